@@ -1,0 +1,1 @@
+"""What is solved: the network, its fluxes, and the initial and boundary data."""

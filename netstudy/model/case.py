@@ -1,0 +1,57 @@
+"""A case: a problem at one point of a sweep, with every parameter put in."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from netstudy.model.algebra import Floats
+from netstudy.model.data import Profile
+from netstudy.model.flux import Flux
+from netstudy.model.formula import Curve
+
+
+class Edge(NamedTuple):
+    """An edge from `tail` to `head`; None there is an open end.
+
+    `left` and `right` are the values beyond the open ends, constant or in t; None means Neumann.
+    """
+
+    name: str
+    tail: str | None
+    head: str | None
+    length: float
+    alpha: float
+    speed: float
+    flux: Flux
+    left: float | Curve | None
+    right: float | Curve | None
+    initial: Profile
+
+    def f(self, u: Floats) -> Floats:
+        return self.speed * self.alpha * self.flux.value(u / self.alpha)
+
+    def quadratic(self) -> tuple[float, float, float] | None:
+        """The coefficients of the edge's flux in u, if it is quadratic."""
+        if self.flux.quadratic is None:
+            return None
+        c0, c1, c2 = self.flux.quadratic
+        return self.speed * self.alpha * c0, self.speed * c1, self.speed * c2 / self.alpha
+
+
+@dataclass(frozen=True)
+class Case:
+    edges: tuple[Edge, ...]
+    vertices: tuple[str, ...]
+    vertex_values: Mapping[str, float]
+    exact: tuple[Profile, ...] | None
+    t_end: float
+    times: tuple[float, ...]
+    level: int
+    base_dx: float
+    cfl: float
+    scheme: str
+    junction: str
+
+    def scale(self, edge: Edge) -> float:
+        """What `edge` sees at a vertex whose value is 1."""
+        return edge.alpha if self.junction == "per-lane" else 1.0

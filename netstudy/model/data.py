@@ -1,0 +1,139 @@
+"""Initial data and exact solutions: on each edge, a function of x in pieces."""
+
+import bisect
+import itertools
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from netstudy import tables
+from netstudy.errors import InputError, join_quoted, unknown
+from netstudy.model import patterns
+from netstudy.model.formula import Curve, Formula, Value, number, read_value, resolve, show
+
+UNNAMED = ""
+
+
+class Profile(NamedTuple):
+    """`values[i]` holds between `breaks[i - 1]` and `breaks[i]`."""
+
+    breaks: tuple[float, ...]
+    values: tuple[float | Curve, ...]
+
+    def pieces(self, length: float) -> Iterator[tuple[float, float, float | Curve]]:
+        """(start, stop, value) of each piece that reaches into [0, length]."""
+        bounds = [0.0, *(min(max(x, 0.0), length) for x in self.breaks), length]
+        for (start, stop), value in zip(itertools.pairwise(bounds), self.values, strict=True):
+            if start < stop:
+                yield start, stop, value
+
+    def end_value(self, x: float) -> float:
+        """The limit from inside the edge at its end `x`, which is 0 or its length."""
+        find = bisect.bisect_right if x == 0 else bisect.bisect_left
+        value = self.values[find(self.breaks, x)]
+        return float(value(x)) if isinstance(value, Curve) else value
+
+
+@dataclass(frozen=True)
+class ProfileSpec:
+    breaks: tuple[Value, ...]
+    values: tuple[Value, ...]
+
+    def formulas(self) -> Iterator[Formula]:
+        return (value for value in (*self.breaks, *self.values) if isinstance(value, Formula))
+
+    def at(self, values: Mapping[str, float]) -> Profile:
+        breaks = tuple([number(x, values) for x in self.breaks])
+        if breaks and list(breaks) != sorted(breaks):
+            key = next(x.key for x in self.breaks if isinstance(x, Formula))
+            raise _out_of_order(key, breaks)
+        return Profile(breaks, tuple([resolve(value, values) for value in self.values]))
+
+    def __str__(self) -> str:
+        values = ", ".join(map(show, self.values))
+        return f"[{values}] with breaks [{', '.join(map(show, self.breaks))}]" if self.breaks else values
+
+
+@dataclass(frozen=True)
+class DataSpec:
+    """One set of data: a profile for each edge, in the problem's order, and values for some vertices."""
+
+    profiles: tuple[ProfileSpec, ...]
+    vertices: Mapping[str, Value]
+
+    def formulas(self) -> Iterator[Formula]:
+        for profile in dict.fromkeys(self.profiles):
+            yield from profile.formulas()
+        yield from (value for value in self.vertices.values() if isinstance(value, Formula))
+
+
+def read_data(table: object, key: str, edges: Collection[str], vertices: Collection[str]) -> dict[str, DataSpec]:
+    """The sets of data under `[initial]` or `[exact]` by name; a single plain one is `UNNAMED`."""
+    if not isinstance(table, Mapping) or _is_piecewise(table):
+        table = {"default": table}
+    entries = tables.named(table, key)
+    sets = [name for name, entry in entries.items() if _is_set(name, entry)]
+    if not sets:
+        return {UNNAMED: _read_set(entries, key, edges, vertices)}
+    for name in sets:
+        if name in edges and not any(k in edges or _is_keyword(k) for k in entries[name]):
+            _read_profile(entries[name], f"{key}.{name}")  # a misspelt breaks or values
+    if len(sets) < len(entries):
+        plain = join_quoted(name for name in entries if name not in sets)
+        raise InputError(key, f"{plain} cannot stand beside the named set {sets[0]}; move it into a set")
+    return {name: _read_set(entries[name], f"{key}.{name}", edges, vertices) for name in sets}
+
+
+def _is_keyword(name: object) -> bool:
+    return tables.folded(name) in ("default", "vertices") or patterns.is_pattern(str(name))
+
+
+def _is_piecewise(entry: Mapping[object, object]) -> bool:
+    return any(tables.folded(word) in ("breaks", "values") for word in entry)
+
+
+def _is_set(name: str, entry: object) -> bool:
+    return isinstance(entry, Mapping) and not _is_piecewise(entry) and not _is_keyword(name)
+
+
+def _read_set(table: object, key: str, edges: Collection[str], vertices: Collection[str]) -> DataSpec:
+    entries = tables.named(table, key)
+    words = [name for name in entries if name not in edges and tables.folded(name) in ("default", "vertices")]
+    special = tables.keyed({word: entries.pop(word) for word in words}, key, ("default", "vertices"))
+    for name in entries:
+        if name not in edges and not patterns.is_pattern(name):
+            raise InputError(key, unknown("edge", name, [*edges, "default", "vertices"]))
+    read = {name: _read_profile(entry, f"{key}.{name}") for name, entry in entries.items()}
+    profiles = patterns.assign(read, edges, key)
+    if "default" in special:
+        profiles = dict.fromkeys(edges, _read_profile(special["default"], f"{key}.default")) | profiles
+    if missing := [edge for edge in edges if edge not in profiles]:
+        raise InputError(key, f"no data for the edge {join_quoted(missing)}; add an entry, or a default")
+    stated = {}
+    for name, value in tables.named(special.get("vertices", {}), f"{key}.vertices").items():
+        if name not in vertices:
+            raise InputError(f"{key}.vertices", unknown("vertex", name, vertices))
+        stated[name] = read_value(value, f"{key}.vertices.{name}")
+    return DataSpec(tuple(profiles[edge] for edge in edges), stated)
+
+
+def _read_profile(entry: object, key: str) -> ProfileSpec:
+    if not isinstance(entry, Mapping):
+        return ProfileSpec((), (read_value(entry, key, "x"),))
+    table = tables.keyed(entry, key, ("breaks", "values"))
+    breaks, values = (tables.listed(table.get(word, []), f"{key}.{word}") for word in ("breaks", "values"))
+    if len(values) != len(breaks) + 1:
+        raise InputError(key, f"{len(breaks)} break(s) need {len(breaks) + 1} values, not {len(values)}")
+    spec = ProfileSpec(
+        tuple(read_value(x, f"{key}.breaks") for x in breaks),
+        tuple(read_value(value, f"{key}.values", "x") for value in values),
+    )
+    fixed = [x for x in spec.breaks if isinstance(x, float)]
+    if fixed != sorted(set(fixed)):
+        raise _out_of_order(f"{key}.breaks", tuple(fixed))
+    return spec
+
+
+def _out_of_order(key: str, breaks: tuple[float, ...]) -> InputError:
+    listing = ", ".join(f"{x:g}" for x in breaks[:10])
+    return InputError(key, f"the breaks {listing} are out of order; list them from left to right")

@@ -1,0 +1,132 @@
+"""The edges of a problem: a network's links, with the `[edges]` table added and laid over them."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from netstudy import tables
+from netstudy.errors import InputError, join_quoted, unknown
+from netstudy.model import patterns
+from netstudy.model.formula import Formula, Value, read_value, show
+from netstudy.model.network import Network
+
+EDGE_KEYS = ("from", "to", "length", "alpha", "speed", "flux", "boundary")
+RESERVED_NAMES = ("default", "vertices", "breaks", "values")
+NEUMANN, INITIAL = "neumann", "initial"
+
+Boundary = Value | str
+
+
+class EdgeSpec(NamedTuple):
+    """An edge whose numbers may still depend on parameters. `tail` or `head` is None at an open end."""
+
+    name: str
+    tail: str | None
+    head: str | None
+    length: Value
+    alpha: Value
+    speed: Value
+    flux: Value
+    left: Boundary
+    right: Boundary
+    scaled: bool  # the length is the network's, so length_scale and min_length apply
+
+    def formulas(self) -> Iterator[Formula]:
+        return (value for value in self if isinstance(value, Formula))
+
+    def describe(self) -> dict[str, str]:
+        ends = {"from": self.tail or "", "to": self.head or ""}
+        numbers = {key: show(getattr(self, key)) for key in ("length", "alpha", "speed", "flux")}
+        sides = ((self.tail, self.left), (self.head, self.right))
+        boundary = ", ".join(b if isinstance(b, str) else show(b) for end, b in sides if end is None)
+        return ends | numbers | {"boundary": boundary} | ({"scaled": "yes"} if self.scaled else {})
+
+
+def read_edges(table: object, network: Network | None, flux: Value | None) -> tuple[EdgeSpec, ...]:
+    """The edges in natural order of their names, so that the order in a file changes no result."""
+    given = {
+        name: _read_entry(entry, f"edges.{name}") for name, entry in tables.named(table, "edges").items()
+    }
+    entries = _links_as_entries(network) if network else {}
+    for name, entry in given.items():
+        if name not in entries and not patterns.is_pattern(name):
+            if network and not {"from", "to"} & entry.keys():
+                problem = unknown("link", name, network.links)
+                raise InputError("edges", f"{problem} (a new edge needs from or to)")
+            entries[name] = {}
+    if not entries:
+        raise InputError("edges", 'there is no edge; add one such as road = { to = "v" }')
+    for name in entries.keys() & RESERVED_NAMES:
+        raise InputError(f"edges.{name}", "this name has a meaning in [initial]; rename the edge")
+    for key in EDGE_KEYS:
+        values = {name: entry[key] for name, entry in given.items() if key in entry}
+        for name, value in patterns.assign(values, entries, "edges").items():
+            entries[name][key] = value
+            if key == "length":
+                entries[name]["scaled"] = False
+            if key == "boundary":
+                entries[name]["own boundary"] = name in values
+    return tuple(_spec(name, entries[name], flux) for name in sorted(entries, key=tables.natural_order))
+
+
+def _links_as_entries(network: Network) -> dict[str, dict[str, Any]]:
+    open_nodes = network.open_nodes
+    return {
+        name: {
+            "from": None if link.tail in open_nodes else link.tail,
+            "to": None if link.head in open_nodes else link.head,
+            "length": float(link.length),
+            "alpha": float(link.alpha),
+            "speed": float(link.speed),
+            "scaled": True,
+        }
+        for name, link in network.links.items()
+    }
+
+
+def _read_entry(entry: object, key: str) -> dict[str, Any]:
+    read: dict[str, Any] = {}
+    for word, value in tables.keyed(entry, key, EDGE_KEYS).items():
+        place = f"{key}.{word}"
+        if word in ("from", "to"):
+            read[word] = tables.name_of(value, place)
+        elif word == "boundary":
+            sides = list(value) if tables.is_list(value) else [value]
+            read[word] = tuple(_read_boundary(side, place) for side in sides)
+        else:
+            read[word] = read_value(value, place, "u" if word == "flux" else None)
+    return read
+
+
+def _read_boundary(value: object, key: str) -> Boundary:
+    if isinstance(value, str) and tables.folded(value) in (NEUMANN, INITIAL):
+        return tables.folded(value)
+    return read_value(value, key, "t")
+
+
+def _spec(name: str, entry: dict[str, Any], flux: Value | None) -> EdgeSpec:
+    tail, head = entry.get("from"), entry.get("to")
+    sides = entry.get("boundary", (NEUMANN,))
+    open_ends = (tail is None) + (head is None)
+    if entry.get("own boundary") and not open_ends:
+        raise InputError(f"edges.{name}.boundary", "the edge has no open end; remove the key")
+    if len(sides) != 1 and (len(sides), open_ends) != (2, 2):
+        raise InputError(f"edges.{name}.boundary", "give one value, or a pair where both ends are open")
+    flux = entry.get("flux", flux)
+    if flux is None:
+        raise InputError("flux", f'the edge {name} has no flux; add one such as flux = "u*(1 - u)"')
+    left, right = sides[0] if tail is None else NEUMANN, sides[-1] if head is None else NEUMANN
+    length, alpha, speed = entry.get("length", 1.0), entry.get("alpha", 1.0), entry.get("speed", 1.0)
+    return EdgeSpec(name, tail, head, length, alpha, speed, flux, left, right, entry.get("scaled", False))
+
+
+def dead_end_warnings(edges: tuple[EdgeSpec, ...]) -> list[str]:
+    tails, heads = {edge.tail for edge in edges}, {edge.head for edge in edges}
+    return [
+        f"edges: nothing {verb} {join_quoted(sorted(map(str, vertices)))}, so mass {fate} there; "
+        "check the spelling, or leave the key out for an open end"
+        for vertices, verb, fate in (
+            (tails - heads - {None}, "enters", "drains"),
+            (heads - tails - {None}, "leaves", "piles up"),
+        )
+        if vertices
+    ]

@@ -1,0 +1,70 @@
+"""The flux f of one lane. An edge of capacity α carries speed · α · f(u / α)."""
+
+import functools
+
+import numpy as np
+
+from netstudy.model import algebra
+from netstudy.model.algebra import Floats
+from netstudy.model.formula import Curve
+
+# A point where the formula for f' is undefined, as for u·sqrt(abs(u)) at 0, is approached this closely.
+NUDGE = 1e-13
+
+
+class Flux:
+    """f with its derivative. `quadratic` is (c0, c1, c2) if f(v) = c0 + c1·v + c2·v², else None."""
+
+    def __init__(self, curve: Curve) -> None:
+        self.value = curve
+        self.derivative = None if curve.tree is None else Curve(algebra.derivative(curve.tree))
+        self.quadratic = None if curve.tree is None else algebra.quadratic_coefficients(curve.tree)
+
+    def sample(self, v: Floats) -> Floats:
+        """f at points that the solution may never reach: NaN where a callable refuses them."""
+        try:
+            return self.value(v)
+        except (ArithmeticError, TypeError, ValueError):
+            if v.size == 1:
+                return np.full(v.shape, np.nan)
+            return np.array([self.sample(point) for point in v.reshape(-1, 1)]).reshape(v.shape)
+
+    def slope(self, v: Floats) -> Floats:
+        if self.derivative is None:
+            return self._difference_quotient(v)
+        slope = self.derivative(v)
+        if np.isnan(slope).any():
+            step = NUDGE * (1 + np.abs(v))
+            nearby = np.fmax(self.derivative(v - step), self.derivative(v + step))
+            return np.where(np.isnan(slope), nearby, slope)
+        return slope
+
+    def _difference_quotient(self, v: Floats) -> Floats:
+        step = 1e-7 * (np.abs(v) + 1e-2)
+        below, at, above = self.sample(v - step), self.sample(v), self.sample(v + step)
+        with np.errstate(all="ignore"):
+            one_sided = np.fmax(above - at, at - below)
+            return np.where(np.isnan(above - below), one_sided, (above - below) / 2) / step
+
+    @functools.cached_property
+    def jam_density(self) -> float | None:
+        """For a bell-shaped flux, positive between two zeros of which the first is 0: the second."""
+        if self.quadratic:
+            c0, c1, c2 = self.quadratic
+            return -c1 / c2 if c0 == 0 and c1 > 0 > c2 else None
+        v = np.concatenate([[0.0], np.geomspace(1e-6, 1e6, 241)])
+        f = self.sample(v)
+        if f[0] != 0 or not f[1] > 0:
+            return None
+        for _ in range(8):
+            stopped = np.flatnonzero(~(f[1:] > 0))
+            if not stopped.size:
+                return None
+            v = np.linspace(v[stopped[0]], v[stopped[0] + 1], 65)
+            f = self.sample(v)
+        return float(v[-1])
+
+
+@functools.lru_cache(maxsize=256)
+def flux_of(curve: float | Curve) -> Flux:
+    return Flux(curve if isinstance(curve, Curve) else Curve(curve))

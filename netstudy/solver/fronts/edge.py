@@ -1,0 +1,157 @@
+"""Fronts on one edge whose flux increases.
+
+A state is a pair (u, f(u)) with the true f, so a shock moves at its exact speed. A fan is cut into
+jumps at the nodes of a lattice in u. The lattice is (first node's index, spacing, f at the nodes,
+runs), and a run (first, last, +1 or -1) is a stretch of nodes where f is convex or concave.
+"""
+
+import heapq
+from typing import Any
+
+import numpy as np
+
+from netstudy.solver.jit import helper, kernel
+
+# A front was at `x` at time `t`, has the state (u, f) on its left, and meets the next at `due`.
+FRONT = np.dtype([(name, "f8") for name in ("x", "t", "speed", "u", "f", "due")] + [("left", "i4"), ("right", "i4")])
+# Two fronts that never move stand at the ends of the list; the last holds the rightmost state.
+_FIRST, _LAST = 0, 1
+OUT_OF_ROOM = -1
+
+
+@kernel
+def track(
+    bounds: Any, initial: Any, inflow: Any, lattice: Any, t_end: float, scale: float, fronts: Any, most: int
+) -> tuple[int, Any, Any]:
+    """Follow the `initial` states between `bounds`, with `inflow` rows (t, u, f) entering at x = 0.
+
+    Returns the number of fronts made (or OUT_OF_ROOM), rows (t, f) of the outflow, and rows (x, u) of
+    the final steps. It gives up once more than `most` fronts are made.
+    """
+    length = bounds[-1]
+    for i in range(len(fronts)):
+        fronts[i].right, fronts[i].due = i + 1, np.inf
+    fronts[_FIRST].right, fronts[_LAST].left = _LAST, _FIRST
+    fronts[_LAST].u, fronts[_LAST].f = initial[-1, 0], initial[-1, 1]
+    free, made, t = 2, 0, 0.0
+    meetings = [(np.inf, 0)]
+    outflow = [(0.0, initial[-1, 1])]
+    piece, entered = len(initial) - 1, 0
+    while made <= most:
+        # Each event is a Riemann problem at (x, t) between the state (u, f) and the left state of `right`.
+        left, right = _FIRST, np.intp(fronts[_FIRST].right)
+        if piece > 0:
+            x, u, f = bounds[piece], initial[piece - 1, 0], initial[piece - 1, 1]
+            piece -= 1
+        else:
+            last = fronts[fronts[_LAST].left]
+            entry = inflow[entered, 0] if entered < len(inflow) else np.inf
+            leaving = right != _LAST and last.speed > 0
+            departure = last.t + (length - last.x) / last.speed if leaving else np.inf
+            meeting, i = meetings[0]
+            t = max(t, min(entry, departure, meeting))
+            if t >= t_end:
+                break
+            if meeting <= min(entry, departure):
+                heapq.heappop(meetings)
+                if fronts[i].due != meeting:
+                    continue
+                other = np.intp(fronts[i].right)
+                x, u, f = _position(fronts[i], t), fronts[i].u, fronts[i].f
+                left, right = np.intp(fronts[i].left), np.intp(fronts[other].right)
+                free = _remove(fronts, other, _remove(fronts, i, free))
+            elif departure <= entry:
+                outflow.append((t, last.f))
+                fronts[_LAST].u, fronts[_LAST].f = last.u, last.f
+                free = _remove(fronts, np.intp(fronts[_LAST].left), free)
+                continue
+            else:
+                x, u, f = 0.0, inflow[entered, 1], inflow[entered, 2]
+                entered += 1
+
+        newest, speed = left, 0.0
+        while abs(u - fronts[right].u) > 1e-14 * scale:
+            if free >= len(fronts):
+                return OUT_OF_ROOM, np.empty((0, 2)), np.empty((0, 2))
+            i, free = free, np.intp(fronts[free].right)
+            front = fronts[i]
+            front.x, front.t, front.u, front.f, front.left, front.right = x, t, u, f, newest, right
+            fronts[newest].right = fronts[right].left = i
+            u, f, slope = _next_on_envelope(lattice, u, f, fronts[right].u, fronts[right].f, scale)
+            front.speed = speed = max(speed, slope)  # rounding must not let a fan's fronts collide
+            newest, made = i, made + 1
+        for i in (left, newest):
+            fronts[i].due = _meeting(fronts, i, t)
+            if fronts[i].due < t_end:
+                heapq.heappush(meetings, (fronts[i].due, i))
+
+    steps = [(0.0, fronts[fronts[_FIRST].right].u)]
+    i = np.intp(fronts[_FIRST].right)
+    while i != _LAST:
+        x = min(max(_position(fronts[i], t_end), steps[-1][0]), length)
+        i = np.intp(fronts[i].right)
+        steps.append((x, fronts[i].u))
+    return made, np.array(outflow), np.array(steps)
+
+
+@helper
+def _position(front: Any, t: float) -> Any:
+    return front.x + front.speed * (t - front.t)
+
+
+@helper
+def _remove(fronts: Any, i: int, free: int) -> int:
+    """Unlink front i, and put it at the head of the free ones."""
+    front = fronts[i]
+    fronts[front.left].right, fronts[front.right].left = front.right, front.left
+    fronts[front.left].due = front.due = np.inf
+    front.right = free
+    return i
+
+
+@helper
+def _meeting(fronts: Any, i: int, t: float) -> Any:
+    one, other = fronts[i], fronts[fronts[i].right]
+    if i == _FIRST or one.right == _LAST or one.speed <= other.speed:
+        return np.inf
+    return t + max(_position(other, t) - _position(one, t), 0.0) / (one.speed - other.speed)
+
+
+@helper
+def _next_on_envelope(lattice: Any, u: float, f: float, u_end: float, f_end: float, scale: float) -> Any:
+    """The state after the slowest wave from (u, f) towards the end state, and that wave's speed.
+
+    This walks the lower convex envelope of f upwards, or the upper concave one downwards. Only a
+    run that curves the same way can touch it, and there the slope from (u, f) has one minimum.
+    """
+    origin, spacing, values, runs = lattice
+    if abs(u_end - u) < 1e-8 * scale:  # the quotient would be mostly rounding
+        j = int(np.floor(u / spacing)) - origin
+        return u_end, f_end, (values[j + 1] - values[j]) / spacing
+    best = u_end, f_end, (f_end - f) / (u_end - u)
+    way = 1 if u_end > u else -1
+    lowest = int(np.ceil(min(u, u_end) / spacing + 1e-2)) - origin
+    highest = int(np.floor(max(u, u_end) / spacing - 1e-2)) - origin
+    for r in range(len(runs)):
+        lo, hi = max(runs[r, 0], lowest), min(runs[r, 1], highest)
+        if runs[r, 2] != way or lo > hi:
+            continue
+        near = lo if way > 0 else hi
+        skipped, at_most, probe = 0, hi - lo, 0
+        while skipped < at_most:
+            j = near + way * probe
+            if _slope(lattice, u, f, j + way) < _slope(lattice, u, f, j):
+                skipped = probe + 1
+            else:
+                at_most = probe
+            probe = (skipped + at_most) // 2
+        j = near + way * skipped
+        if _slope(lattice, u, f, j) < best[2]:
+            best = (origin + j) * spacing, values[j], _slope(lattice, u, f, j)
+    return best
+
+
+@helper
+def _slope(lattice: Any, u: float, f: float, j: int) -> Any:
+    origin, spacing, values, _ = lattice
+    return (values[j] - f) / ((origin + j) * spacing - u)

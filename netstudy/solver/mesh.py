@@ -1,0 +1,94 @@
+"""The cells of a network at one level."""
+
+import functools
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from netstudy.errors import LimitError
+from netstudy.model.algebra import Floats
+from netstudy.model.case import Case
+
+MAX_CELLS = 2**28
+
+
+class OpenEnd(NamedTuple):
+    edge: int
+    node: int
+    inward: int  # +1 at x = 0 and -1 at x = length: the sign with which the flux there adds mass
+
+
+class Mesh:
+    """Edge k has n + 1 cells centred on 0, dx, ..., length, at `u[starts[k]:starts[k + 1]]`.
+
+    The two end cells are half cells and belong to *nodes*: a vertex, which joins the half cells
+    that meet there, or an open end, which has just one. Vertices are numbered first.
+    """
+
+    def __init__(self, case: Case) -> None:
+        steps = steps_per_edge(case)
+        self.lengths = [edge.length for edge in case.edges]
+        self.dx = [length / n for length, n in zip(self.lengths, steps, strict=True)]
+        self.starts = [0, *itertools.accumulate(n + 1 for n in steps)]
+        self.cells = self.starts[-1]
+        self.first_cells, self.last_cells = np.array(self.starts[:-1]), np.array(self.starts[1:]) - 1
+
+        index = {name: i for i, name in enumerate(case.vertices)}
+        self.open_ends: list[OpenEnd] = []
+
+        def node(vertex: str | None, edge: int, inward: int) -> int:
+            if vertex is not None:
+                return index[vertex]
+            self.open_ends.append(OpenEnd(edge, len(index) + len(self.open_ends), inward))
+            return self.open_ends[-1].node
+
+        self.tails = [node(edge.tail, k, +1) for k, edge in enumerate(case.edges)]
+        self.heads = [node(edge.head, k, -1) for k, edge in enumerate(case.edges)]
+        self.nodes = len(index) + len(self.open_ends)
+
+    def span(self, k: int) -> slice:
+        return slice(self.starts[k], self.starts[k + 1])
+
+    def centres(self, k: int) -> Floats:
+        return np.linspace(0, self.lengths[k], self.starts[k + 1] - self.starts[k])
+
+    def faces(self, k: int) -> Floats:
+        """The bounds of edge k's cells, from 0 to its length."""
+        faces = (np.arange(self.starts[k + 1] - self.starts[k] + 1) - 0.5) * self.dx[k]
+        faces[0], faces[-1] = 0.0, self.lengths[k]
+        return faces
+
+    @functools.cached_property
+    def widths(self) -> Floats:
+        widths = np.repeat(self.dx, np.diff(self.starts))
+        widths[self.first_cells] /= 2
+        widths[self.last_cells] /= 2
+        return widths
+
+
+def steps_per_edge(case: Case) -> list[int]:
+    per_length = 2.0**case.level / case.base_dx
+    wanted = sum(edge.length for edge in case.edges) * per_length
+    if not wanted <= MAX_CELLS:
+        cells = f"{wanted:.3g}" if math.isfinite(wanted) else "too many"
+        problem = f"level {case.level} has {cells} cells, over the limit of {MAX_CELLS:,}"
+        raise LimitError("level", f"{problem}; lower it, or raise base_dx")
+    nominal = case.base_dx * 2.0**-case.level
+    return [max(1, round(edge.length / nominal)) for edge in case.edges]
+
+
+_last: dict[object, Mesh] = {}
+
+
+def mesh_of(case: Case) -> Mesh:
+    """The cases of a block follow one another on one mesh, so the last one is kept if it is small."""
+    key = (case.level, case.base_dx, case.vertices, *[edge[1:4] for edge in case.edges])
+    mesh = _last.get(key)
+    if mesh is None:
+        mesh = Mesh(case)
+        _last.clear()
+        if mesh.cells < 2**20:
+            _last[key] = mesh
+    return mesh

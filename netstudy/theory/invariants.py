@@ -1,0 +1,82 @@
+"""The quantities that the paper's estimates are about, for solutions of the scheme."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from netstudy.errors import InputError
+from netstudy.model.algebra import Floats
+from netstudy.model.problem import Binding, Problem
+from netstudy.solver import norms
+from netstudy.solver.marching import check_scheme
+from netstudy.solver.numpy_stepper import NumpyStepper
+from netstudy.solver.solution import Solution
+from netstudy.solver.state import State
+
+
+def mass(solution: Solution) -> Floats:
+    """∫ u over the network, at each output time."""
+    masses = ((rows * solution.widths[edge]).sum(axis=1) for edge, rows in solution.history.items())
+    return sum(masses, np.zeros(len(solution.times)))
+
+
+def total_variation(solution: Solution) -> Floats:
+    """Σ |u_{i+1} - u_i| along every edge, up to and including its vertices, at each output time."""
+    variations = (np.abs(np.diff(rows)).sum(axis=1) for rows in solution.history.values())
+    return sum(variations, np.zeros(len(solution.times)))
+
+
+def l1_distance(solution: Solution, other: Solution) -> float:
+    """∫ |u - v| over the network at t_end. The two may be on different levels."""
+    if {edge: x[-1] for edge, x in solution.x.items()} != {edge: x[-1] for edge, x in other.x.items()}:
+        raise InputError("other", "the two solutions must have the same edges and lengths")
+    return sum(norms.l1_distance(_steps(solution, edge), _steps(other, edge)) for edge in solution.u)
+
+
+def _steps(solution: Solution, edge: str) -> norms.Steps:
+    x = solution.x[edge]
+    return norms.Steps(np.concatenate([x[:1], (x[:-1] + x[1:]) / 2, x[-1:]]), solution.u[edge])
+
+
+def entropy_residual(
+    problem: Problem, stationary: Mapping[str, float], vertices: Mapping[str, float], /, **values: Any
+) -> tuple[dict[str, Floats], dict[str, float]]:
+    """The greatest residual of the discrete entropy inequality over a run, in each inner cell and vertex.
+
+    It is |u' - c| - |u - c| + (dt/dx) (Q_right - Q_left), with Q = F(u ∨ c) - F(u ∧ c). Where c, given by
+    edge in `stationary` and by vertex in `vertices`, is a discrete stationary state, it is never positive.
+    `values` are as for `solve`.
+    """
+    state = State(Binding(problem, values, key="").case(values))
+    case, mesh = state.case, state.mesh
+    if stationary.keys() != {edge.name for edge in case.edges} or vertices.keys() != set(case.vertices):
+        raise InputError("stationary", "give one value for each edge, and one for each vertex")
+    c = np.repeat([float(stationary[edge.name]) for edge in case.edges], np.diff(mesh.starts))
+    for k, edge in enumerate(case.edges):
+        for cell, vertex in ((mesh.first_cells[k], edge.tail), (mesh.last_cells[k], edge.head)):
+            c[cell] = c[cell] if vertex is None else case.scale(edge) * vertices[vertex]
+    c_vertex, count = np.array([vertices[name] for name in case.vertices]), len(case.vertices)
+    # The time steps must be stable for c as well.
+    state.boundary_lo = np.minimum(state.boundary_lo, np.minimum.reduceat(c, mesh.first_cells)).tolist()
+    state.boundary_hi = np.maximum(state.boundary_hi, np.maximum.reduceat(c, mesh.first_cells)).tolist()
+
+    stepper = NumpyStepper(state)
+    in_cells = [np.full(stop - start - 2, -np.inf) for start, stop in itertools.pairwise(mesh.starts)]
+    at_vertices = np.full(count, -np.inf)
+    while state.t < case.t_end:
+        ghosts, pace = stepper.prepare()
+        above, below = (stepper.face_fluxes(pick(state.u, c), ghosts, pace)[0] for pick in (np.maximum, np.minimum))
+        Q = [upper - lower for upper, lower in zip(above, below, strict=True)]
+        entropy, vertex_entropy = np.abs(state.u - c), np.abs(state.nodes[:count] - c_vertex)
+        dt = stepper.step(case.t_end)
+        change = np.abs(state.u - c) - entropy
+        for k, dx in enumerate(mesh.dx):
+            in_cells[k] = np.maximum(in_cells[k], change[mesh.span(k)][1:-1] + dt / dx * np.diff(Q[k]))
+        inflow = stepper.net_inflows(Q, [0.0] * len(ghosts)) / state.volumes
+        residual = np.abs(state.nodes[:count] - c_vertex) - vertex_entropy - dt * inflow[:count]
+        at_vertices = np.maximum(at_vertices, residual)
+    check_scheme(state)
+    names = [edge.name for edge in case.edges]
+    return dict(zip(names, in_cells, strict=True)), dict(zip(case.vertices, at_vertices.tolist(), strict=True))

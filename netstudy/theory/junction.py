@@ -1,0 +1,177 @@
+"""Stationary states at one vertex (the paper's sections 2, 4.2 and 6)."""
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from netstudy.errors import InputError, SolverError
+from netstudy.model import settings
+from netstudy.model.algebra import Floats
+from netstudy.model.problem import Binding, Problem
+from netstudy.solver.balance import Arm, balanced_value, carrying, common_branch
+from netstudy.solver.numerical_fluxes import NUMERICAL_FLUXES, edge_flux
+from netstudy.solver.shape import shape_of
+
+
+class Junction:
+    """One vertex with its edges, each given by its α or by a dict with `alpha`, `speed` and `flux`.
+
+    A *state* has one constant for each edge, the incoming ones first.
+
+    >>> star = Junction("u^2/2", incoming=[1, 1], outgoing=[1, 1, 1])
+    >>> round(star.vertex_value([1, 1]) ** 2, 12) == round(2 / 3, 12)
+    True
+    """
+
+    def __init__(
+        self,
+        flux: object,
+        incoming: Sequence[float | Mapping[str, Any]],
+        outgoing: Sequence[float | Mapping[str, Any]],
+        *,
+        parameters: Mapping[str, object] | None = None,
+    ) -> None:
+        if not (len(incoming) and len(outgoing)):
+            raise InputError("junction", "it needs an incoming and an outgoing edge; give each its alpha")
+        edges = {
+            f"{side}{i + 1}": {end: "v", **(edge if isinstance(edge, Mapping) else {"alpha": edge})}
+            for side, end, group in (("in", "to", incoming), ("out", "from", outgoing))
+            for i, edge in enumerate(group)
+        }
+        problem = Problem(flux=flux, edges=edges, parameters=parameters, initial=0, t_end=1, level=0)
+        self._edges = Binding(problem, ()).case({}).edges
+        self._incoming = np.array([edge.head is not None for edge in self._edges])
+
+    def __repr__(self) -> str:
+        return f"<Junction of {self._incoming.sum()} incoming and {(~self._incoming).sum()} outgoing edge(s)>"
+
+    def flux(self, state: ArrayLike) -> Floats:
+        """f^k(c^k) on each edge k."""
+        return np.array([edge.f(c) for edge, c in zip(self._edges, self._checked(state), strict=True)])
+
+    def rankine_hugoniot_residual(self, state: ArrayLike) -> float:
+        """Σ_in f^k(c^k) - Σ_out f^k(c^k), which is zero just for a stationary state."""
+        return self._in_less_out(self.flux(state))
+
+    def entropy_flux(self, state: ArrayLike, other: ArrayLike) -> Floats:
+        """Kruzkov's q^k = sgn(u^k - c^k) (f^k(u^k) - f^k(c^k)) on each edge; it is symmetric in the states."""
+        sign: Floats = np.sign(self._checked(state) - self._checked(other))
+        return sign * (self.flux(state) - self.flux(other))
+
+    def mutually_consistent(self, states: Iterable[ArrayLike], tolerance: float = 1e-12) -> bool:
+        """Whether all the states are stationary, and Σ_in q^k ≥ Σ_out q^k for every pair of them."""
+        listed = list(states)
+        slack = tolerance * max((np.abs(self.flux(state)).sum() for state in listed), default=0.0)
+        return all(abs(self.rankine_hugoniot_residual(state)) <= slack for state in listed) and all(
+            self._in_less_out(self.entropy_flux(c, d)) >= -slack for c, d in itertools.combinations(listed, 2)
+        )
+
+    def vertex_value(self, upwind: ArrayLike, *, decreasing: bool = False) -> float:
+        """c⁰ with Σ_out f^k(c⁰) = Σ_in f^k(c^k), given the c^k of the incoming edges.
+
+        Decreasing fluxes carry waves backwards: give the outgoing edges' states, and the sums swap.
+        """
+        is_upwind = self._incoming != decreasing
+        given = self._checked(upwind, int(is_upwind.sum()))
+        sign = -1 if decreasing else 1
+        # A downwind edge has no data to pick its branch by, so it takes that of an upwind one, lane for lane.
+        alphas = np.array([edge.alpha for edge in self._edges])
+        for per_lane in given / alphas[is_upwind]:
+            state = per_lane * alphas
+            state[is_upwind] = given
+            value = balanced_value(self._arms(state, state), [sign])
+            if value is not None:
+                return value
+        way = "decrease" if decreasing else "increase"
+        raise SolverError(f"no vertex value passes this flow on while every flux continues to {way}")
+
+    def stationary_state(self, upwind: ArrayLike, *, decreasing: bool = False) -> Floats:
+        """The discrete stationary state with these upwind values: every downwind edge holds c⁰."""
+        state = np.full(len(self._edges), self.vertex_value(upwind, decreasing=decreasing))
+        state[self._incoming != decreasing] = upwind
+        return state
+
+    def is_discrete_stationary(
+        self, state: ArrayLike, vertex_value: float, scheme: str = "godunov", tolerance: float = 1e-12
+    ) -> bool:
+        """Rankine-Hugoniot, with F^k(c^k, c⁰) = f^k(c^k) coming in and F^k(c⁰, c^k) = f^k(c^k) going out."""
+        scheme = settings.checked("scheme", scheme, "scheme")
+        values, f, c0 = self._checked(state), self.flux(state), np.array(float(vertex_value))
+        arms = self._arms(np.minimum(values, c0), np.maximum(values, c0))
+        lanes = [(arm.lo / arm.edge.alpha, arm.hi / arm.edge.alpha) for arm in arms]
+        if scheme == "upwind" and any({1, -1} <= set(a.shape.signs_on(*v)) for a, v in zip(arms, lanes, strict=True)):
+            raise SolverError('upwind needs fluxes that are monotone on these values; use "godunov"')
+        viscosity = max(arm.edge.speed * arm.shape.max_slope(*v) for arm, v in zip(arms, lanes, strict=True))
+        F = [
+            NUMERICAL_FLUXES[scheme](
+                edge_flux(arm.edge, arm.shape, arm.lo, arm.hi, viscosity), *((c, c0) if arm.incoming else (c0, c))
+            )
+            for arm, c in zip(arms, values, strict=True)
+        ]
+        slack = tolerance * np.abs([f, F]).sum()
+        return bool(abs(self._in_less_out(f)) <= slack and (np.abs(np.array(F) - f) <= slack).all())
+
+    def bracket(self, lo: ArrayLike, hi: ArrayLike) -> tuple[Floats, Floats] | None:
+        """Discrete stationary states below and above data that lies in [lo[k], hi[k]] on edge k.
+
+        The solution stays between them if its vertex value starts between theirs. None if the fluxes
+        are not monotone the same way on the data, or if no such states exist on those branches.
+        """
+        arms = self._arms(self._checked(lo), self._checked(hi))
+        if any(arm.lo > arm.hi for arm in arms):
+            raise InputError("lo", "it is above hi on some edge; swap them")
+        for sign in (1, -1):
+            below, above = self._bound(arms, sign, -1), self._bound(arms, sign, +1)
+            if below is not None and above is not None:
+                return below, above
+        return None
+
+    def admissible(self, lo: ArrayLike, hi: ArrayLike) -> bool:
+        """Whether stationary states bracket such data, so that the convergence theory applies to it."""
+        return self.bracket(lo, hi) is not None
+
+    def _bound(self, arms: list[Arm], sign: int, side: int) -> Floats | None:
+        """The bound above (`side` +1) or below (-1): raise whichever side of the vertex carries less."""
+        window = common_branch(arms, sign)
+        if window is None:
+            return None
+        state = np.array([arm.hi if side > 0 else arm.lo for arm in arms])
+        is_upwind = self._incoming == (sign > 0)
+        upwind, downwind = (list(itertools.compress(arms, mask)) for mask in (is_upwind, ~is_upwind))
+        extreme = side * (side * state[~is_upwind]).max()
+        arriving, leaving = self.flux(state)[is_upwind].sum(), sum(arm.f(extreme) for arm in downwind)
+        if side * sign * (arriving - leaving) >= 0:
+            value = carrying(downwind, arriving, sign, *window)
+            return None if value is None else np.where(is_upwind, state, value)
+        if not window[0] <= extreme <= window[1]:
+            return None
+        state[~is_upwind] = extreme
+        # One upwind edge after the other takes up what is missing, as far as its branch goes.
+        for k, arm in zip(np.flatnonzero(is_upwind), upwind, strict=True):
+            branch = common_branch([arm], sign)
+            assert branch is not None
+            others = self.flux(state)[is_upwind].sum() - arm.f(state[k])
+            value = carrying([arm], leaving - others, sign, *branch)
+            if value is not None:
+                state[k] = value
+                return state
+            state[k] = branch[side > 0] if np.isfinite(branch[side > 0]) else state[k]
+        return None
+
+    def _arms(self, lo: Floats, hi: Floats) -> list[Arm]:
+        return [
+            Arm(edge, shape_of(edge.flux, a / edge.alpha, b / edge.alpha), edge.head is not None, 1.0, a, a, b)
+            for edge, a, b in zip(self._edges, lo.tolist(), hi.tolist(), strict=True)
+        ]
+
+    def _in_less_out(self, values: Floats) -> float:
+        return float(values[self._incoming].sum() - values[~self._incoming].sum())
+
+    def _checked(self, state: ArrayLike, count: int | None = None) -> Floats:
+        values, count = np.array(state, dtype=float, ndmin=1), count or len(self._edges)
+        if values.shape != (count,) or not np.isfinite(values).all():
+            raise InputError("state", f"expected {count} finite number(s), one for each edge")
+        return values
