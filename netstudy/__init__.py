@@ -1,0 +1,59 @@
+"""Parameter and convergence studies of scalar conservation laws on networks."""
+
+import importlib
+import sys
+from typing import TYPE_CHECKING, Any
+
+from netstudy.errors import NetstudyError
+from netstudy.version import __version__
+
+if TYPE_CHECKING:
+    from netstudy import theory
+    from netstudy.analysis.dataset import open_fields, open_study
+    from netstudy.model.network import Network
+    from netstudy.model.problem import Problem
+    from netstudy.readers.network import read_network
+    from netstudy.solver.solution import Solution, solve
+    from netstudy.study import Study
+
+__all__ = [
+    "NetstudyError",
+    "Network",
+    "Problem",
+    "Solution",
+    "Study",
+    "__version__",
+    "open_fields",
+    "open_study",
+    "read_network",
+    "solve",
+    "theory",
+]
+
+# Loaded on first use, so that the command line and the workers start quickly.
+_HOMES = {
+    "Network": "model.network",
+    "Problem": "model.problem",
+    "Solution": "solver.solution",
+    "Study": "study",
+    "open_fields": "analysis.dataset",
+    "open_study": "analysis.dataset",
+    "read_network": "readers.network",
+    "solve": "solver.solution",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "theory":
+        return importlib.import_module("netstudy.theory")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'netstudy' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"netstudy.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if hasattr(sys.modules.get("xarray"), "register_dataset_accessor"):
+    importlib.import_module("netstudy.analysis.accessor")

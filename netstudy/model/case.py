@@ -51,6 +51,7 @@ class Case:
     cfl: float
     scheme: str
     junction: str
+    stretched: int = 0  # how many links min_length made longer
 
     def scale(self, edge: Edge) -> float:
         """What `edge` sees at a vertex whose value is 1."""

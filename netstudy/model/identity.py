@@ -17,7 +17,8 @@ def common_identity(binding: Binding) -> dict[str, str]:
     entries |= {key: word for key, word in binding.words.items() if key not in binding.swept}
     if "t_end" not in binding.swept:
         entries["t_end"] = show(binding.parameters.definitions["t_end"])
-    entries["times"] = ", ".join(map(show, binding.times)) or "t_end"
+    times = ", ".join(map(show, binding.times)) or "t_end"
+    entries["times"] = times if len(times) < 2000 else digest(times)
     entries["reference"] = str(binding.reference or "none")
 
     described = {edge.name: edge.describe() for edge in binding.edges}
@@ -25,7 +26,9 @@ def common_identity(binding: Binding) -> dict[str, str]:
     if len(fluxes) == 1:
         entries["flux"] = fluxes.pop()
         described = {name: edge | {"flux": ""} for name, edge in described.items()}
-    edges = {f"edges.{name}.{k}": text for name, edge in described.items() for k, text in edge.items() if text}
+    edges = {
+        f"edges.{name}.{k}": text for name, edge in described.items() for k, text in edge.items() if text
+    }
     if binding.network:
         entries["network (the file's content, or [edges])"] = digest(json.dumps(edges))
     else:

@@ -2,9 +2,10 @@
 
 import graphlib
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from netstudy import tables
-from netstudy.errors import InputError, quoted
+from netstudy.errors import InputError, quoted, unknown
 from netstudy.model.formula import Formula, Value, number, read_value
 from netstudy.model.parser import canonical_name
 from netstudy.model.settings import SETTINGS
@@ -48,6 +49,16 @@ class Parameters:
             if name in names and name not in hidden and isinstance(value, Formula):
                 names |= value.names
         return names
+
+    def fixed_number(self, given: Any, key: str) -> Any:
+        """An expression's value, where it must be the same for every case. Anything else is left as it is."""
+        value = read_value(given, key) if isinstance(given, str) else given
+        if isinstance(value, Formula):
+            known = self.values({})
+            for name in sorted(value.names - known.keys()):
+                raise InputError(key, unknown("fixed parameter", name, known))
+            return number(value, known)
+        return value
 
     def values(self, swept: Mapping[str, float]) -> dict[str, float]:
         """All the values that can be worked out from `swept`."""

@@ -31,7 +31,9 @@ def canonical_name(name: str) -> str:
 
 def parse(text: str, key: str) -> Tree:
     if len(text) > MAX_LENGTH:
-        raise LimitError(key, f"the expression is over {MAX_LENGTH} characters; name parts of it as parameters")
+        raise LimitError(
+            key, f"the expression is over {MAX_LENGTH} characters; name parts of it as parameters"
+        )
     try:
         return _parse(text)
     except InputError as error:

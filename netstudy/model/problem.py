@@ -1,11 +1,11 @@
 """A conservation law on a network, as the user states it."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from netstudy import tables
 from netstudy.display import html_table
-from netstudy.errors import InputError, join_quoted, quoted, unknown
+from netstudy.errors import InputError, LimitError, join_quoted, quoted, unknown
 from netstudy.model import settings
 from netstudy.model.case import Case, Edge
 from netstudy.model.data import UNNAMED, DataSpec, Profile, ProfileSpec, read_data
@@ -15,6 +15,9 @@ from netstudy.model.formula import Curve, Formula, Value, finite, number, positi
 from netstudy.model.network import Network
 from netstudy.model.parameters import Parameters
 from netstudy.model.parser import canonical_name
+from netstudy.ranges import spacing
+
+MAX_TIMES = 100_000
 
 
 class Problem:
@@ -49,7 +52,7 @@ class Problem:
         scheme: str = "godunov",
         junction: str = "shared",
         base_dx: object = 1,
-        times: Sequence[object] | None = None,
+        times: object = None,
         network: Network | None = None,
         min_length: object = None,
         length_scale: object = None,
@@ -77,9 +80,9 @@ class Problem:
         self._numbers = {key: read_value(value, key) for key, value in numbers.items() if value is not None}
         self._scheme = settings.checked("scheme", scheme, "scheme")
         self._junction = settings.checked("junction", junction, "junction")
-        self._times = [read_value(t, "times") for t in tables.listed([] if times is None else times, "times")]
         end = None if t_end is None else read_value(t_end, "t_end")
         self._parameters = Parameters({} if parameters is None else parameters, end)
+        self._times = self._read_times(times)
 
     def __repr__(self) -> str:
         return f"<Problem of {len(self._edges):,} edge(s) and {len(self._vertices):,} vertex(es)>"
@@ -88,6 +91,22 @@ class Problem:
         keys = ("from", "to", "length", "alpha", "speed", "flux", "boundary")
         rows = [[edge.name, *map(edge.describe().get, keys)] for edge in self._edges]
         return html_table(repr(self)[1:-1], ["edge", *keys], rows)
+
+    def _formulas(self) -> Iterator[Formula]:
+        values = (*self._numbers.values(), *self._times, *self._parameters.definitions.values())
+        yield from (value for value in values if isinstance(value, Formula))
+        yield from dict.fromkeys(formula for edge in self._edges for formula in edge.formulas())
+        for data in (*self._initial.values(), *self._exact.values()):
+            yield from data.formulas()
+
+    def _read_times(self, times: object) -> list[Value]:
+        if isinstance(times, Mapping):
+            count, spaced = spacing(times, "times", self._parameters.fixed_number)
+            times = spaced() if count <= MAX_TIMES else range(count)
+        given = tables.listed([] if times is None else times, "times")
+        if len(given) > MAX_TIMES:
+            raise LimitError("times", f"there are over {MAX_TIMES:,} output times; use fewer")
+        return [read_value(t, "times") for t in given]
 
     def _check_exact(self) -> None:
         wanted = self._reference is not None and self._reference.kind == "exact"
@@ -106,6 +125,7 @@ class Binding:
         self.edges, self.vertices, self.network = problem._edges, problem._vertices, problem._network
         self.initial, self.exact, self.reference = problem._initial, problem._exact, problem._reference
         self.parameters, self.times = problem._parameters, problem._times
+        self.all_formulas = list(problem._formulas())
         self.canonical = {name: canonical_name(name) for name in given}
         self.swept = set(self.canonical.values())
         if len(self.swept) < len(given):
@@ -173,7 +193,9 @@ class Binding:
         for name, canonical in self.canonical.items():
             if canonical not in used and name not in settings.SETTINGS:
                 hint = unknown("name", name, used | set(settings.SETTINGS)).partition("; ")[2]
-                raise InputError(tables.join(key, name), f"nothing uses {quoted(name)}; remove it or use it ({hint})")
+                raise InputError(
+                    tables.join(key, name), f"nothing uses {quoted(name)}; remove it or use it ({hint})"
+                )
 
     def case(self, given: Mapping[str, Any]) -> Case:
         values = self.parameters.values(
@@ -199,6 +221,7 @@ class Binding:
             cfl=settings.checked("cfl", chosen["cfl"], "cfl"),
             scheme=settings.checked("scheme", chosen["scheme"], "scheme"),
             junction=settings.checked("junction", chosen["junction"], "junction"),
+            stretched=maker.stretched,
         )
 
     def _output_times(self, values: Mapping[str, float], t_end: float) -> tuple[float, ...]:
@@ -217,11 +240,16 @@ class _EdgeMaker:
         self.values = values
         self.scale = positive(numbers.get("network.length_scale", 1.0), "network.length_scale")
         self.shortest = numbers.get("network.min_length")
+        self.stretched = 0
         self.fluxes: dict[Value, Flux] = {}
 
     def edge(self, spec: EdgeSpec, initial: ProfileSpec) -> Edge:
         name, values = spec.name, self.values
-        length, alpha, speed = number(spec.length, values), number(spec.alpha, values), number(spec.speed, values)
+        length, alpha, speed = (
+            number(spec.length, values),
+            number(spec.alpha, values),
+            number(spec.speed, values),
+        )
         if spec.scaled:
             length = self._network_length(name, length)
         if not (length > 0 and alpha > 0 and speed > 0):
@@ -231,13 +259,16 @@ class _EdgeMaker:
             self.fluxes[spec.flux] = flux_of(resolve(spec.flux, values))
         profile = self.profile(initial, alpha)
         left, right = self._boundary(spec.left, profile, 0.0), self._boundary(spec.right, profile, length)
-        return Edge(name, spec.tail, spec.head, length, alpha, speed, self.fluxes[spec.flux], left, right, profile)
+        return Edge(
+            name, spec.tail, spec.head, length, alpha, speed, self.fluxes[spec.flux], left, right, profile
+        )
 
     def profile(self, spec: ProfileSpec, alpha: float) -> Profile:
         return spec.at({**self.values, "alpha": alpha})
 
     def _network_length(self, name: str, length: float) -> float:
         if self.shortest is not None:
+            self.stretched += length * self.scale < self.shortest
             return max(length * self.scale, positive(self.shortest, "network.min_length"))
         if length == 0:
             raise InputError("network", f"the link {quoted(name)} has length 0; set min_length to stretch it")

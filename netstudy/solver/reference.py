@@ -5,11 +5,16 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from netstudy.errors import InputError
+from netstudy.model.algebra import Floats
 from netstudy.model.case import Case
 from netstudy.model.data import Profile
 from netstudy.model.settings import Reference
+from netstudy.solver.averages import cell_averages
 from netstudy.solver.marching import march, profiles
+from netstudy.solver.mesh import Mesh
 from netstudy.solver.norms import Steps, l1_distance
 from netstudy.solver.state import State
 
@@ -26,6 +31,15 @@ class ReferenceSolution(NamedTuple):
             raise InputError("exact", "the solution is not finite somewhere at t_end; check its formulas")
         return distance
 
+    def averages(self, mesh: Mesh) -> Floats:
+        """The mean over each cell."""
+        return np.concatenate(
+            [
+                edge.averages(mesh.faces(k)) if isinstance(edge, Steps) else cell_averages(edge, mesh, k)
+                for k, edge in enumerate(self.edges)
+            ]
+        )
+
 
 def check_finer(reference: Reference, level: int) -> None:
     if reference.kind == "level" and reference.level <= level:
@@ -33,7 +47,9 @@ def check_finer(reference: Reference, level: int) -> None:
         raise InputError("reference.level", problem)
 
 
-def reference_solution(reference: Reference, case: Case, finest: int, backend: str = "numba") -> ReferenceSolution:
+def reference_solution(
+    reference: Reference, case: Case, finest: int, backend: str = "numba"
+) -> ReferenceSolution:
     """The reference for `case` at any level up to `finest`."""
     if case.exact is not None:
         return ReferenceSolution(case.exact)
@@ -47,5 +63,7 @@ def reference_solution(reference: Reference, case: Case, finest: int, backend: s
     sharpest = dataclasses.replace(case, level=finest, scheme="godunov", cfl=0.5)
     state, _ = march(sharpest, backend)
     return ReferenceSolution(
-        *converged_fronts(sharpest, lambda edges: ReferenceSolution(edges).distance(state), reference.tolerance)
+        *converged_fronts(
+            sharpest, lambda edges: ReferenceSolution(edges).distance(state), reference.tolerance
+        )
     )

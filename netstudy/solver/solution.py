@@ -53,7 +53,9 @@ class Solution:
         return html_table(repr(self)[1:-1], ("edge", "cells", "min", "max", "mass", "throughput"), rows)
 
 
-def solve(problem: Problem, /, level: int | None = None, *, backend: str = "numba", **values: Any) -> Solution:
+def solve(
+    problem: Problem, /, level: int | None = None, *, backend: str = "numba", **values: Any
+) -> Solution:
     """Solve `problem` once. `values` sets anything that a sweep could: parameters, `initial`, `scheme`, ...
 
     >>> problem = Problem(flux="u", edges={"road": {"boundary": 1}}, initial=0, t_end=0.25)

@@ -12,7 +12,9 @@ from netstudy.solver.jit import helper
 
 
 @helper
-def update(general: General, edge: Any, detail: Any, u: Any, start: int, stop: int, dt: float, pace: float) -> None:
+def update(
+    general: General, edge: Any, detail: Any, u: Any, start: int, stop: int, dt: float, pace: float
+) -> None:
     """One step of u[start:stop] in place, but for the first and last cell."""
     per_lane, faces = general.registers[0], general.faces
     for first in range(start, stop - 1, RUN - 1):

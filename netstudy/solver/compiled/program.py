@@ -17,7 +17,9 @@ RUN = 256
 _CODES = {name: code for code, name in enumerate(["constant", "copy", *OPERATIONS])}
 CONSTANT, COPY, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER = map(_CODES.get, ["constant", "copy", *"+-*/^"])
 LESS, AT_MOST, EQUAL, UNEQUAL, AND, OR = map(_CODES.get, ["<", "<=", "==", "!=", "and", "or"])
-WHERE, MIN, MAX, MOD, ABS, SIGN, FLOOR = map(_CODES.get, ["where", "min", "max", "mod", "abs", "sign", "floor"])
+WHERE, MIN, MAX, MOD, ABS, SIGN, FLOOR = map(
+    _CODES.get, ["where", "min", "max", "mod", "abs", "sign", "floor"]
+)
 SQRT, EXP, LOG, SIN, COS, TAN, ATAN = map(_CODES.get, ["sqrt", "exp", "log", "sin", "cos", "tan", "atan"])
 
 INSTRUCTION = np.dtype([("operation", "i4"), ("a", "i4"), ("b", "i4"), ("c", "i4"), ("constant", "f8")])

@@ -42,7 +42,9 @@ def _engquist_osher(left: Any, right: Any, sonic: float, c: float, sign: float) 
 
 @inlined
 def _lax_friedrichs(left: Any, right: Any, b: float, c: float, viscosity: float) -> Any:
-    return fma(left, fma(0.5 * c, left, 0.5 * (b + viscosity)), right * fma(0.5 * c, right, 0.5 * (b - viscosity)))
+    return fma(
+        left, fma(0.5 * c, left, 0.5 * (b + viscosity)), right * fma(0.5 * c, right, 0.5 * (b - viscosity))
+    )
 
 
 def _sweep_with(face: Callable[..., Any]) -> Any:

@@ -13,7 +13,9 @@ import numpy as np
 from netstudy.solver.jit import helper, kernel
 
 # A front was at `x` at time `t`, has the state (u, f) on its left, and meets the next at `due`.
-FRONT = np.dtype([(name, "f8") for name in ("x", "t", "speed", "u", "f", "due")] + [("left", "i4"), ("right", "i4")])
+FRONT = np.dtype(
+    [(name, "f8") for name in ("x", "t", "speed", "u", "f", "due")] + [("left", "i4"), ("right", "i4")]
+)
 # Two fronts that never move stand at the ends of the list; the last holds the rightmost state.
 _FIRST, _LAST = 0, 1
 OUT_OF_ROOM = -1

@@ -20,7 +20,9 @@ def refusal(reason: str) -> SolverError:
 
 
 def not_applicable(reason: str) -> SolverError:
-    return refusal(f"front tracking needs fluxes that all strictly increase or all strictly decrease, but {reason}")
+    return refusal(
+        f"front tracking needs fluxes that all strictly increase or all strictly decrease, but {reason}"
+    )
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Layout:
         self.case = case
         self.roads = [_road(edge, case.t_end, resolution) for edge in case.edges]
         self.shapes = [shape_of(r.edge.flux, r.lo / r.edge.alpha, r.hi / r.edge.alpha) for r in self.roads]
+        self.size = max(max(-road.lo, road.hi) for road in self.roads)
         self.sign = _direction(self.roads, self.shapes)
         self.arms: dict[str, list[tuple[int, Arm]]] = {vertex: [] for vertex in case.vertices}
         for k, (road, shape) in enumerate(zip(self.roads, self.shapes, strict=True)):
@@ -61,6 +64,19 @@ class Layout:
         edge = self.roads[k].edge
         return (edge.tail, edge.head) if self.sign > 0 else (edge.head, edge.tail)
 
+    def f(self, k: int, u: Floats) -> Floats:
+        """Edge k's flux in the downwind direction."""
+        edge = self.roads[k].edge
+        return self.sign * edge.speed * edge.alpha * edge.flux.sample(u / edge.alpha)
+
+    def first_outflows(self) -> list[Steps]:
+        """Each edge's outflow over time, if it stayed as it begins."""
+        always = np.array([0, self.case.t_end])
+        return [
+            Steps(always, self.f(k, self.turned(road.initial).values[-1:]))
+            for k, road in enumerate(self.roads)
+        ]
+
     def turned(self, steps: Steps) -> Steps:
         """To the downwind direction, or back."""
         return steps if self.sign > 0 else Steps(steps.bounds[-1] - steps.bounds[::-1], steps.values[::-1])
@@ -74,7 +90,9 @@ def _steps(start: float, stop: float, value: float | Curve, count: float) -> Ste
 
 
 def _road(edge: Edge, t_end: float, resolution: int) -> Road:
-    pieces = [_steps(a, b, v, resolution * (b - a) / edge.length) for a, b, v in edge.initial.pieces(edge.length)]
+    pieces = [
+        _steps(a, b, v, resolution * (b - a) / edge.length) for a, b, v in edge.initial.pieces(edge.length)
+    ]
     bounds: Floats = np.concatenate([*(piece.bounds[:-1] for piece in pieces), [edge.length]])
     initial = Steps(bounds, np.concatenate([piece.values for piece in pieces]))
     # Where a Neumann end lets waves in, u_x = 0 makes u_t = 0: it keeps its first value.

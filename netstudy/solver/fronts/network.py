@@ -26,7 +26,9 @@ def track_fronts(case: Case, resolution: int) -> tuple[list[Steps], int]:
     return tracker.solve(), tracker.work
 
 
-def converged_fronts(case: Case, error_of: Callable[[list[Steps]], float], tolerance: float) -> tuple[list[Steps], float]:
+def converged_fronts(
+    case: Case, error_of: Callable[[list[Steps]], float], tolerance: float
+) -> tuple[list[Steps], float]:
     """A solution with its estimated L¹ error, which is below `tolerance` times `error_of(solution)`.
 
     The estimate is the distance to a solution of about half the resolution, whose error is twice as large.
@@ -42,7 +44,9 @@ def converged_fronts(case: Case, error_of: Callable[[list[Steps]], float], toler
             return fine, estimate
         growth = 1.25 * estimate / target
         if growth * max(work, resolution) > MAX_FRONTS:
-            raise _too_many(f", to be within {tolerance:g} of the finest level's error (see reference.tolerance)")
+            raise _too_many(
+                f", to be within {tolerance:g} of the finest level's error (see reference.tolerance)"
+            )
         resolution = math.ceil(resolution * growth)
 
 
@@ -72,7 +76,7 @@ class _Tracker:
     def solve(self) -> list[Steps]:
         layout, t_end = self.layout, self.case.t_end
         initial = [layout.turned(road.initial) for road in layout.roads]
-        outflows = [Steps(np.array([0, t_end]), self._f(k, steps.values[-1:])) for k, steps in enumerate(initial)]
+        outflows = layout.first_outflows()
         histories: dict[str, Steps] = {}
         solution = list(initial)
         order = self._downwind_order()
@@ -86,7 +90,9 @@ class _Tracker:
                 else:
                     if source not in histories:
                         histories[source] = self.vertices[source].history(outflows, t_end)
-                    inflow = Steps(histories[source].bounds, self.case.scale(road.edge) * histories[source].values)
+                    inflow = Steps(
+                        histories[source].bounds, self.case.scale(road.edge) * histories[source].values
+                    )
                 outflow, solution[k] = self._visit(k, initial[k], inflow)
                 if target is not None and not all(map(np.array_equal, outflow, outflows[k])):
                     outflows[k] = outflow
@@ -116,13 +122,9 @@ class _Tracker:
                 ready.extend(k for k, _ in layout.side(opened, downwind=True))
         return order
 
-    def _f(self, k: int, u: Floats) -> Floats:
-        edge = self.layout.roads[k].edge
-        return self.layout.sign * edge.speed * edge.alpha * edge.flux.sample(u / edge.alpha)
-
     def _visit(self, k: int, initial: Steps, inflow: Steps) -> tuple[Steps, Steps]:
-        states = np.column_stack([initial.values, self._f(k, initial.values)])
-        entering = np.column_stack([inflow.bounds[:-1], inflow.values, self._f(k, inflow.values)])
+        states = np.column_stack([initial.values, self.layout.f(k, initial.values)])
+        entering = np.column_stack([inflow.bounds[:-1], inflow.values, self.layout.f(k, inflow.values)])
         lattice = self._lattice(k, np.concatenate([initial.values, inflow.values]))
         bounds, t_end = np.ascontiguousarray(initial.bounds), self.case.t_end
         room, made = 2 * (len(states) + len(entering)) + len(lattice[2]), OUT_OF_ROOM
@@ -142,7 +144,7 @@ class _Tracker:
         first, last = math.floor(values.min() / self.spacing) - 2, math.ceil(values.max() / self.spacing) + 2
         if last - first > MAX_FRONTS:
             raise _too_many()
-        f = self._f(k, np.arange(first, last + 1) * self.spacing)
+        f = self.layout.f(k, np.arange(first, last + 1) * self.spacing)
         bend = np.diff(f, 2)
         rounding = 4e-16 * (np.abs(f[:-2]) + 2 * np.abs(f[1:-1]) + np.abs(f[2:]))
         edge = self.layout.roads[k].edge

@@ -6,12 +6,24 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 
 from netstudy.model.algebra import Floats
+from netstudy.model.case import Case
 from netstudy.solver.balance import common_branch
 from netstudy.solver.fronts.layout import Layout, not_applicable
 from netstudy.solver.norms import Steps, common_bounds
 
 # Vertex values are sought up to 2^this times the size of the data.
 _DOUBLINGS = 10
+
+
+def check_applies(case: Case) -> None:
+    """Raise at once if the data, or the flow that it first sends to a vertex, rules front tracking out."""
+    layout = Layout(case, 256)
+    outflows = layout.first_outflows()
+    for name in case.vertices:
+        vertex = Vertex(layout, name)
+        vertex.history(outflows, case.t_end)
+        if vertex.is_overloaded:
+            raise vertex.overloaded()
 
 
 class Vertex:
@@ -25,11 +37,12 @@ class Vertex:
         self.upwind = [k for k, _ in layout.side(name, downwind=False)]
         self.downwind = [arm for _, arm in layout.side(name, downwind=True)]
         arms = [arm for _, arm in layout.arms[name]]
-        size = max(max(-road.lo, road.hi) for road in layout.roads) / min(arm.scale for arm in arms) or 1.0
+        size = layout.size / min(arm.scale for arm in arms) or 1.0
         far = size * 2.0 ** np.arange(1, _DOUBLINGS + 1)
         reach = [far[-1] * arm.scale / arm.edge.alpha for arm in arms]
         window = common_branch(
-            [arm._replace(shape=arm.shape.covering(-r, r)) for arm, r in zip(arms, reach, strict=True)], self.sign
+            [arm._replace(shape=arm.shape.covering(-r, r)) for arm, r in zip(arms, reach, strict=True)],
+            self.sign,
         )
         if window is None:
             raise self.overloaded()
@@ -45,7 +58,9 @@ class Vertex:
         """The vertex's value over time, given each edge's outflow. Too great a flow is cut, and noted."""
         arriving = [outflows[k] for k in self.upwind]
         times = np.unique(common_bounds(*arriving)) if arriving else np.array([0.0, t_end])
-        total = Steps(times, sum((steps.after(times[:-1]) for steps in arriving), np.zeros(len(times) - 1))).merged()
+        total = Steps(
+            times, sum((steps.after(times[:-1]) for steps in arriving), np.zeros(len(times) - 1))
+        ).merged()
         flow = np.clip(total.values, self.flows[0], self.flows[-1])
         self.is_overloaded = bool((np.abs(flow - total.values) > 1e-12 * np.abs(flow) + 1e-30).any())
 

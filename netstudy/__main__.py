@@ -1,0 +1,3 @@
+from netstudy.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""From a store alone to datasets, orders, tables, figures and a report."""

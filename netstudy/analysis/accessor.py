@@ -1,0 +1,105 @@
+"""The `.netstudy` accessor on DataArrays and Datasets. Figures import matplotlib only when drawn."""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from netstudy.analysis import cells, convergence
+
+if TYPE_CHECKING:
+    from matplotlib.animation import FuncAnimation
+    from matplotlib.axes import Axes
+
+
+@xr.register_dataarray_accessor("netstudy")  # type: ignore[no-untyped-call]
+class ArrayAccessor:
+    """Along `dim`, the cell size is `dx` if given, else the store's, else 2^-level."""
+
+    def __init__(self, array: xr.DataArray) -> None:
+        self._array = array
+
+    def eoc(self, *, dim: str = "level", dx: xr.DataArray | None = None) -> xr.DataArray:
+        """The order between each level and the one before; NaN where an error is zero or missing."""
+        return convergence.eoc(self._array, dim, dx)
+
+    def fit_order(
+        self,
+        levels: Iterable[int] | slice | None = None,
+        *,
+        dim: str = "level",
+        dx: xr.DataArray | None = None,
+    ) -> xr.Dataset:
+        """`order` and its `stderr`, by least squares on log error against log dx over `levels`."""
+        return convergence.fitted_order(self._array, levels, dim, dx)
+
+    def richardson(
+        self, order: float | None = None, *, dim: str = "level", dx: xr.DataArray | None = None
+    ) -> xr.Dataset:
+        """The `value` at dx = 0, the `error` of the finest level's, and the `order`, estimated if not given."""
+        return convergence.richardson(self._array, order, dim, dx)
+
+    def profile(self, edge: str) -> xr.DataArray:
+        """One edge of a field, indexed by x."""
+        return cells.on_edge(self._array, edge)
+
+    def plot_convergence(
+        self,
+        *,
+        slopes: Sequence[float] = (0.5, 1),
+        dim: str = "level",
+        dx: xr.DataArray | None = None,
+        ax: Any = None,
+    ) -> "Axes":
+        """These errors against dx on log-log axes, with guides of the given slopes."""
+        from netstudy.analysis.figures.results import plot_convergence
+
+        return plot_convergence(self._array, convergence.cell_size(self._array, dim, dx), dim, slopes, ax)
+
+    def plot_heatmap(self, x: str, y: str, *, ax: Any = None) -> "Axes":
+        """This result over two parameters."""
+        from netstudy.analysis.figures.results import plot_heatmap
+
+        return plot_heatmap(self._array, x, y, ax)
+
+
+@xr.register_dataset_accessor("netstudy")  # type: ignore[no-untyped-call]
+class DatasetAccessor:
+    """The first two methods are for `open_study`; the others for `open_fields`, with one case selected."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._dataset = dataset
+
+    def self_convergence(self) -> xr.DataArray:
+        """The L¹ distance from each level to the next finer one, at the last output time."""
+        return cells.self_convergence(self._dataset)
+
+    def plot_cost(self, cost: str = "wall_time", *, ax: Any = None) -> "Axes":
+        """The error against `cost`."""
+        from netstudy.analysis.figures.results import plot_cost
+
+        return plot_cost(self._dataset, cost, ax)
+
+    def plot_profiles(self, edges: Sequence[str] | None = None, *, ax: Any = None) -> "list[Axes]":
+        """A panel for each edge at the last time, against the reference. `ax` is a list of as many axes."""
+        from netstudy.analysis.figures.fields import plot_profiles
+
+        return plot_profiles(self._dataset, edges, ax)
+
+    def plot_spacetime(self, path: Sequence[str], *, ax: Any = None) -> "Axes":
+        """u over time and the distance along the edges of `path`."""
+        from netstudy.analysis.figures.fields import plot_spacetime
+
+        return plot_spacetime(self._dataset, path, ax)
+
+    def plot_network(self, *, ax: Any = None) -> "Axes":
+        """The network at the last time, each cell coloured by u."""
+        from netstudy.analysis.figures.network import plot_network
+
+        return plot_network(self._dataset, ax)
+
+    def animate(self, *, ax: Any = None) -> "FuncAnimation":
+        """`plot_network` over the output times. Show it with `.to_jshtml()`, or `.save("run.gif")`."""
+        from netstudy.analysis.figures.network import animate
+
+        return animate(self._dataset, ax)

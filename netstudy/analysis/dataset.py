@@ -1,0 +1,166 @@
+"""A store as lazy xarray datasets."""
+
+import importlib
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import dask.array
+import numpy as np
+import xarray as xr
+
+from netstudy.analysis.selection import check_names, matching, selected_positions
+from netstudy.errors import InputError, StoreError
+from netstudy.store.labels import Array, Axis, case_text, is_text
+from netstudy.store.location import Location
+from netstudy.store.reader import NETWORK, Group, StoreReader, group_path
+from netstudy.store.schema import BOOKKEEPING, DONE, FAILED, FORMAT, PENDING
+
+SOURCE = "netstudy_store"
+
+
+def open_study(store: str | os.PathLike[str]) -> xr.Dataset:
+    """A store's results by case, with numeric axes sorted, and NaN for cases that are not done.
+
+    Values are read on demand, and are those of the cases that were done at this call.
+    """
+    return study_dataset(StoreReader.open(Location(store)))
+
+
+def open_fields(store: str | os.PathLike[str], /, **labels: Any) -> xr.Dataset:
+    """The arrays at one label of each axis that changes their shape, as in `open_fields(store, level=8)`."""
+    return fields_dataset(StoreReader.open(Location(store)), labels)
+
+
+def study_dataset(store: StoreReader) -> xr.Dataset:
+    manifest, dims = store.manifest, [axis.name for axis in store.axes]
+    names = [
+        *(manifest.variables or []),
+        *(name for name in ("wall_time", "run") if name in manifest.bookkeeping),
+    ]
+    constants = [name for name in ("edge", "vertex") if manifest.constants and _is_solver(store)]
+    dataset = _dataset(store, "", store.axes, store.status, names, [*manifest.coordinates, *constants])
+    dataset["status"] = dims, store.status, {"long_name": BOOKKEEPING["status"]}
+    if (store.status == FAILED).any():
+        messages = np.full(store.shape, "", dtype=object)
+        messages[store.status == FAILED] = [failure["message"] for failure in store.failures()]
+        dataset["failure"] = dims, messages, {"long_name": BOOKKEEPING["failure"]}
+    if "dx" in names and _is_solver(store):
+        # It varies only along the split axes. As a coordinate it stays with every variable, for `eoc`.
+        others = tuple(i for i, dim in enumerate(dims) if dim not in manifest.split)
+        dx = np.fmax.reduce(store.result("dx"), axis=others)
+        split = [dim for dim in dims if dim in manifest.split]
+        dataset = dataset.drop_vars("dx").assign_coords(dx=(split, dx, dataset["dx"].attrs))
+    dataset.attrs |= {"netstudy_format": FORMAT, "definition": manifest.definition, "runs": manifest.runs}
+    return _sorted(dataset, store, store.axes)
+
+
+def fields_dataset(store: StoreReader, labels: Mapping[str, Any]) -> xr.Dataset:
+    manifest = store.manifest
+    check_names(labels, [*manifest.fixed, *(name for axis in store.axes for name in axis.coordinates())])
+    for name in manifest.fixed.keys() & labels.keys():
+        matching(name, np.array([manifest.fixed[name]]), labels[name])
+    positions = dict(
+        zip((axis.name for axis in store.axes), selected_positions(store.axes, labels), strict=True)
+    )
+    for name in manifest.split:
+        if len(positions[name]) > 1:
+            raise InputError(
+                name, f"the arrays differ in shape along this axis; pick one label with {name}=..."
+            )
+    at = {name: int(positions[name][0]) for name in manifest.split}
+    group = store.group(group_path(manifest, store.axes, at))
+    if group is None:
+        if manifest.definition[""].get("fields") == "false" or not (manifest.split or manifest.fixed):
+            raise StoreError(f"{store.location}: this store has no fields; all its results are in open_study")
+        raise StoreError(f"{store.location}: no case with {case_text(labels)} has run yet; run the study")
+    dataset = group_dataset(store, group)
+    inner = [axis for axis in store.axes if axis.name not in at and labels.keys() & axis.coordinates().keys()]
+    picks = {axis.name: np.flatnonzero(np.isin(axis.order(), positions[axis.name])) for axis in inner}
+    return dataset.isel({name: kept[0] if len(kept) == 1 else kept for name, kept in picks.items()})
+
+
+def group_dataset(store: StoreReader, group: Group) -> xr.Dataset:
+    inner = [axis for axis in store.axes if axis.name not in group.at]
+    status = store.status[(*(group.at.get(axis.name, slice(None)) for axis in store.axes), ...)]
+    dataset = _dataset(store, f"{group.path}/", inner, status, group.variables, group.coordinates)
+    for axis in store.axes:
+        if axis.name in group.at:
+            dataset = dataset.assign_coords({axis.name: group.at[axis.name], **axis.at(group.at[axis.name])})
+    return _sorted(dataset.assign_coords(store.manifest.fixed), store, inner)
+
+
+def network_table(store: StoreReader) -> dict[str, Array]:
+    names = [name for name in store.location.names(NETWORK) if not name.startswith("zarr.")]
+    return {name: store.variable(f"{NETWORK}/{name}").values for name in names}
+
+
+def source_of(dataset: xr.Dataset) -> StoreReader:
+    if SOURCE not in dataset.encoding:
+        raise InputError(
+            "", "this needs the store; use it on what open_study or open_fields returns, or a selection"
+        )
+    store: StoreReader = dataset.encoding[SOURCE]
+    return store
+
+
+def _is_solver(store: StoreReader) -> bool:
+    return "numerics version" in store.manifest.definition[""]
+
+
+class _StoredArray:
+    """Reads a Zarr array at the shape the store had when it was opened, and only while it is that store."""
+
+    def __init__(self, store: StoreReader, path: str, sizes: Sequence[int], store_id: str) -> None:
+        self.location, self.path, self.store_id = store.location, path, store_id
+        self.array = store.array(path)
+        self.shape = (*sizes, *self.array.shape[len(sizes) :])
+        self.dtype, self.ndim = self.array.dtype, self.array.ndim
+
+    def __getitem__(self, region: tuple[slice, ...]) -> Array:
+        region = tuple(slice(*part.indices(size)) for part, size in zip(region, self.shape, strict=True))
+        values = np.full(
+            [len(range(r.start, r.stop, r.step)) for r in region], self.array.fill_value, self.dtype
+        )
+        with self.location.reporting(f"read {self.path}"):
+            stored = np.asarray(self.array[region]) if values.size else values
+            if self.store_id.encode() not in (self.location.read("status/zarr.json") or b""):
+                raise StoreError(
+                    f"{self.location}: the store was replaced or removed after it was opened; open it again"
+                )
+        values[(*map(slice, stored.shape), ...)] = stored
+        return values
+
+
+def _dataset(
+    store: StoreReader,
+    prefix: str,
+    axes: Sequence[Axis],
+    status: Array,
+    names: Sequence[str],
+    constants: Sequence[str],
+) -> xr.Dataset:
+    importlib.import_module("netstudy.analysis.accessor")
+    coordinates: dict[str, Any] = {name: tuple(store.variable(prefix + name)) for name in constants}
+    for axis in axes:
+        for name, labels in axis.coordinates().items():
+            coordinates[name] = axis.name, labels.astype(str) if is_text(labels) else labels
+    store_id = store.array("status").attrs["store_id"] if "status" in store.manifest.bookkeeping else ""
+    variables = {}
+    for name in names:
+        stored = _StoredArray(store, prefix + name, status.shape, store_id)
+        meta = np.empty((0,) * stored.ndim, stored.dtype)
+        values = dask.array.from_array(stored, stored.array.chunks, name=False, fancy=False, meta=meta)
+        known = status != PENDING if name == "run" and not prefix else status == DONE
+        if not known.all():
+            mask = dask.array.from_array(known, values.chunks[: known.ndim], name=False)
+            values = dask.array.where(mask[(..., *[None] * (stored.ndim - known.ndim))], values, np.nan)
+        attributes = {key: value for key, value in stored.array.attrs.items() if key != "coordinates"}
+        variables[name] = stored.array.metadata.dimension_names or (), values, attributes
+    return xr.Dataset(variables, coordinates, {"title": store.manifest.title})
+
+
+def _sorted(dataset: xr.Dataset, store: StoreReader, axes: Sequence[Axis]) -> xr.Dataset:
+    dataset = dataset.isel({axis.name: axis.order() for axis in axes if (np.diff(axis.order()) < 0).any()})
+    dataset.encoding[SOURCE] = store
+    return dataset

@@ -1,0 +1,1 @@
+"""Figures in matplotlib. Each takes `ax`, and returns what it drew on."""

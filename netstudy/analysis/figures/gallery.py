@@ -1,0 +1,179 @@
+"""A store's figures with sensible choices made, for the command line and the report."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from netstudy.analysis.dataset import fields_dataset, network_table, study_dataset
+from netstudy.analysis.figures import fields, style
+from netstudy.analysis.selection import check_names, matching
+from netstudy.errors import InputError, unknown
+from netstudy.store.location import Location
+from netstudy.store.reader import StoreReader
+from netstudy.store.schema import BOOKKEEPING, DONE
+
+_FORMATS = (".png", ".pdf", ".svg")
+MOST_PATH_EDGES = 8
+
+
+class Gallery:
+    """A figure of one case shows, of those that `selection` leaves, the first done one on the finest level."""
+
+    def __init__(
+        self,
+        location: Location,
+        selection: Mapping[str, Any],
+        variable: str | None = None,
+        over: str | None = None,
+        path: str | None = None,
+    ) -> None:
+        self.store = StoreReader.open(location)
+        self.variable, self.over, self.path = variable, _listed(over), _listed(path)
+        self.selection = dict(selection)
+        self.time = self.selection.pop("time", None)
+        dataset = study_dataset(self.store)
+        check_names(
+            self.selection, [str(name) for name, labels in dataset.coords.items() if labels.ndim == 1]
+        )
+        for name, label in self.selection.items():
+            kept = np.flatnonzero(matching(name, np.atleast_1d(dataset[name].values), label))
+            dataset = dataset.isel(dict.fromkeys(dataset[name].dims, kept[0] if len(kept) == 1 else kept))
+        self.dataset = dataset
+        self.has_fields = self.store.manifest.definition[""].get("fields") == "true"
+
+    def kinds(self) -> list[str]:
+        """The still figures that this store has the data for."""
+        dataset = self.dataset
+        if not (dataset["status"] == DONE).any():
+            return []
+        has_levels = dataset.sizes.get("level", 0) > 1
+        errors = (
+            self._errors()
+            if has_levels and ("l1_error" in dataset or self.has_fields or self.variable)
+            else None
+        )
+        applies = {
+            "convergence": errors is not None and bool((errors > 0).any()),
+            "profiles": self.has_fields,
+            "network": self.has_fields,
+            "spacetime": self.has_fields and self._fields().sizes.get("time", 1) > 1,
+            "heatmap": len(self._parameters()) > 1 and bool(self._scalars()),
+            "cost": has_levels and "l1_error" in dataset and bool((dataset["l1_error"] > 0).any()),
+        }
+        return [kind for kind, possible in applies.items() if possible]
+
+    def save(self, kind: str | None, output: Path | None) -> Path:
+        kind = kind or next(iter(self.kinds()), None)
+        if kind is None or not (self.dataset["status"] == DONE).any():
+            raise InputError(
+                str(self.store.location), "there is nothing to draw here; see netstudy status and table"
+            )
+        formats = (".gif",) if kind == "animation" else _FORMATS
+        output = output or Path(f"{self.store.location.stem}_{kind}{formats[0]}")
+        if output.suffix.lower() not in formats:
+            raise InputError(
+                str(output), f"cannot write this kind of file; end its name in {' or '.join(formats)}"
+            )
+        if kind == "animation":
+            self._fields().netstudy.animate(ax=_figure().add_subplot()).save(output, writer="pillow", dpi=100)
+        else:
+            self.figure(kind).savefig(output, dpi=200)
+        return output
+
+    def figure(self, kind: str) -> Figure:
+        figure = _figure()
+        if kind == "profiles":
+            case = self._fields()
+            edges = self.path or fields.busiest_edges(case)
+            case.netstudy.plot_profiles(edges, ax=fields.panels(figure, len(edges)))
+            figure.suptitle(style.picked(fields.last_time(case)), fontsize="medium")
+        elif kind == "convergence":
+            self._errors().netstudy.plot_convergence(ax=figure.add_subplot())
+        elif kind == "cost":
+            self.dataset.netstudy.plot_cost(ax=figure.add_subplot())
+        elif kind == "heatmap":
+            self._heatmap(figure)
+        elif kind == "network":
+            self._fields().netstudy.plot_network(ax=figure.add_subplot())
+        else:
+            self._fields().netstudy.plot_spacetime(self.path or self._some_path(), ax=figure.add_subplot())
+        return figure
+
+    def _result(self, name: str) -> xr.DataArray:
+        if name not in self.dataset.data_vars or name == "failure":
+            raise InputError("--variable", unknown("result", name, map(str, self.dataset.data_vars)))
+        return self.dataset[name]
+
+    def _errors(self) -> Any:
+        if self.variable or "l1_error" in self.dataset or not self.has_fields:
+            return self._result(self.variable or "l1_error")
+        return self.dataset.netstudy.self_convergence()
+
+    def _scalars(self) -> list[str]:
+        dims = self.dataset["status"].dims
+        arrays = self.dataset.data_vars.items()
+        names = [str(k) for k, v in arrays if v.dims == dims and k not in BOOKKEEPING and v.dtype.kind == "f"]
+        return sorted(names, key=lambda name: (name != "l1_error", name != "mass"))
+
+    def _parameters(self) -> list[str]:
+        """Those that still vary: numbers before names, and level last."""
+        axes = [axis for axis in self.store.axes if self.dataset.sizes.get(axis.name, 1) > 1]
+        names = [name for axis in axes for name in axis.columns if name != "level"]
+        return sorted(names, key=lambda name: self.dataset[name].dtype.kind not in "if")
+
+    def _heatmap(self, figure: Figure) -> None:
+        over = self.over or [*self._parameters(), "level"][:2]
+        if len(over) != 2 or not set(over) <= {k for k, c in self.dataset.coords.items() if c.ndim == 1}:
+            raise InputError(
+                "--over", "a heat map needs two parameters that vary; name them, as in --over a2,a3"
+            )
+        values = self._result(self.variable or next(iter(self._scalars()), "l1_error"))
+        kept = {self.dataset[name].dims[0] for name in over}
+        values.isel({d: i for d, i in self._one_case().items() if d not in kept}).netstudy.plot_heatmap(
+            *over, ax=figure.add_subplot()
+        )
+
+    def _one_case(self) -> dict[str, int]:
+        status = self.dataset["status"]
+        done = np.argwhere(status.values == DONE)
+        if "level" in status.dims:
+            levels = done[:, status.get_axis_num("level")]
+            done = done[levels == levels.max()]
+        return dict(zip(map(str, status.dims), done[0].tolist(), strict=True))
+
+    def _fields(self) -> xr.Dataset:
+        case = self.dataset.isel(self._one_case())
+        found = fields_dataset(self.store, {axis.name: case[axis.name].item() for axis in self.store.axes})
+        if self.time is None or "time" not in found.dims:
+            return found
+        return found.isel(time=matching("time", found["time"].values, self.time).argmax())
+
+    def _some_path(self) -> list[str]:
+        """From an edge that enters the network, along the first edge out of each vertex."""
+        network = network_table(self.store)
+        path = [int(network["tail_is_open"].argmax())]
+        while len(path) < MOST_PATH_EDGES and not network["head_is_open"][path[-1]]:
+            onward = [
+                k
+                for k in np.flatnonzero(network["tail"] == network["head"][path[-1]]).tolist()
+                if k not in path
+            ]
+            ahead = [
+                k for k in onward if network["head"][k] != network["tail"][path[-1]] or not network["head"][k]
+            ]
+            if not onward:
+                break
+            path.append((ahead or onward)[0])
+        return list(network["edge"][path])
+
+
+def _figure() -> Figure:
+    return Figure(figsize=style.SIZE, layout="constrained")
+
+
+def _listed(names: str | None) -> Sequence[str]:
+    return [name.strip() for name in names.split(",")] if names else []

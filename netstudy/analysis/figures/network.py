@@ -1,0 +1,101 @@
+"""The network with its cells coloured by density, still or moving."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.animation import FuncAnimation
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from netstudy.analysis.cells import edge_spans, faces
+from netstudy.analysis.dataset import network_table, source_of
+from netstudy.analysis.figures import style
+from netstudy.analysis.figures.fields import finished, last_time
+from netstudy.analysis.figures.placement import edge_curves
+from netstudy.errors import InputError
+
+MOST_LABELLED_EDGES = 24
+MOST_SEGMENTS = 100_000
+
+
+def plot_network(fields: xr.Dataset, ax: Axes | None) -> Axes:
+    u = last_time(fields)["u"]
+    ax = style.axes_or_new(ax)
+    lines, cells = _draw(fields, ax)
+    lines.set_array(finished(u)[cells])
+    lines.autoscale()
+    ax.figure.colorbar(lines, ax=ax, label="u", shrink=0.8)
+    ax.set_title(style.picked(u), fontsize="medium")
+    return ax
+
+
+def animate(fields: xr.Dataset, ax: Axes | None) -> FuncAnimation:
+    edge_spans(fields)
+    u = style.only(fields["u"], "time", "cell")
+    if u.sizes.get("time", 1) < 2:
+        raise InputError("times", "an animation needs several; add times = { start = 0, stop = 1, num = 51 }")
+    axes = style.axes_or_new(ax)
+    lines, cells = _draw(fields, axes)
+    frames = finished(u.isel(cell=cells).transpose("time", "cell"))
+    lines.set_clim(frames.min(), frames.max())
+
+    def show(i: int) -> list[Any]:
+        lines.set_array(frames[i])
+        return [lines, axes.set_title(style.picked(u.isel(time=i)), fontsize="medium")]
+
+    show(0)
+    axes.figure.colorbar(lines, ax=axes, label="u", shrink=0.8)
+    return FuncAnimation(axes.figure, show, frames=len(frames), interval=80)  # type: ignore[arg-type]
+
+
+def _draw(fields: xr.Dataset, ax: Axes) -> tuple[LineCollection, Any]:
+    """The edges as short segments, and the cell that each one shows."""
+    curves, spans, x = edge_curves(network_table(source_of(fields))), edge_spans(fields), fields["x"].values
+    count, is_small = int(np.clip(MOST_SEGMENTS // len(spans), 1, 96)), len(spans) <= MOST_LABELLED_EDGES
+    along = np.linspace(0, 1, count + 1)
+    segments, cells = [], []
+    for name, span in spans.items():
+        curve = curves[name]
+        points = np.column_stack([np.interp(along, np.linspace(0, 1, len(curve)), axis) for axis in curve.T])
+        segments.append(np.stack([points[:-1], points[1:]], axis=1))
+        cells.append(
+            span.start + np.searchsorted(faces(x[span])[1:-1], x[span][-1] * (along[:-1] + along[1:]) / 2)
+        )
+        if is_small:
+            _label(ax, name, curve)
+    width = 5 if is_small else float(np.clip(35 / np.sqrt(len(spans)), 0.4, 3))
+    lines = LineCollection(
+        list(np.concatenate(segments)), cmap=style.COLOUR_MAP, linewidths=width, capstyle="round"
+    )
+    lines.set_rasterized(not is_small)
+    ax.add_collection(lines)
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.margins(0.08)
+    ax.autoscale_view()
+    ax.set_axis_off()
+    return lines, np.concatenate(cells)
+
+
+def _label(ax: Axes, name: str, curve: Any) -> None:
+    """An arrowhead on the middle of an edge, and its name to the right of that."""
+    middle, before = curve[len(curve) // 2], curve[len(curve) // 2 - 1]
+    dx, dy = (middle - before) / (np.hypot(*(middle - before)) or 1)
+    head = {
+        "arrowstyle": "-|>",
+        "facecolor": "white",
+        "edgecolor": "0.2",
+        "linewidth": 0.6,
+        "shrinkA": 0,
+        "shrinkB": 0,
+    }
+    ax.annotate("", middle, (-dx, -dy), textcoords="offset points", arrowprops=head | {"mutation_scale": 13})
+    ax.annotate(
+        style.literal(name),
+        middle,
+        (6 * dy, -6 * dx),
+        textcoords="offset points",
+        fontsize="small",
+        ha="left" if dy > 0.3 else "right" if dy < -0.3 else "center",
+        va="top" if dx > 0.3 else "bottom" if dx < -0.3 else "center",
+    )

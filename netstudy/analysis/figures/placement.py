@@ -1,0 +1,74 @@
+"""Where the edges of a network are drawn."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import networkx
+import numpy as np
+
+from netstudy.store.labels import Array
+
+_ALONG = np.linspace(0, 1, 25)[:, None]
+
+
+def edge_curves(network: Mapping[str, Array]) -> dict[str, Array]:
+    """Points along each edge. Loops are circles; edges between the same two nodes bend apart."""
+    names = network["edge"].tolist()
+    ends = [
+        [node or (name, end) for name, node in zip(names, network[end], strict=True)]
+        for end in ("tail", "head")
+    ]
+    pairs = list(zip(*ends, strict=True))
+    places = _places(network, pairs)
+    typical = np.median([np.hypot(*(places[a] - places[b])) for a, b in pairs if a != b] or [1.0]) or 1.0
+    totals, seen = Counter(pairs), Counter[Any]()
+    curves = {}
+    for name, (a, b) in zip(names, pairs, strict=True):
+        start, chord = places[a], places[b] - places[a]
+        rank = seen[a, b]
+        seen[a, b] += 1
+        if a == b:
+            angle, radius = 2 * np.pi * _ALONG, typical * (0.22 + 0.08 * rank)
+            curves[name] = start + radius * np.hstack([np.sin(angle), 1 - np.cos(angle)])
+        else:
+            bend = 0.07 + 0.12 * rank if (b, a) in totals else 0.35 * (rank - (totals[a, b] - 1) / 2)
+            to_the_right = np.array([chord[1], -chord[0]])
+            curves[name] = start + _ALONG * chord + 4 * bend * _ALONG * (1 - _ALONG) * to_the_right
+    return curves
+
+
+def _places(network: Mapping[str, Array], pairs: list[tuple[Any, Any]]) -> dict[Any, Array]:
+    places = {}
+    for i, end in enumerate(("tail", "head")):
+        points = np.column_stack([network[f"{end}_x"], network[f"{end}_y"]])
+        places |= {
+            pair[i]: point for pair, point in zip(pairs, points, strict=True) if np.isfinite(point).all()
+        }
+    graph = networkx.DiGraph([(a, b) for a, b in pairs if a != b])
+    graph.add_nodes_from(node for pair in pairs for node in pair)
+    if len(places) == len(graph):
+        return places
+    if places:
+        return _beside_neighbours(graph.to_undirected(), places)
+    if networkx.is_directed_acyclic_graph(graph):  # from left to right, as the flow goes
+        layers = networkx.topological_generations(graph)
+        return {
+            node: np.array([x, 0.6 * ((len(layer) - 1) / 2 - y)])
+            for x, layer in enumerate(layers)
+            for y, node in enumerate(layer)
+        }
+    layout = networkx.kamada_kawai_layout if len(graph) <= 500 else networkx.spectral_layout
+    return dict(layout(graph.to_undirected()))
+
+
+def _beside_neighbours(graph: Any, places: dict[Any, Array]) -> dict[Any, Array]:
+    """Put each node without coordinates near a neighbour that has some."""
+    points = np.array(list(places.values()))
+    step = (np.ptp(points, axis=0).max() or 1.0) / np.sqrt(len(points))
+    for i, node in enumerate(node for layer in networkx.bfs_layers(graph, list(places)) for node in layer):
+        if node not in places:
+            near = np.mean([places[other] for other in graph[node] if other in places], axis=0)
+            places[node] = near + step / 2 * np.array([np.cos(2.4 * i), np.sin(2.4 * i)])
+    apart = [node for node in graph if node not in places]
+    return places | {node: points.min(axis=0) + step * np.array([i, -1]) for i, node in enumerate(apart)}

@@ -1,0 +1,124 @@
+"""Figures of the results by case: convergence, error against cost, and heat maps."""
+
+import itertools
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from netstudy.analysis.figures import style
+from netstudy.errors import InputError, unknown
+from netstudy.store.labels import case_text, label_text
+
+
+def plot_convergence(
+    errors: xr.DataArray, dx: xr.DataArray, dim: str, slopes: Sequence[float], ax: Axes | None
+) -> Axes:
+    ax = style.axes_or_new(ax)
+    x, y = _curves(ax, dx, errors, dim)
+    ax.set_xscale("log", base=2)
+    ax.set_xlabel("Δx")
+    # The guides span the finer half, below the data, and start from one point.
+    left, right = x.min(), np.sqrt(x.min() * x.max())
+    for slope, dashes in zip(slopes if left < right else (), itertools.cycle(("--", ":", "-."))):
+        anchor = 0.6 * (y / (x / left) ** max(slopes))[x <= 1.5 * right].min()
+        ends = anchor * np.array([1, (right / left) ** slope])
+        ax.plot([left, right], ends, dashes, color="0.4", linewidth=1)
+        text = {"fontsize": "small", "color": "0.3", "va": "center", "textcoords": "offset points"}
+        ax.annotate(f"order {slope:g}", (right, ends[1]), xytext=(4, -2), **text)  # type: ignore[arg-type]
+    return ax
+
+
+def plot_cost(dataset: xr.Dataset, cost: str, ax: Axes | None) -> Axes:
+    for name in (cost, "l1_error"):
+        if name not in dataset:
+            raise InputError("", unknown("result", name, map(str, dataset.data_vars)))
+    if "level" not in dataset.dims:
+        raise InputError("", "error against cost needs a study over level; select none of them")
+    ax = style.axes_or_new(ax)
+    _curves(ax, dataset[cost], dataset["l1_error"], "level")
+    ax.set_xlabel(style.name_of(dataset[cost]))
+    return ax
+
+
+def _curves(ax: Axes, x: xr.DataArray, y: xr.DataArray, dim: str) -> tuple[Any, Any]:
+    """A line along `dim` for each point of the other axes, or if they are many their median and range."""
+    others = [str(name) for name in y.dims if name != dim]
+    xs, ys = (v.broadcast_like(y).transpose(*others, dim).values.reshape(-1, y.sizes[dim]) for v in (x, y))
+    usable = (xs > 0) & (ys > 0)
+    if not usable.any():
+        raise InputError("", f"no case has a positive {y.name} yet, so there is nothing to draw")
+    xs, ys = np.where(usable, xs, np.nan), np.where(usable, ys, np.nan)
+    handles: list[Any] = []
+    if len(ys) > len(style.COLOURS):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # of levels with no case done
+            middle, (least, median, most) = (
+                np.nanmedian(xs, axis=0),
+                np.nanpercentile(ys, [0, 50, 100], axis=0),
+            )
+        handles += ax.plot(middle, median, "o-", color=style.COLOURS[0], markersize=4, label="median")
+        band = f"range over {usable.any(axis=1).sum():,} points"
+        handles.append(
+            ax.fill_between(middle, least, most, color=style.COLOURS[0], alpha=0.2, lw=0, label=band)
+        )
+    else:
+        for i, at in enumerate(np.ndindex(*(y.sizes[name] for name in others))):
+            labels = {
+                name: y[name].values[j] for name, j in zip(others, at, strict=True) if y.sizes[name] > 1
+            }
+            label = style.literal(case_text({k: np.asarray(v).item() for k, v in labels.items()}))
+            line = {
+                "color": style.COLOURS[i],
+                "marker": style.MARKERS[i],
+                "markersize": 5,
+                "fillstyle": "none",
+            }
+            handles += ax.plot(xs[i], ys[i], label=label, linewidth=1.2, **line)  # type: ignore[arg-type]
+    if len(handles) > 1:
+        style.legend(ax, handles)
+    ax.set(xscale="log", yscale="log", ylabel=style.name_of(y))
+    ax.set_title(style.picked(y), fontsize="medium")
+    ax.grid(color="0.9")
+    return xs[usable], ys[usable]
+
+
+def plot_heatmap(values: xr.DataArray, x: str, y: str, ax: Axes | None) -> Axes:
+    for name in (x, y):
+        if name not in values.coords or values[name].ndim != 1:
+            raise InputError(
+                "", unknown("parameter", name, (str(k) for k, c in values.coords.items() if c.ndim == 1))
+            )
+    if x == y:
+        raise InputError("", "a heat map needs two different parameters; name another")
+    dims = dict.fromkeys(str(values[name].dims[0]) for name in (y, x))
+    values = style.only(values, *dims).transpose(*dims)
+    ax = style.axes_or_new(ax)
+    if len(dims) == 1:  # Sobol samples, or a list of cases
+        points = [
+            _texts(values[name]) if values[name].dtype.kind in "OUT" else values[name].values
+            for name in (x, y)
+        ]
+        drawn: Any = ax.scatter(
+            *points, c=values.values, s=18, cmap=style.COLOUR_MAP, rasterized=values.size > 2000
+        )
+    else:
+        # Every label gets a cell of one size, however the labels are spaced.
+        options = {"cmap": style.COLOUR_MAP, "origin": "lower", "aspect": "auto", "interpolation": "nearest"}
+        drawn = ax.imshow(values.values.astype(float), **options)  # type: ignore[arg-type]
+        for axis, labels in ((ax.xaxis, _texts(values[x])), (ax.yaxis, _texts(values[y]))):
+            every = -(-len(labels) // 10)
+            axis.set_ticks(range(0, len(labels), every), labels[::every])
+    ax.figure.colorbar(drawn, ax=ax, label=style.name_of(values))
+    ax.set(xlabel=style.name_of(values[x]), ylabel=style.name_of(values[y]))
+    ax.set_title(style.picked(values), fontsize="medium")
+    return ax
+
+
+def _texts(labels: xr.DataArray) -> list[str]:
+    return [
+        f"{v:.4g}" if isinstance(v, float) else style.literal(label_text(v)) for v in labels.values.tolist()
+    ]

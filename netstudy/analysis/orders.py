@@ -1,0 +1,62 @@
+"""Orders of convergence and extrapolation along the last axis of NumPy arrays, from coarse to fine."""
+
+from typing import Any
+
+import numpy as np
+
+from netstudy.store.labels import Array
+
+
+def _logs(errors: Array, dx: Array) -> tuple[Array, Array]:
+    """NaN in both wherever an error is zero or missing."""
+    usable = np.isfinite(errors) & (errors > 0) & (dx > 0)
+    return np.log(np.where(usable, errors, np.nan)), np.log(np.where(usable, dx, np.nan))
+
+
+def _quotient(top: Array, bottom: Array) -> Array:
+    return np.asarray(top / np.where(bottom == 0, np.nan, bottom))
+
+
+def eoc(errors: Array, dx: Array) -> Array:
+    """log(e_j / e_{j-1}) / log(dx_j / dx_{j-1}), with NaN in the first place."""
+    y, x = _logs(errors, dx)
+    return _quotient(np.diff(y, prepend=np.nan), np.diff(x, prepend=np.nan))
+
+
+def fitted_order(errors: Array, dx: Array) -> tuple[Array, Array]:
+    """The least-squares slope of log e against log dx, and its standard error, which needs three points."""
+    y, x = _logs(errors, dx)
+    count = np.isfinite(y).sum(axis=-1)
+    x, y = (v - _quotient(np.nansum(v, axis=-1), count)[..., None] for v in (x, y))
+    spread = np.nansum(x * x, axis=-1)
+    spread = np.where(spread > 1e-20, spread, 0)
+    slope = _quotient(np.nansum(x * y, axis=-1), spread)
+    residual = np.nansum((y - slope[..., None] * x) ** 2, axis=-1)
+    return slope, np.sqrt(_quotient(residual, spread * np.maximum(count - 2, 0)))
+
+
+def richardson(values: Array, dx: Array, order: float | None) -> tuple[Any, Any, Any]:
+    """(q, |q - finest value|, p) for values q + C·dx^p on the finest levels that are there.
+
+    Without an order, three levels give it; all is NaN unless they close in from one side.
+    """
+    padding = [(0, 0)] * (values.ndim - 1) + [(3, 0)]
+    values, dx = np.broadcast_arrays(values.astype(float), dx.astype(float))
+    values, dx = (np.pad(v, padding, constant_values=np.nan) for v in (values, dx))
+    finest = np.argsort(np.isfinite(values + dx), axis=-1, kind="stable")[..., -3:]
+    (q1, q2, q3), (h1, h2, h3) = (np.moveaxis(np.take_along_axis(v, finest, -1), -1, 0) for v in (values, dx))
+    with np.errstate(all="ignore"):
+        p = np.full(q3.shape, order) if order else _observed_order((q1 - q2) / (q2 - q3), h1 / h3, h2 / h3)
+        correction = np.where((q2 == q3) & ((q1 == q2) | bool(order)), 0.0, (q3 - q2) / ((h2 / h3) ** p - 1))
+    return q3 + correction, np.abs(correction), p
+
+
+def _observed_order(ratio: Array, coarse: Array, middle: Array) -> Array:
+    """p with (coarse^p - middle^p) / (middle^p - 1) = ratio, by bisection: the left side rises with p."""
+    least, most = 1e-3, 30.0
+    lo, hi = np.full(ratio.shape, least), np.full(ratio.shape, most)
+    for _ in range(60):
+        p = (lo + hi) / 2
+        too_low = (coarse**p - middle**p) / (middle**p - 1) < ratio
+        lo, hi = np.where(too_low, p, lo), np.where(too_low, hi, p)
+    return np.where((lo > least) & (hi < most), lo, np.nan)

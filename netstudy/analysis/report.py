@@ -1,0 +1,55 @@
+"""One HTML page about some stores. It holds its figures, and loads nothing."""
+
+import base64
+import io
+from collections.abc import Sequence
+from importlib import resources
+from typing import Any
+
+import jinja2
+
+from netstudy.analysis.figures.gallery import Gallery
+from netstudy.analysis.formats import shown
+from netstudy.analysis.table import tables_of
+from netstudy.store.labels import case_text, label_text
+from netstudy.store.location import Location
+from netstudy.version import __version__
+
+MOST_FAILURES = 50
+
+
+def report_page(stores: Sequence[Location]) -> str:
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    environment.filters |= {"shown": shown, "case_text": case_text, "label_text": label_text}
+    template = resources.files("netstudy.analysis").joinpath("report.html").read_text(encoding="utf-8")
+    overview = [table for table in tables_of(stores) if table.headings] if len(stores) > 1 else []
+    return environment.from_string(template).render(
+        studies=[_study(location) for location in stores], overview=overview, version=__version__
+    )
+
+
+def _study(location: Location) -> dict[str, Any]:
+    gallery = Gallery(location, {})
+    store = gallery.store
+    figures = {}
+    for kind in gallery.kinds():
+        image = io.BytesIO()
+        gallery.figure(kind).savefig(image, format="png", dpi=130, metadata={"Software": None})
+        figures[kind] = base64.b64encode(image.getvalue()).decode()
+    return {
+        "title": store.manifest.title or location.stem,
+        "location": str(location),
+        "counts": store.counts(),
+        "failures": store.failures(MOST_FAILURES),
+        "axes": {
+            name: labels[axis.order()].tolist()
+            for axis in store.axes
+            for name, labels in axis.columns.items()
+        },
+        "definition": {
+            key: text for section in store.manifest.definition.values() for key, text in section.items()
+        },
+        "tables": tables_of([location]),
+        "figures": figures,
+        "runs": store.manifest.runs,
+    }

@@ -1,0 +1,164 @@
+"""The table of a store: errors and orders by level, or else its results by case. It needs NumPy alone."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netstudy.analysis.orders import eoc, fitted_order
+from netstudy.analysis.selection import check_names, selected_positions
+from netstudy.store.labels import Array, Indices, case_text
+from netstudy.store.location import Location
+from netstudy.store.reader import StoreReader
+from netstudy.store.schema import DONE
+
+MOST_SERIES = 6
+MOST_ROWS = 40
+FITTED_LEVELS = 5
+_NOT_SHOWN = ("dx", "reference_error", "physical")
+
+
+class Number(NamedTuple):
+    value: float
+    style: str = ".6g"
+
+
+class Heading(NamedTuple):
+    """Over `span` columns. `short` is for narrow terminals."""
+
+    title: str
+    short: str
+    span: int
+
+
+@dataclass
+class Table:
+    """Cells are text or `Number`s. `headings`, if any, stand over the columns after the first."""
+
+    columns: list[str]
+    rows: list[list[Any]]
+    headings: Sequence[Heading] = ()
+    footer: Sequence[Any] = ()
+    caption: str = ""
+
+
+class _Series(NamedTuple):
+    heading: Heading
+    levels: list[int]
+    errors: Array
+    dx: Array
+
+
+def tables_of(
+    stores: Sequence[Location], selection: Mapping[str, Any] = {}, in_full: bool = False
+) -> list[Table]:
+    """One table for all the convergence studies, and one for each other. Unless `in_full`, they stay small."""
+    readers = [StoreReader.open(location) for location in stores]
+    check_names(
+        selection, [name for reader in readers for axis in reader.axes for name in axis.coordinates()]
+    )
+    series, tables, captions = [], [], []
+    for store in readers:
+        positions = selected_positions(store.axes, selection)
+        has_levels = any(axis.name == "level" and axis.is_plain for axis in store.axes)
+        if has_levels and "l1_error" in _scalars(store):
+            found, caption = _series(store, positions, in_full, alone=len(readers) == 1)
+            series, captions = series + found, captions + caption
+        else:
+            tables.append(_results_table(store, positions, in_full))
+    return [_convergence_table(series, " ".join(captions)), *tables] if series else tables
+
+
+def _scalars(store: StoreReader) -> list[str]:
+    arrays = {name: store.array(name) for name in store.manifest.variables or []}
+    return [
+        name for name, array in arrays.items() if array.ndim == len(store.axes) and array.dtype.kind != "c"
+    ]
+
+
+def _series(
+    store: StoreReader, positions: list[Indices], in_full: bool, alone: bool
+) -> tuple[list[_Series], list[str]]:
+    dim = [axis.name for axis in store.axes].index("level")
+    levels = store.axes[dim].columns["level"][positions[dim]]
+
+    def by_level(name: str) -> Array:
+        return np.moveaxis(store.result(name)[np.ix_(*positions)], dim, -1).reshape(-1, len(levels))
+
+    errors = by_level("l1_error")
+    dx = (
+        by_level("dx")
+        if "dx" in (store.manifest.variables or [])
+        else np.broadcast_to(2.0**-levels, errors.shape)
+    )
+    title, stem = store.manifest.title or store.location.stem, store.location.stem
+
+    def heading(detail: str) -> Heading:
+        if alone and detail:
+            return Heading(detail, detail, 2)
+        return Heading(*(f"{name}, {detail}" if detail else name for name in (title, stem)), 2)
+
+    if len(errors) > MOST_SERIES and not in_full:
+        # Only complete rows: an order between two different sets of cases would mean nothing.
+        begun = np.isfinite(errors).any(axis=0)
+        whole = np.isfinite(errors[:, begun]).all(axis=1)
+        caption = f"{title}: over the {whole.sum():,} of {len(errors):,} points that have every level; pick one with --sel."
+        errors, dx = (v[whole] if whole.any() else np.full((1, len(levels)), np.nan) for v in (errors, dx))
+        summaries = {"least": np.min, "median": np.median, "greatest": np.max}
+        return [
+            _Series(heading(name), levels.tolist(), summary(errors, axis=0), np.median(dx, axis=0))
+            for name, summary in summaries.items()
+        ], [caption]
+    others = [(axis, kept) for axis, kept in zip(store.axes, positions, strict=True) if axis.name != "level"]
+    points = itertools.product(
+        *([axis.at(i) if len(axis) > 1 else {} for i in kept] for axis, kept in others)
+    )
+    details = (case_text({k: v for labels in point for k, v in labels.items()}) for point in points)
+    return [
+        _Series(heading(text), levels.tolist(), *row) for text, *row in zip(details, errors, dx, strict=True)
+    ], []
+
+
+def _convergence_table(series: Sequence[_Series], caption: str) -> Table:
+    levels = sorted({level for one in series for level in one.levels})
+    fitted = levels[-FITTED_LEVELS:]
+    rows: dict[int, list[Any]] = {level: [Number(level)] for level in levels}
+    footer: list[Any] = [f"fit {fitted[0]}-{fitted[-1]}"]
+    for one in series:
+        cells = dict(zip(one.levels, zip(one.errors, eoc(one.errors, one.dx), strict=True), strict=True))
+        for level, row in rows.items():
+            error, order = cells.get(level, (np.nan, np.nan))
+            row += Number(error, ".3e"), Number(order, ".2f")
+        chosen = np.isin(one.levels, fitted)
+        footer += "", Number(float(fitted_order(one.errors[chosen], one.dx[chosen])[0]), ".2f")
+    columns = ["level", *["L1 error", "EOC"] * len(series)]
+    return Table(
+        columns, list(rows.values()), [s.heading for s in series], footer if len(fitted) > 2 else (), caption
+    )
+
+
+def _results_table(store: StoreReader, positions: list[Indices], in_full: bool) -> Table:
+    title, grid = store.manifest.title or store.location.stem, np.ix_(*positions)
+    is_ours = "numerics version" in store.manifest.definition[""]
+    names = [name for name in _scalars(store) if in_full or not (is_ours and name in _NOT_SHOWN)]
+    results = {name: np.ravel(store.result(name)[grid]) for name in names}
+    done = np.ravel(store.status[grid] == DONE)
+    if len(done) > MOST_ROWS and not in_full:
+        summaries = (np.min, np.median, np.max)
+        rows = [
+            [name, *(Number(f(v[done]) if done.any() else np.nan) for f in summaries)]
+            for name, v in results.items()
+        ]
+        caption = (
+            f"{title}: over the {done.sum():,} of {len(done):,} cases that are done; pick some with --sel."
+        )
+        return Table(["result", "least", "median", "greatest"], rows, caption=caption)
+    rows = []
+    for i, at in enumerate(itertools.product(*positions)):
+        labels = [
+            str(v) if isinstance(v, str | bool) else Number(v, ".10g") for v in store.labels_at(at).values()
+        ]
+        rows.append([*labels, *(Number(values[i]) for values in results.values())])
+    return Table([*(name for axis in store.axes for name in axis.columns), *names], rows, caption=title)

@@ -1,0 +1,226 @@
+"""The command line: parse, call, print. Each command imports what it needs, so that --help is instant."""
+
+import io
+import json
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from netstudy.errors import InputError, NetstudyError, printable
+from netstudy.version import __version__
+
+if TYPE_CHECKING:
+    from netstudy.sweep.plan import Plan
+
+FAILED_CASES, REFUSED, INTERRUPTED = 1, 2, 130
+FIGURES = ("convergence", "profiles", "spacetime", "network", "animation", "heatmap", "cost")
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise
+        except (NetstudyError, OSError) as error:
+            click.echo(printable(str(error)), err=True)
+            sys.exit(REFUSED)
+        except KeyboardInterrupt:
+            sys.exit(INTERRUPTED)
+
+
+@click.group(cls=_Commands, name="netstudy", context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="netstudy")
+def main() -> None:
+    """Parameter and convergence studies of scalar conservation laws on networks.
+
+    Exit codes: 0 done, 1 some cases failed, 2 bad input or a refusal, 130 interrupted.
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
+_studies = click.argument(
+    "studies", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="STUDY..."
+)
+_stores = click.argument("stores", nargs=-1, required=True, metavar="STORE...")
+_out = click.option(
+    "--out", default="results", show_default=True, metavar="DIR", help="Folder or URL for the stores."
+)
+_workers = click.option(
+    "--workers", type=int, metavar="N", help="Local worker processes.  [default: one a CPU]"
+)
+_cluster = click.option(
+    "--cluster", type=click.Path(path_type=Path), metavar="FILE", help="A cluster profile."
+)
+_sel = click.option(
+    "--sel", multiple=True, metavar="NAME=VALUE", help="Pick one label of an axis; may be repeated."
+)
+
+
+def _plans(paths: Sequence[Path], out: str, overwrite: bool, for_run: bool) -> "list[Plan]":
+    """Every study is checked before any runs."""
+    from netstudy.store.location import Location
+    from netstudy.study import Study, plan_study
+
+    files: dict[str, Path] = {}
+    for path in paths:
+        found = sorted(p for p in path.iterdir() if p.suffix.lower() == ".toml") if path.is_dir() else [path]
+        found = [file for file in found if file == path or not file.name.startswith(".")]
+        if not found:
+            raise InputError(
+                str(path), "this folder has no .toml file; give a study file or a folder of them"
+            )
+        for file in found:
+            if files.setdefault(file.stem.casefold(), file).resolve() != file.resolve():
+                raise InputError(
+                    str(file), f"it would share a store with {files[file.stem.casefold()]}; rename one"
+                )
+    studies = {f"{file.stem}.zarr": Study.from_file(file) for file in files.values()}
+    return [
+        plan_study(study, Location(out).child(name), overwrite, for_run) for name, study in studies.items()
+    ]
+
+
+@main.command()
+@_studies
+@_out
+@_workers
+@click.option("--scheduler", metavar="ADDRESS", help="A running Dask scheduler, or its scheduler file.")
+@_cluster
+@click.option("--overwrite", is_flag=True, help="Replace the stores, not resume them.")
+def run(
+    studies: Sequence[Path],
+    out: str,
+    workers: int | None,
+    scheduler: str | None,
+    cluster: Path | None,
+    overwrite: bool,
+) -> None:
+    """Run, resume or extend studies, and print their table."""
+    from netstudy.analysis.formats import render
+    from netstudy.analysis.table import tables_of
+    from netstudy.study import choose_cluster, run_plan
+    from netstudy.sweep.signals import interruptible
+
+    with interruptible(), choose_cluster(workers=workers, scheduler=scheduler, profile=cluster) as chosen:
+        plans = _plans(studies, out, overwrite, for_run=True)
+        for planned in plans:
+            if len(planned.todo):
+                chosen.check_fits(planned)
+        failed = sum(run_plan(planned, chosen) for planned in plans)
+    click.echo(render(tables_of([planned.location for planned in plans]), "text"))
+    sys.exit(FAILED_CASES if failed else 0)
+
+
+@main.command()
+@_studies
+@_out
+@_workers
+@_cluster
+def plan(studies: Sequence[Path], out: str, workers: int | None, cluster: Path | None) -> None:
+    """Show what a run would do and cost. Writes nothing."""
+    from netstudy.reporting import plan_summary
+    from netstudy.study import choose_cluster
+
+    chosen = choose_cluster(workers=workers, profile=cluster)
+    for planned in _plans(studies, out, overwrite=False, for_run=False):
+        click.echo(plan_summary(planned, chosen.workers))
+        chosen.check_fits(planned)
+    if script := chosen.job_script():
+        click.echo(f"\n{script}")
+
+
+@main.command()
+@click.argument("store")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("--verify", is_flag=True, help="Read every chunk, and mark damaged cases to be run again.")
+def status(store: str, as_json: bool, verify: bool) -> None:
+    """Count a store's cases, and list the failures."""
+    from netstudy.store import verify as verifying
+    from netstudy.store.labels import case_text
+    from netstudy.store.location import Location
+    from netstudy.store.reader import StoreReader
+
+    damage = verifying.verify(Location(store)) if verify else None
+    reader = StoreReader.open(Location(store))
+    counts, failures = reader.counts(), reader.failures()
+    if as_json:
+        found = {"damaged": damage.chunks, "reset": damage.cases} if damage else {}
+        click.echo(json.dumps({**counts, "failures": failures, **found}, indent=2))
+    else:
+        lines = [f"{name:8}{count:,}" for name, count in counts.items()]
+        lines += [f"failed: {case_text(failure['parameters'])}: {failure['message']}" for failure in failures]
+        if damage:
+            lines += [f"damaged or missing: {chunk}" for chunk in damage.chunks]
+            lines += [
+                f"{damage.cases:,} case(s) marked to be run again" if damage.chunks else "no damage found"
+            ]
+        click.echo("\n".join(map(printable, lines)))
+    sys.exit(FAILED_CASES if failures or (damage and damage.chunks) else 0)
+
+
+@main.command()
+@_stores
+@click.option(
+    "--format",
+    "style",
+    type=click.Choice(["text", "markdown", "csv", "latex"], case_sensitive=False),
+    default="text",
+    show_default=True,
+)
+@_sel
+def table(stores: Sequence[str], style: str, sel: Sequence[str]) -> None:
+    """Print errors and orders, stores side by side."""
+    from netstudy.analysis.formats import render
+    from netstudy.analysis.selection import parse_selection, stores_in
+    from netstudy.analysis.table import tables_of
+
+    click.echo(render(tables_of(stores_in(stores), parse_selection(sel), in_full=style == "csv"), style))
+
+
+@main.command()
+@click.argument("store")
+@click.option(
+    "--kind", type=click.Choice(FIGURES, case_sensitive=False), help="[default: the first that applies]"
+)
+@click.option(
+    "-o", "--output", type=click.Path(path_type=Path), help="A .png, .pdf or .svg file; .gif to animate."
+)
+@_sel
+@click.option("--variable", metavar="NAME", help="The result for convergence and heatmap.")
+@click.option("--over", metavar="A,B", help="The two parameters of a heatmap.")
+@click.option("--path", metavar="E1,E2,...", help="The edges for profiles, or along a spacetime diagram.")
+def plot(
+    store: str, kind: str | None, output: Path | None, sel: Sequence[str], **choices: str | None
+) -> None:
+    """Draw a figure from a store."""
+    from netstudy.analysis.figures.gallery import Gallery
+    from netstudy.analysis.selection import parse_selection
+    from netstudy.store.location import Location
+
+    click.echo(Gallery(Location(store), parse_selection(sel), **choices).save(kind, output))
+
+
+@main.command()
+@_stores
+@click.option("-o", "--output", type=click.Path(path_type=Path), default="report.html", show_default=True)
+def report(stores: Sequence[str], output: Path) -> None:
+    """Write one self-contained HTML page about stores."""
+    from netstudy.analysis.report import report_page
+    from netstudy.analysis.selection import stores_in
+
+    output.write_text(report_page(stores_in(stores)), encoding="utf-8")
+    click.echo(output)
+
+
+@main.command()
+@click.argument("name", required=False)
+def example(name: str | None) -> None:
+    """List the bundled examples, or copy one here."""
+    from netstudy.examples import bundled, copy_example
+
+    click.echo("\n".join(bundled()) if name is None else copy_example(name, Path()))

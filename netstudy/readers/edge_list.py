@@ -1,0 +1,44 @@
+"""A plain CSV edge list: `from`, `to`, and perhaps `name`, `length`, `alpha` or `lanes`, and `speed`."""
+
+import difflib
+import re
+from pathlib import Path
+
+from netstudy import tables
+from netstudy.errors import join_quoted, quoted
+from netstudy.model.network import Network
+from netstudy.readers.links import LinkTable
+from netstudy.readers.spreadsheet import Sheet
+
+COLUMNS = ("from", "to", "name", "length", "alpha", "lanes", "speed")
+
+
+def recognise(heading: str) -> str | None:
+    """A unit in brackets, as in "Length (km)", is passed over."""
+    word = tables.folded(re.split(r"[(\[]", heading)[0]).replace("α", "alpha")
+    return word if word in COLUMNS else None
+
+
+def read_edge_list(sheet: Sheet, path: Path, notes: list[str]) -> Network:
+    sheet.require("from", "to")
+    table = LinkTable(path, sheet.lines, sheet.names("from"), sheet.names("to"), notes)
+    others = [name for name in sheet.columns if name not in COLUMNS]
+    for name in others:
+        for near in difflib.get_close_matches(name.casefold(), set(COLUMNS) - sheet.columns.keys(), 1, 0.75):
+            raise sheet.error(
+                sheet.header_line, f"unknown column {quoted(name)}; did you mean {quoted(near)}?"
+            )
+    if others:
+        table.note(f"the column(s) {join_quoted(others)} are not used")
+    if {"alpha", "lanes"} <= sheet.columns.keys():
+        raise sheet.error(sheet.header_line, "alpha and lanes mean the same; keep one of them")
+
+    def column(name: str, key: str) -> list[float]:
+        values = sheet.numbers(name)
+        table.refuse_negative(name, values, zero_too=True)
+        return table.filled(name, values, key) if name in sheet.columns else [1.0] * len(values)
+
+    alphas = column("lanes" if "lanes" in sheet.columns else "alpha", "alpha")
+    return table.network(
+        (table.lengths(sheet.numbers("length")), alphas, column("speed", "speed")), sheet.texts("name")
+    )

@@ -1,0 +1,64 @@
+"""What a case will cost, from a look at it on a coarse mesh. The rates are round figures for one core."""
+
+import dataclasses
+import math
+import statistics
+from typing import NamedTuple
+
+from netstudy.errors import LimitError, quoted
+from netstudy.model.case import Case
+from netstudy.solver.marching import is_compiled
+from netstudy.solver.mesh import steps_per_edge
+from netstudy.solver.state import State
+
+MAX_STEPS = 10**12
+COPIES_OF_THE_STATE = 6
+
+
+class Cost(NamedTuple):
+    cells: int
+    seconds: float
+    memory: int
+
+
+def coarse_state(case: Case) -> State:
+    """The case on at most its own level, and with about 32 cells on an average edge."""
+    mean_length = statistics.fmean(edge.length for edge in case.edges)
+    level = round(5 + math.log2(case.base_dx) - math.log2(mean_length))
+    return State(dataclasses.replace(case, level=min(case.level, level)))
+
+
+def cost_of(case: Case) -> Cost:
+    counts, edges = steps_per_edge(case), len(case.edges)
+    cells, coarse = sum(counts) + edges, coarse_state(case)
+    paces = zip(coarse.paces(*coarse.ranges()), coarse.mesh.dx, counts, case.edges, strict=True)
+    pace = max(coarse_pace * dx * n / edge.length for coarse_pace, dx, n, edge in paces)
+    if not math.isfinite(pace):
+        raise coarse.stalled()
+    steps = 1 + case.t_end * pace / case.cfl
+    if steps > MAX_STEPS:
+        raise LimitError(
+            "t_end", f"it takes {steps:.3g} time steps, over the limit of {MAX_STEPS:.0e}; shorten it"
+        )
+    if not is_compiled(case):
+        per_step = 1e-4 * edges + 1e-8 * cells
+    elif all(edge.flux.quadratic for edge in case.edges):
+        per_step = 2e-8 * edges + 2e-10 * cells
+    else:
+        per_step = 3e-7 * edges + 1.5e-9 * cells
+    seconds = 2e-4 + 3e-5 * edges + 3e-8 * cells + steps * per_step
+    return Cost(cells, seconds, 8 * COPIES_OF_THE_STATE * cells + 3000 * edges)
+
+
+def short_edge_note(case: Case) -> str | None:
+    """An edge shorter than a cell makes the time step smaller for the whole network."""
+    nominal = case.base_dx * 2.0**-case.level
+    worst = max(case.edges, key=lambda edge: edge.speed / min(edge.length, nominal))
+    factor = worst.speed / min(worst.length, nominal) / (max(edge.speed for edge in case.edges) / nominal)
+    if factor < 2:
+        return None
+    count = sum(edge.length < nominal for edge in case.edges)
+    return (
+        f"the edge {quoted(worst.name)}, of length {worst.length:g}, sets the time step: level {case.level} takes "
+        f"{factor:.3g} times as many steps for it; min_length = {nominal:g} would stretch {count:,} such edge(s)"
+    )

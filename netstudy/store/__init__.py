@@ -1,0 +1,1 @@
+"""A study's results in Zarr: layout, identity, growth and the one-writer rule."""

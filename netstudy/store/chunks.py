@@ -1,0 +1,119 @@
+"""How arrays are cut into chunks, and how scattered cases are written into them."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import zarr
+from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.storage import StorePath
+
+from netstudy.store.labels import Array, Axis, Indices, is_text
+
+ZarrArray: TypeAlias = Any
+CHUNK_BYTES = 2**21
+MOST_CASES = 2**14
+
+# Every chunk is written, even if it holds only the fill value, so a missing one is always damage.
+_CONFIG: Any = {"write_empty_chunks": True}
+
+
+def case_chunks(axes: Sequence[Axis], cases: float) -> tuple[int, ...]:
+    """A chunk of at most `cases` cases, with sides that are powers of two, so that any two such shapes nest.
+
+    It fills the last axes first, as blocks do. What is left over is room for numeric axes to grow.
+    """
+    sides = [1] * len(axes)
+    doublings = int(math.log2(max(min(cases, MOST_CASES), 1)))
+    for i in reversed(range(len(axes))):
+        while doublings and sides[i] < len(axes[i]):
+            sides[i], doublings = 2 * sides[i], doublings - 1
+    growing = [i for i, axis in enumerate(axes) if not (axis.is_plain and is_text(axis.columns[axis.name]))]
+    for turn in range(doublings if growing else 0):
+        sides[growing[turn % len(growing)]] *= 2
+    return tuple(sides)
+
+
+def inner_chunks(shape: Sequence[int], itemsize: int = 8) -> tuple[int, ...]:
+    """A chunk of one case's array: whole if it fits, else cut along its first dimensions."""
+    room, sides = CHUNK_BYTES // itemsize, []
+    for size in reversed(shape):
+        sides.append(max(1, min(size, room)))
+        room //= sides[-1]
+    return tuple(reversed(sides))
+
+
+def create_array(
+    path: StorePath,
+    dims: Sequence[str],
+    shape: Sequence[int],
+    chunks: Sequence[int],
+    dtype: np.dtype[Any],
+    attributes: Mapping[str, Any],
+) -> ZarrArray:
+    kind = dtype.kind
+    return zarr.create_array(
+        path,
+        shape=tuple(shape),
+        chunks=tuple(chunks),
+        dtype=str if kind in "OUT" else dtype,
+        fill_value="" if kind in "OUT" else np.nan if kind in "fc" else -1 if kind == "i" else 0,
+        compressors=[ZstdCodec(level=1), Crc32cCodec()],
+        dimension_names=tuple(dims),
+        attributes=dict(attributes),
+        overwrite=True,
+        config=_CONFIG,
+    )
+
+
+def open_array(path: StorePath) -> ZarrArray:
+    array = zarr.open_array(path, zarr_format=3, mode="r" if path.read_only else "r+")
+    return array if path.read_only else zarr.Array(zarr.AsyncArray(array.metadata, path, _CONFIG))
+
+
+def read_all(array: ZarrArray) -> Array:
+    values = np.asarray(array[...])
+    return values.astype(object) if is_text(values) else values
+
+
+def groups_of(keys: Indices) -> Iterator[Indices]:
+    """For each distinct key, in rising order, where it occurs."""
+    order = np.argsort(keys, kind="stable")
+    if len(order):
+        yield from np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
+
+
+def chunk_numbers(positions: Sequence[Indices], sides: Sequence[int], count: int) -> Indices:
+    numbers = np.zeros(count, dtype=np.intp)
+    for along, side in zip(positions, sides, strict=True):
+        numbers = numbers * (along.max(initial=0) // side + 1) + along // side
+    return numbers
+
+
+def by_chunk(
+    array: ZarrArray, positions: Sequence[Indices], count: int
+) -> Iterator[tuple[Indices, tuple[slice, ...], tuple[Indices, ...]]]:
+    """For each chunk that `count` cases touch: which of them, its region, and their places in it."""
+    sides = array.chunks[: len(positions)]
+    for members in groups_of(chunk_numbers(positions, sides, count)):
+        corner = [int(along[members[0]]) // side * side for along, side in zip(positions, sides, strict=True)]
+        region = tuple(slice(start, start + side) for start, side in zip(corner, sides, strict=True))
+        yield (
+            members,
+            region,
+            tuple(along[members] - start for along, start in zip(positions, corner, strict=True)),
+        )
+
+
+def write_cases(array: ZarrArray, positions: Sequence[Indices], values: Array) -> None:
+    """Put `values[i]` at the i-th of `positions`. Each chunk is replaced whole, keeping its other cases."""
+    if not values.size:
+        return
+    if not positions:
+        array[...] = values[0]
+        return
+    for members, region, places in by_chunk(array, positions, len(values)):
+        content = np.array(array[region])
+        content[places] = values[members]
+        array[region] = content

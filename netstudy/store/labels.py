@@ -1,0 +1,100 @@
+"""The labels along a store's axes."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netstudy.errors import InputError
+from netstudy.fingerprint import digest
+
+Array: TypeAlias = NDArray[Any]
+Indices: TypeAlias = NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """One dimension. Each of `columns` is a parameter: a plain axis has one, of its own name."""
+
+    name: str
+    columns: Mapping[str, Array]
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    @property
+    def is_plain(self) -> bool:
+        return self.name in self.columns
+
+    def coordinates(self) -> dict[str, Array]:
+        """Parameters that vary together are indexed by their row number."""
+        return dict(self.columns) if self.is_plain else {self.name: np.arange(len(self)), **self.columns}
+
+    def rows(self) -> list[Any]:
+        """Labels as Python values, for which 2 and 2.0 are equal."""
+        lists = [self.columns[name].tolist() for name in sorted(self.columns)]
+        return lists[0] if len(lists) == 1 else list(zip(*lists, strict=True))
+
+    def at(self, position: int) -> dict[str, Any]:
+        return {name: column[position : position + 1].tolist()[0] for name, column in self.columns.items()}
+
+    def order(self) -> Indices:
+        """The positions as analysis shows them: numbers rising, and all else as stored."""
+        column = self.columns.get(self.name)
+        return (
+            np.argsort(column) if column is not None and column.dtype.kind in "if" else np.arange(len(self))
+        )
+
+    def digest(self) -> str:
+        columns = [self.columns[name] for name in sorted(self.columns)]
+        return digest(
+            b"".join(
+                json.dumps(c.tolist()).encode() if is_text(c) else c.astype("<f8").tobytes() for c in columns
+            )
+        )
+
+    def grown(self, wanted: "Axis") -> tuple["Axis", Indices]:
+        """This axis with the new labels of `wanted` appended, and where each of `wanted` is on it."""
+        for name, column in self.columns.items():
+            if _kind(column) != _kind(wanted.columns[name]):
+                stored, given = _kind(column), _kind(wanted.columns[name])
+                raise InputError(
+                    f"sweep.{name}", f"the store has {stored} here, not {given}; use another store"
+                )
+        if all(np.array_equal(column, wanted.columns[name]) for name, column in self.columns.items()):
+            return self, np.arange(len(self))
+        known = {row: position for position, row in enumerate(self.rows())}
+        positions = np.array([known.setdefault(row, len(known)) for row in wanted.rows()], dtype=np.intp)
+        new = positions >= len(self)
+        if not new.any():
+            return self, positions
+        columns = {
+            name: np.concatenate([old, wanted.columns[name][new]]) for name, old in self.columns.items()
+        }
+        return Axis(self.name, columns), positions
+
+
+def column_of(values: Any) -> Array:
+    """Labels as int64, float64, bool or text of any length."""
+    if len(values) and isinstance(values[0], str):
+        return np.array(list(values), dtype=object)
+    return np.asarray(values)
+
+
+def is_text(array: Array) -> bool:
+    return array.dtype.kind in "OUT"
+
+
+def label_text(label: object) -> str:
+    return repr(label).removesuffix(".0") if isinstance(label, float) else str(label)
+
+
+def case_text(labels: Mapping[str, object]) -> str:
+    return ", ".join(f"{name}={label_text(label)}" for name, label in labels.items())
+
+
+def _kind(column: Array) -> str:
+    return "names" if is_text(column) else "true and false" if column.dtype.kind == "b" else "numbers"

@@ -1,0 +1,117 @@
+"""What a store holds, apart from the numbers: variables, constants, and the manifest in its root attributes."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from netstudy.errors import StoreError
+from netstudy.store.labels import Array
+from netstudy.store.location import Location
+
+FORMAT = 1
+PENDING, DONE, FAILED = 0, 1, 2
+BOOKKEEPING = {
+    "status": "status (0 pending, 1 done, 2 failed)",
+    "run": "index into the run log",
+    "wall_time": "wall time (s)",
+    "failure": "why the case failed",
+}
+
+
+class Variable(NamedTuple):
+    """An array with its dimensions. For a result, `values` has one more in front, over cases."""
+
+    dims: tuple[str, ...]
+    values: Array
+    attributes: Mapping[str, Any] = {}
+
+
+@dataclass
+class Manifest:
+    """The root attributes. They are replaced in one write, and only what they list counts.
+
+    `axes` has each axis's name, parameters, size and digest. While the store grows, `journal` holds
+    the new labels, so that the next run can finish what a kill left half done.
+    """
+
+    title: str = ""
+    definition: dict[str, dict[str, str]] = field(default_factory=dict)
+    runs: list[dict[str, Any]] = field(default_factory=list)
+    axes: list[dict[str, Any]] = field(default_factory=list)
+    split: list[str] = field(default_factory=list)
+    fixed: dict[str, Any] = field(default_factory=dict)
+    bookkeeping: list[str] = field(default_factory=list)
+    variables: list[str] | None = None
+    coordinates: list[str] = field(default_factory=list)
+    constants: str = ""
+    journal: dict[str, dict[str, list[Any]]] = field(default_factory=dict)
+    discarded: bool = False
+
+    def attributes(self) -> dict[str, Any]:
+        layout = vars(self).copy()
+        public = {key: layout.pop(key) for key in ("title", "definition", "runs")}
+        return {"netstudy_format": FORMAT, **public, "layout": layout}
+
+
+def read_manifest(location: Location) -> tuple[Manifest | None, bool]:
+    """The manifest, or None where there is room for a new store; and whether the last run ended in order."""
+    with location.reporting("read the store"):
+        content = location.read("zarr.json")
+        if content is None:
+            # A kill during the very first write leaves only Zarr's temporary file.
+            others = [n for n in location.names() if not (n.startswith("zarr.") and n.endswith(".partial"))]
+            if not others and not location.is_file():
+                return None, False
+            content = location.read("zarr.json")  # a run may just have made it
+    try:
+        document = json.loads(content or b"")
+        attributes = document["attributes"]
+        version = attributes["netstudy_format"]
+        if version > FORMAT:
+            raise StoreError(
+                f"{location}: the store has format {version}, but this netstudy knows only up to {FORMAT}; "
+                "upgrade netstudy"
+            )
+        manifest = Manifest(
+            attributes["title"], attributes["definition"], attributes["runs"], **attributes["layout"]
+        )
+    except (ValueError, KeyError, TypeError):
+        raise StoreError(
+            f"{location}: this is not a netstudy store, and is left as it is; give another path"
+        ) from None
+    return manifest, bool(document.get("consolidated_metadata"))
+
+
+def check_same_study(location: Location, stored: Manifest, wanted: Manifest) -> None:
+    """Refuse to mix results. A section of the definition that only one side has is no conflict."""
+    changes = []
+    for section in sorted(stored.definition.keys() & wanted.definition.keys()):
+        old, new = stored.definition[section], wanted.definition[section]
+        changes += [
+            _change(key, old.get(key), new.get(key)) for key in old | new if old.get(key) != new.get(key)
+        ]
+    if _axis_names(stored) != _axis_names(wanted):
+        changes.insert(0, _change("the set of axes", _axis_names(stored), _axis_names(wanted)))
+    if changes := list(dict.fromkeys(changes)):
+        listing = "; ".join(changes[:6]) + (f"; and {len(changes) - 6} more" if len(changes) > 6 else "")
+        raise StoreError(
+            f"{location}: the store holds a different study: {listing}. "
+            "Use another store, or replace this one with --overwrite (overwrite=True in Python)"
+        )
+
+
+def _axis_names(manifest: Manifest) -> str:
+    names = (
+        axis["name"]
+        + ("" if axis["parameters"] == [axis["name"]] else f"({', '.join(sorted(axis['parameters']))})")
+        for axis in manifest.axes
+    )
+    return f"[{', '.join(sorted(names))}]"
+
+
+def _change(key: str, old: str | None, new: str | None) -> str:
+    if old is None or new is None:
+        return f"{key} is new" if old is None else f"{key} is gone"
+    is_digest = len(old) == 16 and all(c in "0123456789abcdef" for c in old)
+    return f"{key} changed" if is_digest else f"{key} changed from {old[:80]} to {new[:80]}"

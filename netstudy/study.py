@@ -1,0 +1,221 @@
+"""A study: a task with its sweep."""
+
+import inspect
+import math
+import os
+from collections.abc import Callable, Collection, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from netstudy import tables
+from netstudy.display import html_table
+from netstudy.errors import InputError, NetstudyError, SolverError, within
+from netstudy.model import settings
+from netstudy.model.problem import Problem
+from netstudy.readers.cases import read_cases
+from netstudy.readers.study_file import read_study
+from netstudy.readers.text import beside
+from netstudy.readers.toml import read_toml
+from netstudy.reporting import after_run
+from netstudy.store.labels import label_text
+from netstudy.store.location import Location
+from netstudy.store.lock import refuse_if_in_use
+from netstudy.sweep import runner
+from netstudy.sweep.axes import read_axes
+from netstudy.sweep.clusters.base import Cluster
+from netstudy.sweep.clusters.existing import GivenClient, RunningScheduler
+from netstudy.sweep.clusters.local import Local
+from netstudy.sweep.function import FunctionTask
+from netstudy.sweep.plan import Plan
+from netstudy.sweep.progress import say
+from netstudy.sweep.signals import interruptible
+from netstudy.sweep.task import Task
+from netstudy.task import SolverTask, SweepReader
+
+if TYPE_CHECKING:
+    import xarray
+
+PathLike = str | os.PathLike[str]
+
+
+class Study:
+    """A `Problem`, or any function, at every point of `sweep`.
+
+    `sweep` gives each axis a list, or a dict with the keys of a study file's `[sweep]`. A function
+    takes the parameters as keywords and returns a dict of numbers and arrays, or an xarray Dataset.
+    For a function, `split_by` names the axes along which its arrays change shape, and `version`
+    stands in for its code when a store is checked. For a problem, `fields=False` stores no profiles.
+    """
+
+    def __init__(
+        self,
+        task: Problem | Callable[..., Any],
+        sweep: Mapping[str, Any] | None = None,
+        *,
+        title: str = "",
+        fields: bool = True,
+        split_by: str | Sequence[str] = (),
+        version: str | int | None = None,
+    ) -> None:
+        self._file: Path | None = None
+        self._notes: list[str] = []
+        self._set_up(task, sweep, Path(), title, fields, split_by, version)
+
+    @classmethod
+    def from_file(cls, path: PathLike) -> "Study":
+        study = cls.__new__(cls)
+        study._file = Path(path)
+        problem, sweep, title, fields, study._notes = read_study(study._file)
+        with within(path):
+            study._set_up(problem, sweep, study._file.parent, title, fields)
+        return study
+
+    def _set_up(
+        self,
+        task: Problem | Callable[..., Any],
+        sweep: Mapping[str, Any] | None,
+        folder: Path,
+        title: str,
+        fields: bool,
+        split_by: str | Sequence[str] = (),
+        version: str | int | None = None,
+    ) -> None:
+        given = tables.named({} if sweep is None else sweep, "sweep")
+        self._task: Task
+        self._problem = task if isinstance(task, Problem) else None
+        if isinstance(task, Problem):
+            if split_by or version is not None:
+                raise InputError("Study", "split_by and version are for functions; a problem needs neither")
+            reader = SweepReader(task)
+            proper = {_setting(name, reader.names): spec for name, spec in given.items()}
+            if len(proper) < len(given):
+                raise InputError("sweep", "an axis is given twice, in two spellings; remove one")
+            self._axes = read_axes(self._with_csv_read(proper, reader.names, folder), reader.label)
+            self._task = SolverTask(task, self._axes, fields)
+        elif callable(task):
+            self._axes = read_axes(self._with_csv_read(given, _arguments(task), folder))
+            self._task = FunctionTask(
+                task, self._axes, [split_by] if isinstance(split_by, str) else split_by, version
+            )
+        else:
+            raise InputError("Study", "expected a Problem or a function; for a file, use Study.from_file")
+        self._task.title = title or self._task.title
+
+    def _with_csv_read(self, sweep: dict[str, Any], names: Collection[str], folder: Path) -> dict[str, Any]:
+        for name, spec in sweep.items():
+            if isinstance(spec, Mapping) and "csv" in map(tables.folded, spec):
+                file = tables.keyed(spec, f"sweep.{name}", ("csv",)).get("csv")
+                sweep[name] = {
+                    "zip": read_cases(beside(folder, file, f"sweep.{name}.csv"), names, self._notes)
+                }
+        return sweep
+
+    @property
+    def problem(self) -> Problem:
+        """The problem that is swept, for `solve`."""
+        if self._problem is None:
+            raise AttributeError("this study sweeps a function, not a problem")
+        return self._problem
+
+    def __repr__(self) -> str:
+        axes = " × ".join(f"{axis.name} ({len(axis):,})" for axis in self._axes) or "no axes"
+        return f"<Study {self._task.title!r} of {math.prod(map(len, self._axes)):,} case(s): {axes}>"
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (
+                axis.name,
+                name,
+                len(axis),
+                ", ".join(map(label_text, labels[:12].tolist())) + ", ..." * (len(axis) > 12),
+            )
+            for axis in self._axes
+            for name, labels in axis.columns.items()
+        ]
+        return html_table(repr(self)[1:-1], ("axis", "parameter", "size", "values"), rows)
+
+    def run(
+        self,
+        store: PathLike,
+        *,
+        client: Any = None,
+        workers: int | None = None,
+        cluster: PathLike | None = None,
+        overwrite: bool = False,
+        progress: bool = True,
+    ) -> "xarray.Dataset":
+        """Compute what `store`, a path or URL, still lacks, and return it as `open_study` does.
+
+        Cases run on your Dask `client`, on the `cluster` of a profile file, or else on local `workers`,
+        one for each CPU by default. A case that fails is reported and marked; it does not raise.
+        """
+        from netstudy.analysis.dataset import open_study
+
+        with interruptible(), choose_cluster(client=client, workers=workers, profile=cluster) as chosen:
+            chosen.quiet = not progress
+            plan = plan_study(self, Location(store), overwrite, for_run=True)
+            run_plan(plan, chosen, progress)
+        return open_study(store)
+
+
+def choose_cluster(
+    *,
+    client: Any = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    profile: PathLike | None = None,
+) -> Cluster:
+    if sum(choice is not None for choice in (client, workers, scheduler, profile)) > 1:
+        raise NetstudyError(
+            "give only one place to run: workers, a scheduler or client, or a cluster profile"
+        )
+    if profile is not None:
+        from netstudy.sweep.clusters.profile import cluster_from
+
+        table = read_toml(Path(profile), [])
+        with within(profile):
+            return cluster_from(table)
+    if scheduler is not None:
+        return RunningScheduler(scheduler)
+    return Local(workers) if client is None else GivenClient(client)
+
+
+def plan_study(study: Study, location: Location, overwrite: bool, for_run: bool) -> Plan:
+    """Check a study against its store, and tell the user what was assumed. Nothing is written."""
+    if for_run:
+        refuse_if_in_use(location)
+    with within(study._file):
+        plan = Plan(study._task, study._axes, location, overwrite)
+        try:
+            notes = plan.check()
+        except SolverError as error:
+            raise InputError("", str(error)) from None
+    for note in (*study._notes, *notes):
+        say(f"{location.stem}: {note}")
+    return plan
+
+
+def run_plan(plan: Plan, cluster: Cluster, progress: bool = True) -> int:
+    """Returns how many cases failed."""
+    try:
+        failed = runner.run(plan, cluster, progress)
+    except KeyboardInterrupt:
+        again = "run it again" + (", without overwriting," if plan.overwrite else "")
+        say(f"interrupted: finished cases are saved in {plan.location}; {again} to resume")
+        raise
+    for message in after_run(plan, quiet=not progress):
+        say(f"{plan.location.stem}: {message}")
+    return failed
+
+
+def _setting(name: str, known: Collection[str]) -> str:
+    return tables.folded(name) if name not in known and tables.folded(name) in settings.SETTINGS else name
+
+
+def _arguments(function: Callable[..., Any]) -> list[str]:
+    """The names that a function takes, or none if it takes any."""
+    try:
+        arguments = inspect.signature(function).parameters.values()
+    except ValueError:
+        return []
+    return [] if any(a.kind is a.VAR_KEYWORD for a in arguments) else [a.name for a in arguments]

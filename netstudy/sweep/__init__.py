@@ -1,0 +1,1 @@
+"""Any task over a grid of parameters, in blocks on a Dask cluster. It knows nothing of PDEs."""

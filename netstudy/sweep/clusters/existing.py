@@ -1,0 +1,50 @@
+"""A cluster that is the user's own, and is left running."""
+
+import json
+import logging
+from pathlib import Path
+from typing import Any
+
+from netstudy.errors import ClusterError, InputError
+from netstudy.store.location import without_secrets
+from netstudy.sweep.clusters.base import Cluster
+
+
+class GivenClient(Cluster):
+    description = "the given client"
+
+    def __init__(self, client: Any) -> None:
+        super().__init__()
+        if not hasattr(client, "submit") or getattr(client, "asynchronous", True):
+            raise InputError(
+                "client", "expected a blocking distributed.Client; make one with Client(cluster)"
+            )
+        self.client = client
+
+    def _connect(self) -> Any:
+        return self.client
+
+
+class RunningScheduler(Cluster):
+    """By its address, or by the file that `dask scheduler --scheduler-file` writes."""
+
+    def __init__(self, address: str) -> None:
+        super().__init__()
+        if address.endswith(".json") or Path(address).is_file():
+            try:
+                address = str(json.loads(Path(address).read_bytes())["address"])
+            except (OSError, ValueError, KeyError, TypeError):
+                raise ClusterError(
+                    f"{address}: no scheduler file is here; start the scheduler first"
+                ) from None
+        self.address = address
+        self.description = f"scheduler {without_secrets(address)}"
+
+    def _connect(self) -> Any:
+        from distributed import Client
+        from distributed.utils import silence_logging_cmgr
+
+        self._exits.enter_context(silence_logging_cmgr(logging.CRITICAL))
+        client = Client(self.address, set_as_default=False)
+        self._exits.callback(client.close)
+        return client

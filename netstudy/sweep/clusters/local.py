@@ -1,0 +1,135 @@
+"""Worker processes on this machine, listening on loopback only."""
+
+import importlib.machinery
+import logging
+import multiprocessing.resource_tracker
+import os
+import signal
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import psutil
+
+from netstudy.errors import InputError
+from netstudy.sweep.clusters.base import LOOPBACK, Cluster
+from netstudy.sweep.plan import Plan
+
+_SETTINGS = {
+    # The run finds out for itself which case kills a worker.
+    "distributed.scheduler.allowed-failures": 0,
+    # A case that holds the GIL sends no heartbeats, and a dead process is noticed without them.
+    "distributed.scheduler.worker-ttl": None,
+    "distributed.scheduler.work-stealing-interval": "100ms",
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.memory.pause": False,
+    "distributed.worker.daemon": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    # Dask would have malloc return memory at once, which makes each NumPy temporary fault in anew.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
+
+
+def usable_cpus() -> int:
+    from dask.system import CPU_COUNT
+
+    return int(CPU_COUNT)
+
+
+class Local(Cluster):
+    def __init__(self, workers: int | None = None, memory: str | None = None) -> None:
+        super().__init__()
+        if workers is not None and (type(workers) is not int or not 1 <= workers <= 4096):
+            raise InputError("workers", f"the value is {workers}; give a whole number from 1 to 4096")
+        self._workers, self._memory = workers, memory
+
+    @property
+    def workers(self) -> int:
+        return self._workers or usable_cpus()
+
+    def check_fits(self, plan: Plan) -> None:
+        from dask.utils import parse_bytes
+        from distributed.system import MEMORY_LIMIT
+
+        self.memory = parse_bytes(self._memory) if self._memory else MEMORY_LIMIT // self.workers
+        super().check_fits(plan)
+
+    def _connect(self) -> Any:
+        import dask
+        from distributed import Client, LocalCluster
+
+        self.description = f"local cluster of {self.workers} worker(s)"
+        exits = self._exits
+        exits.enter_context(dask.config.set(_SETTINGS))
+        exits.enter_context(_environment_restored())
+        exits.enter_context(_main_not_imported_again())
+        with _deaf_to_ctrl_c():
+            cluster = LocalCluster(
+                n_workers=self.workers,
+                threads_per_worker=1,
+                processes=True,
+                memory_limit=int(self.memory) if self.memory < float("inf") else "auto",
+                host=LOOPBACK,
+                dashboard_address=f"{LOOPBACK}:0",
+                worker_dashboard_address=None,
+                local_directory=tempfile.gettempdir(),
+                silence_logs=logging.CRITICAL,
+            )
+            exits.callback(_stop, cluster)
+            return exits.enter_context(Client(cluster, set_as_default=False))
+
+
+def _stop(cluster: Any) -> None:
+    """A running task cannot be cancelled, and a worker holds nothing that must be saved, so it is killed."""
+    from distributed.core import Status
+
+    for nanny in cluster.workers.values():
+        nanny.status = Status.closing_gracefully  # or it would start another
+        with suppress(psutil.Error):
+            worker = psutil.Process(nanny.pid) if nanny.pid else None
+            for process in [*worker.children(recursive=True), worker] if worker else []:
+                process.kill()
+    cluster.close()
+
+
+@contextmanager
+def _environment_restored() -> Iterator[None]:
+    """Dask sets its workers' variables, such as OMP_NUM_THREADS, in this process."""
+    before = dict(os.environ)
+    try:
+        yield
+    finally:
+        for name in os.environ.keys() - before.keys():
+            del os.environ[name]
+        os.environ.update({name: value for name, value in before.items() if os.environ.get(name) != value})
+
+
+@contextmanager
+def _main_not_imported_again() -> Iterator[None]:
+    """A spawned process runs the user's script again, unless that looks like a package's `__main__`.
+
+    Functions travel by value, so workers do not need the script, and it needs no `__main__` guard.
+    """
+    main = sys.modules["__main__"]
+    before = getattr(main, "__spec__", None)
+    main.__spec__ = importlib.machinery.ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = before
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Threads and processes started inside inherit a blocked SIGINT, so only the driver acts on Ctrl-C."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    multiprocessing.resource_tracker.ensure_running()  # starting it later would lift the block
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

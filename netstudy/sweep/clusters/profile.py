@@ -1,0 +1,53 @@
+"""A cluster profile's table to a cluster."""
+
+from typing import Any
+
+from netstudy import tables
+from netstudy.errors import InputError, quoted
+from netstudy.sweep.clusters.base import Cluster
+from netstudy.sweep.clusters.jobs import QUEUES, JobQueue
+from netstudy.sweep.clusters.local import Local
+from netstudy.sweep.clusters.ssh import Ssh
+
+_REMOTE_KEYS = ("kind", "tls", "shared_folder", "options")
+_KEYS = {"local": ("kind", "workers", "memory"), "ssh": (*_REMOTE_KEYS, "hosts", "workers")}
+_KEYS |= dict.fromkeys(QUEUES, (*_REMOTE_KEYS, "jobs"))
+_SSH_OPTIONS = ("connect_options", "worker_options", "scheduler_options", "remote_python")
+
+
+def cluster_from(profile: object) -> Cluster:
+    table = tables.keyed(profile, "", {key for keys in _KEYS.values() for key in keys})
+    if "kind" not in table:
+        raise InputError("kind", f"missing; choose from {', '.join(_KEYS)}")
+    kind = tables.choice(table["kind"], "kind", _KEYS, "kind of cluster")
+    tables.keyed(table, "", _KEYS[kind])
+    if kind == "local":
+        return Local(table.get("workers"), _memory(table.get("memory")))
+    tls, folder = tables.flag(table.get("tls", True), "tls"), str(table.get("shared_folder", "~"))
+    if kind in QUEUES:
+        return JobQueue(
+            kind, _count(table, "jobs"), tls, folder, tables.named(table.get("options", {}), "options")
+        )
+    hosts = [tables.name_of(host, "hosts") for host in tables.listed(table.get("hosts"), "hosts")]
+    if not hosts:
+        raise InputError("hosts", "the list is empty; name the machines that run workers")
+    options = tables.keyed(table.get("options", {}), "options", _SSH_OPTIONS)
+    return Ssh(hosts, _count(table, "workers"), tls, folder, options)
+
+
+def _count(table: dict[str, Any], key: str) -> int:
+    value = table.get(key, 1)
+    if type(value) is not int or value < 1:
+        raise InputError(key, f"the value is {quoted(value)}; give a whole number from 1 up")
+    return value
+
+
+def _memory(value: object) -> str | None:
+    from dask.utils import parse_bytes
+
+    try:
+        if value is None or parse_bytes(str(value)) > 0:
+            return None if value is None else str(value)
+    except ValueError:
+        pass
+    raise InputError("memory", f'the value is {quoted(value)}; write it as "4GB"')

@@ -1,0 +1,95 @@
+"""Progress and messages: a bar on a terminal or in Jupyter, and plain lines anywhere else."""
+
+import html
+import sys
+import time
+from typing import Any
+
+from netstudy.errors import printable
+
+
+def say(message: str) -> None:
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.3g} s" if seconds >= 0.1 else "under 0.1 s"
+
+
+def size(count: float) -> str:
+    for unit, factor in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
+        if count >= factor:
+            return f"{count / factor:.3g} {unit}"
+    return f"{max(count / 1e3, 1):.0f} kB"
+
+
+class Progress:
+    """Shows nothing. The others say how to show a line of text with the share that is done."""
+
+    interval = float("inf")
+
+    def __init__(self, name: str, total: int) -> None:
+        self.name, self.total = printable(name), total
+        self._began = self._shown = time.monotonic()
+
+    def update(self, done: int, failed: int, last: bool = False) -> None:
+        now = time.monotonic()
+        if last or now - self._shown > self.interval:
+            self._shown = now
+            text = f"{self.name}: {done:,} of {self.total:,} cases done" + (
+                f", {failed:,} failed" if failed else ""
+            )
+            self.show(f"{text}, {duration(now - self._began)}", done + failed, last)
+
+    def show(self, text: str, count: int, last: bool) -> None:
+        pass
+
+
+class _Lines(Progress):
+    interval = 5.0
+
+    def show(self, text: str, count: int, last: bool) -> None:
+        self.interval = min(1.2 * self.interval, 120)
+        say(text)
+
+
+class _Terminal(Progress):
+    interval = 0.2
+
+    def __init__(self, name: str, total: int) -> None:
+        from rich import console, progress
+
+        super().__init__(name, total)
+        columns = progress.BarColumn(), progress.TextColumn("{task.description}", markup=False)
+        self._bar = progress.Progress(*columns, console=console.Console(stderr=True), redirect_stdout=False)
+        self._task = self._bar.add_task(self.name, total=total)
+        self._bar.start()
+
+    def show(self, text: str, count: int, last: bool) -> None:
+        self._bar.update(self._task, description=text, completed=count)
+        if last:
+            self._bar.stop()
+
+
+class _Notebook(Progress):
+    interval = 0.3
+    _handle: Any = None
+
+    def show(self, text: str, count: int, last: bool) -> None:
+        from IPython.display import display
+
+        bar = f'<progress value="{count}" max="{self.total}"></progress> {html.escape(text)}'
+        content = {"text/html": f'<div class="tex2jax_ignore mathjax_ignore">{bar}</div>', "text/plain": text}
+        if self._handle is None:
+            self._handle = display(content, raw=True, display_id=True)
+        else:
+            self._handle.update(content, raw=True)
+
+
+def progress_for(name: str, total: int, wanted: bool) -> Progress:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    kind = _Notebook if hasattr(shell, "kernel") else _Terminal if sys.stderr.isatty() else _Lines
+    return (kind if wanted else Progress)(name, total)

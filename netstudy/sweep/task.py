@@ -1,0 +1,74 @@
+"""What a sweep needs to know of the work that it runs."""
+
+import abc
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from netstudy.store.labels import Array, Axis
+from netstudy.store.schema import Variable
+
+Parameters = Mapping[str, Any]
+Record = Callable[[int, Array], None]
+
+
+class Estimate(NamedTuple):
+    """The cost of one case. `shared_seconds` is spent once for all the cases that share its preparation."""
+
+    seconds: float
+    memory: float
+    stored_bytes: float
+    shared_seconds: float = 0.0
+    field_bytes: int = 8
+
+
+class Task(abc.ABC):
+    """One case's parameters to its named results.
+
+    `split` names the parameters along which arrays change shape; each of their values has a group,
+    named after it and the `fixed` labels. Cases that differ only in `shared` parameters go into one
+    block, and `prepare` runs once for them all. A task's `fields` are large results, which it writes row by
+    row through `records`, straight from the worker.
+    """
+
+    title = ""
+    split: frozenset[str] = frozenset()
+    shared: frozenset[str] = frozenset()
+    fixed: Mapping[str, Any] = {}
+    fields: tuple[str, ...] = ()
+    arrays_in_groups = False
+    # The dimensions and attributes of results that come as bare numbers and arrays.
+    described: Mapping[str, tuple[tuple[str, ...], Mapping[str, Any]]] = {}
+
+    @abc.abstractmethod
+    def definition(self) -> dict[str, dict[str, str]]:
+        """All that decides the results, in sections. The section "" holds for every case."""
+
+    @abc.abstractmethod
+    def run(self, parameters: Parameters, prepared: Any, records: Mapping[str, Record]) -> Any:
+        """A mapping of numbers and arrays, or an xarray Dataset."""
+
+    def prepare(self, parameters: Parameters) -> Any:
+        return None
+
+    def check(self, samples: Iterator[Parameters]) -> list[str]:
+        """Raise a mistake that would fail every case. Returns notes for the user."""
+        return []
+
+    def estimate(self, parameters: Parameters) -> Estimate | None:
+        """None if the cost is not known beforehand. It may raise, as `run` would."""
+        return None
+
+    def field_layout(self, parameters: Parameters) -> tuple[dict[str, Variable], dict[str, Variable]]:
+        """The fields as variables of no cases, and their coordinates."""
+        return {}, {}
+
+    def constants(self) -> dict[str, Variable]:
+        """Arrays that hold for the whole study, by their path in the store."""
+        return {}
+
+    def modules(self) -> set[str]:
+        """The user's modules whose code must travel to the workers."""
+        return set()
+
+    def split_axes(self, axes: Sequence[Axis]) -> list[str]:
+        return [axis.name for axis in axes if self.split & {axis.name, *axis.columns}]
