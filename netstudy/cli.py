@@ -43,22 +43,12 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
-_studies = click.argument(
-    "studies", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="STUDY..."
-)
+_studies = click.argument("studies", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="STUDY...")
 _stores = click.argument("stores", nargs=-1, required=True, metavar="STORE...")
-_out = click.option(
-    "--out", default="results", show_default=True, metavar="DIR", help="Folder or URL for the stores."
-)
-_workers = click.option(
-    "--workers", type=int, metavar="N", help="Local worker processes.  [default: one a CPU]"
-)
-_cluster = click.option(
-    "--cluster", type=click.Path(path_type=Path), metavar="FILE", help="A cluster profile."
-)
-_sel = click.option(
-    "--sel", multiple=True, metavar="NAME=VALUE", help="Pick one label of an axis; may be repeated."
-)
+_out = click.option("--out", default="results", show_default=True, metavar="DIR", help="Folder or URL for the stores.")
+_workers = click.option("--workers", type=int, metavar="N", help="Local worker processes.  [default: one a CPU]")
+_cluster = click.option("--cluster", type=click.Path(path_type=Path), metavar="FILE", help="A cluster profile.")
+_sel = click.option("--sel", multiple=True, metavar="NAME=VALUE", help="Pick one label of an axis; may be repeated.")
 
 
 def _plans(paths: Sequence[Path], out: str, overwrite: bool, for_run: bool) -> "list[Plan]":
@@ -71,18 +61,12 @@ def _plans(paths: Sequence[Path], out: str, overwrite: bool, for_run: bool) -> "
         found = sorted(p for p in path.iterdir() if p.suffix.lower() == ".toml") if path.is_dir() else [path]
         found = [file for file in found if file == path or not file.name.startswith(".")]
         if not found:
-            raise InputError(
-                str(path), "this folder has no .toml file; give a study file or a folder of them"
-            )
+            raise InputError(str(path), "this folder has no .toml file; give a study file or a folder of them")
         for file in found:
             if files.setdefault(file.stem.casefold(), file).resolve() != file.resolve():
-                raise InputError(
-                    str(file), f"it would share a store with {files[file.stem.casefold()]}; rename one"
-                )
+                raise InputError(str(file), f"it would share a store with {files[file.stem.casefold()]}; rename one")
     studies = {f"{file.stem}.zarr": Study.from_file(file) for file in files.values()}
-    return [
-        plan_study(study, Location(out).child(name), overwrite, for_run) for name, study in studies.items()
-    ]
+    return [plan_study(study, Location(out).child(name), overwrite, for_run) for name, study in studies.items()]
 
 
 @main.command()
@@ -93,12 +77,7 @@ def _plans(paths: Sequence[Path], out: str, overwrite: bool, for_run: bool) -> "
 @_cluster
 @click.option("--overwrite", is_flag=True, help="Replace the stores, not resume them.")
 def run(
-    studies: Sequence[Path],
-    out: str,
-    workers: int | None,
-    scheduler: str | None,
-    cluster: Path | None,
-    overwrite: bool,
+    studies: Sequence[Path], out: str, workers: int | None, scheduler: str | None, cluster: Path | None, overwrite: bool
 ) -> None:
     """Run, resume or extend studies, and print their table."""
     from netstudy.analysis.formats import render
@@ -156,9 +135,7 @@ def status(store: str, as_json: bool, verify: bool) -> None:
         lines += [f"failed: {case_text(failure['parameters'])}: {failure['message']}" for failure in failures]
         if damage:
             lines += [f"damaged or missing: {chunk}" for chunk in damage.chunks]
-            lines += [
-                f"{damage.cases:,} case(s) marked to be run again" if damage.chunks else "no damage found"
-            ]
+            lines += [f"{damage.cases:,} case(s) marked to be run again" if damage.chunks else "no damage found"]
         click.echo("\n".join(map(printable, lines)))
     sys.exit(FAILED_CASES if failures or (damage and damage.chunks) else 0)
 
@@ -184,19 +161,13 @@ def table(stores: Sequence[str], style: str, sel: Sequence[str]) -> None:
 
 @main.command()
 @click.argument("store")
-@click.option(
-    "--kind", type=click.Choice(FIGURES, case_sensitive=False), help="[default: the first that applies]"
-)
-@click.option(
-    "-o", "--output", type=click.Path(path_type=Path), help="A .png, .pdf or .svg file; .gif to animate."
-)
+@click.option("--kind", type=click.Choice(FIGURES, case_sensitive=False), help="[default: the first that applies]")
+@click.option("-o", "--output", type=click.Path(path_type=Path), help="A .png, .pdf or .svg file; .gif to animate.")
 @_sel
 @click.option("--variable", metavar="NAME", help="The result for convergence and heatmap.")
 @click.option("--over", metavar="A,B", help="The two parameters of a heatmap.")
 @click.option("--path", metavar="E1,E2,...", help="The edges for profiles, or along a spacetime diagram.")
-def plot(
-    store: str, kind: str | None, output: Path | None, sel: Sequence[str], **choices: str | None
-) -> None:
+def plot(store: str, kind: str | None, output: Path | None, sel: Sequence[str], **choices: str | None) -> None:
     """Draw a figure from a store."""
     from netstudy.analysis.figures.gallery import Gallery
     from netstudy.analysis.selection import parse_selection

@@ -84,6 +84,4 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise NetstudyError(
-            f'this needs {module}; in your clone of netstudy, run: pip install ".[{extra}]"'
-        ) from None
+        raise NetstudyError(f'this needs {module}; in your clone of netstudy, run: pip install ".[{extra}]"') from None

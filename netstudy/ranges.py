@@ -18,9 +18,7 @@ RANGE_KEYS = ("start", "stop", "step", "num", "log")
 def check_count(count: float, key: str) -> int:
     if count > MAX_CASES:
         shown = f"{count:,}" if count < 10**18 else "far too many"
-        raise LimitError(
-            key, f"{shown} cases are over the limit of {MAX_CASES:,}; use fewer values, or sobol"
-        )
+        raise LimitError(key, f"{shown} cases are over the limit of {MAX_CASES:,}; use fewer values, or sobol")
     return int(count)
 
 
@@ -28,15 +26,9 @@ def spacing(spec: Any, key: str, read: Callable[[Any, str], Any]) -> tuple[int, 
     """From `start` to `stop`, both included. Exact fractions make each label the number that one would type."""
     table = tables.keyed(spec, key, RANGE_KEYS)
     is_log = tables.flag(table.pop("log", False), f"{key}.log")
-    if (
-        not {"start", "stop"} <= table.keys()
-        or {"step", "num"} <= table.keys()
-        or (is_log and "num" not in table)
-    ):
+    if not {"start", "stop"} <= table.keys() or {"step", "num"} <= table.keys() or (is_log and "num" not in table):
         raise InputError(key, "give start and stop, with either step, or num and perhaps log = true")
-    given = {
-        word: plain_number(read(value, f"{key}.{word}"), f"{key}.{word}") for word, value in table.items()
-    }
+    given = {word: plain_number(read(value, f"{key}.{word}"), f"{key}.{word}") for word, value in table.items()}
     start, stop, step = (Fraction(repr(given.get(word, 1))) for word in ("start", "stop", "step"))
     if "num" in given:
         count = check_count(whole_number(given["num"], f"{key}.num", 1), key)
@@ -54,9 +46,7 @@ def spacing(spec: Any, key: str, read: Callable[[Any, str], Any]) -> tuple[int, 
     def labels() -> list[Any]:
         if is_log:
             values = [float(f"{v:.12g}") for v in np.geomspace(float(start), float(stop), count)]
-            return (
-                [int(v) for v in values] if all(v.is_integer() and abs(v) < 2**53 for v in values) else values
-            )
+            return [int(v) for v in values] if all(v.is_integer() and abs(v) < 2**53 for v in values) else values
         scale = math.lcm(start.denominator, step.denominator)
         first, gap = int(start * scale), int(step * scale)
         whole = scale == 1 and all(isinstance(value, int) for value in given.values())

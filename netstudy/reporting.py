@@ -17,12 +17,8 @@ def plan_summary(plan: Plan, workers: int | None) -> str:
     total, todo = plan.grid.size, len(plan.todo)
     lines = [f"{plan.location}: {total:,} cases, {total - todo:,} done, {todo:,} to run"]
     if plan.largest and plan.largest.estimate:
-        longest = max(
-            part.estimate.seconds + part.estimate.shared_seconds for part in plan.parts if part.estimate
-        )
-        spread = (
-            f", {duration(max(plan.seconds / workers, longest))} on {workers} worker(s)" if workers else ""
-        )
+        longest = max(part.estimate.seconds + part.estimate.shared_seconds for part in plan.parts if part.estimate)
+        spread = f", {duration(max(plan.seconds / workers, longest))} on {workers} worker(s)" if workers else ""
         lines.append(f"  time    roughly {duration(plan.seconds)} of one core{spread}, plus start-up")
         lines.append(f"  memory  {size(plan.largest.estimate.memory)} a worker")
         lines.append(f"  store   {size(plan.stored_bytes())} more, before compression")
@@ -43,7 +39,7 @@ def after_run(plan: Plan, quiet: bool) -> Iterator[str]:
         for first, count in sorted(zip(firsts, counts, strict=True))[:MOST_MESSAGES]:
             more = f" and {count - 1:,} more" if count > 1 else ""
             yield f"  {case_text(store.labels_at(np.argwhere(failed)[first]))}{more}: {messages[first]}"
-    if "numerics version" in store.manifest.definition[""] and store.manifest.variables:
+    if store.manifest.is_of_a_problem and store.manifest.variables:
         if outside := (asked & (store.result("monotone") == 0)).sum():
             yield f"{outside:,} case(s) left the convergence theory: their fluxes were not all monotone one way"
         unphysical = asked & (store.result("physical") == 0)

@@ -94,9 +94,7 @@ class Study:
             self._task = SolverTask(task, self._axes, fields)
         elif callable(task):
             self._axes = read_axes(self._with_csv_read(given, _arguments(task), folder))
-            self._task = FunctionTask(
-                task, self._axes, [split_by] if isinstance(split_by, str) else split_by, version
-            )
+            self._task = FunctionTask(task, self._axes, [split_by] if isinstance(split_by, str) else split_by, version)
         else:
             raise InputError("Study", "expected a Problem or a function; for a file, use Study.from_file")
         self._task.title = title or self._task.title
@@ -105,9 +103,7 @@ class Study:
         for name, spec in sweep.items():
             if isinstance(spec, Mapping) and "csv" in map(tables.folded, spec):
                 file = tables.keyed(spec, f"sweep.{name}", ("csv",)).get("csv")
-                sweep[name] = {
-                    "zip": read_cases(beside(folder, file, f"sweep.{name}.csv"), names, self._notes)
-                }
+                sweep[name] = {"zip": read_cases(beside(folder, file, f"sweep.{name}.csv"), names, self._notes)}
         return sweep
 
     @property
@@ -123,12 +119,7 @@ class Study:
 
     def _repr_html_(self) -> str:
         rows = [
-            (
-                axis.name,
-                name,
-                len(axis),
-                ", ".join(map(label_text, labels[:12].tolist())) + ", ..." * (len(axis) > 12),
-            )
+            (axis.name, name, len(axis), ", ".join(map(label_text, labels[:12].tolist())) + ", ..." * (len(axis) > 12))
             for axis in self._axes
             for name, labels in axis.columns.items()
         ]
@@ -159,16 +150,10 @@ class Study:
 
 
 def choose_cluster(
-    *,
-    client: Any = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    profile: PathLike | None = None,
+    *, client: Any = None, workers: int | None = None, scheduler: str | None = None, profile: PathLike | None = None
 ) -> Cluster:
     if sum(choice is not None for choice in (client, workers, scheduler, profile)) > 1:
-        raise NetstudyError(
-            "give only one place to run: workers, a scheduler or client, or a cluster profile"
-        )
+        raise NetstudyError("give only one place to run: workers, a scheduler or client, or a cluster profile")
     if profile is not None:
         from netstudy.sweep.clusters.profile import cluster_from
 

@@ -60,9 +60,7 @@ class SolverTask(Task):
         self.reference = reference = binding.reference
         self.split = frozenset(binding.mesh_names())
         self.fields = (("u", "u_reference") if reference else ("u",)) if fields else ()
-        self.initial_names = [
-            binding.initial_name(n, "sweep.initial") for n in set(labels.get("initial", [None]))
-        ]
+        self.initial_names = [binding.initial_name(n, "sweep.initial") for n in set(labels.get("initial", [None]))]
         for name in self.initial_names:
             binding.exact_for(name)
         self.levels = sorted(set(labels["level"].tolist())) if "level" in labels else self._fixed_level()
@@ -70,9 +68,7 @@ class SolverTask(Task):
         if reference and self.levels:
             check_finer(reference, self.levels[-1])
         if reference and reference.kind != "exact":
-            self.shared = frozenset(
-                ["level", "scheme", "cfl"] if reference.kind == "front-tracking" else ["level"]
-            )
+            self.shared = frozenset(["level", "scheme", "cfl"] if reference.kind == "front-tracking" else ["level"])
 
     def _fixed_level(self) -> list[int]:
         """No level, if it is an expression of swept names."""
@@ -161,13 +157,8 @@ class SolverTask(Task):
             seconds += 1e-4 * len(case.edges) + 2e-7 * cost.cells
         if self.shared and self.reference:
             is_level = self.reference.kind == "level"
-            fine = cost_of(
-                dataclasses.replace(case, level=self.reference.level if is_level else self._finest(case))
-            )
-            shared, memory = (
-                fine.seconds + (0 if is_level else 0.02 + 2e-5 * fine.cells),
-                memory + fine.memory,
-            )
+            fine = cost_of(dataclasses.replace(case, level=self.reference.level if is_level else self._finest(case)))
+            shared, memory = (fine.seconds + (0 if is_level else 0.02 + 2e-5 * fine.cells), memory + fine.memory)
         stored = 8 * (len(RESULTS) + 3 * len(case.edges))
         field_bytes = 8 * cost.cells * len(case.times) if self.fields else 8
         stored += field_bytes + 8 * cost.cells * (len(self.fields) > 1)
@@ -180,9 +171,7 @@ class SolverTask(Task):
         centres = np.concatenate([mesh.centres(k) for k in range(len(case.edges))])
         fields = {
             "u": Variable(("time", "cell"), np.empty((0, len(case.times), mesh.cells)), {"long_name": "u"}),
-            "u_reference": Variable(
-                ("cell",), np.empty((0, mesh.cells)), {"long_name": "reference at t_end"}
-            ),
+            "u_reference": Variable(("cell",), np.empty((0, mesh.cells)), {"long_name": "reference at t_end"}),
         }
         return {name: fields[name] for name in self.fields}, {
             "time": Variable(("time",), np.array(case.times), {"long_name": "t", "t_end": case.t_end}),
@@ -206,9 +195,7 @@ class SolverTask(Task):
         arrays = {k: np.array(v, dtype=object if isinstance(v[0], str) else None) for k, v in columns.items()}
         return {
             "edge": Variable(("edge",), arrays["edge"], {"long_name": "edge"}),
-            "vertex": Variable(
-                ("vertex",), np.array(self.binding.vertices, dtype=object), {"long_name": "vertex"}
-            ),
+            "vertex": Variable(("vertex",), np.array(self.binding.vertices, dtype=object), {"long_name": "vertex"}),
             **{f"{NETWORK}/{key}": Variable(("edge",), values) for key, values in arrays.items()},
         }
 
@@ -218,10 +205,7 @@ class SweepReader:
 
     def __init__(self, problem: Problem) -> None:
         self.parameters = problem._parameters
-        self.names = {
-            *settings.SETTINGS,
-            *(name for formula in problem._formulas() for name in formula.names),
-        }
+        self.names = {*settings.SETTINGS, *(name for formula in problem._formulas() for name in formula.names)}
 
     def label(self, name: str, label: Any, key: str) -> Any:
         if name == "initial":

@@ -24,11 +24,7 @@ class ArrayAccessor:
         return convergence.eoc(self._array, dim, dx)
 
     def fit_order(
-        self,
-        levels: Iterable[int] | slice | None = None,
-        *,
-        dim: str = "level",
-        dx: xr.DataArray | None = None,
+        self, levels: Iterable[int] | slice | None = None, *, dim: str = "level", dx: xr.DataArray | None = None
     ) -> xr.Dataset:
         """`order` and its `stderr`, by least squares on log error against log dx over `levels`."""
         return convergence.fitted_order(self._array, levels, dim, dx)
@@ -44,12 +40,7 @@ class ArrayAccessor:
         return cells.on_edge(self._array, edge)
 
     def plot_convergence(
-        self,
-        *,
-        slopes: Sequence[float] = (0.5, 1),
-        dim: str = "level",
-        dx: xr.DataArray | None = None,
-        ax: Any = None,
+        self, *, slopes: Sequence[float] = (0.5, 1), dim: str = "level", dx: xr.DataArray | None = None, ax: Any = None
     ) -> "Axes":
         """These errors against dx on log-log axes, with guides of the given slopes."""
         from netstudy.analysis.figures.results import plot_convergence

@@ -56,12 +56,10 @@ def l1_distance(one: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
 
 def self_convergence(dataset: xr.Dataset) -> xr.DataArray:
     store = source_of(dataset)
-    if "level" not in dataset.dims or store.manifest.definition[""].get("fields") != "true":
+    if "level" not in dataset.dims or not store.manifest.has_fields:
         raise InputError("", "self-convergence needs a study over level, with its fields stored")
     split = [name for name in store.manifest.split if name != "level"]
-    inner = {
-        axis.name: dataset[axis.name].values for axis in store.axes if axis.name not in store.manifest.split
-    }
+    inner = {axis.name: dataset[axis.name].values for axis in store.axes if axis.name not in store.manifest.split}
     blank = xr.full_like(dataset["status"], np.nan, dtype=float)
 
     def last_profile(labels: dict[str, Any]) -> xr.DataArray | None:
@@ -75,9 +73,7 @@ def self_convergence(dataset: xr.Dataset) -> xr.DataArray:
             values = dataset[names[0]].values
             parts = [along(names[1:], labels | {names[0]: value}) for value in np.atleast_1d(values).tolist()]
             return xr.concat(parts, names[0], join="exact") if values.ndim else parts[0]
-        missing = blank.isel({dim: 0 for dim in ("level", *split) if dim in blank.dims}).reset_coords(
-            drop=True
-        )
+        missing = blank.isel({dim: 0 for dim in ("level", *split) if dim in blank.dims}).reset_coords(drop=True)
         profiles = [last_profile(labels | {"level": level}) for level in dataset["level"].values.tolist()]
         pairs = itertools.pairwise([*profiles, None])
         distances = [missing if a is None or b is None else l1_distance(a, b) for a, b in pairs]
@@ -85,7 +81,5 @@ def self_convergence(dataset: xr.Dataset) -> xr.DataArray:
 
     result = along(split, {}).transpose(*blank.dims).assign_coords(blank.coords)
     return (
-        result.rename("self_convergence")
-        .drop_attrs(deep=False)
-        .assign_attrs(long_name="L¹ distance to the next level")
+        result.rename("self_convergence").drop_attrs(deep=False).assign_attrs(long_name="L¹ distance to the next level")
     )

@@ -12,9 +12,7 @@ from netstudy.errors import InputError
 def cell_size(values: xr.DataArray, dim: str, dx: xr.DataArray | None) -> xr.DataArray:
     """The given sizes, else the store's, else 2^-level."""
     if dim not in values.dims:
-        raise InputError(
-            "dim", f"there is no dimension {dim}; name the one that refines with dim=, and give dx="
-        )
+        raise InputError("dim", f"there is no dimension {dim}; name the one that refines with dim=, and give dx=")
     if dx is None and "dx" in values.coords and dim in values["dx"].dims:
         dx = values["dx"]
     if dx is None and dim != "level":
@@ -22,9 +20,7 @@ def cell_size(values: xr.DataArray, dim: str, dx: xr.DataArray | None) -> xr.Dat
     return (2.0 ** -values[dim] if dx is None else dx).reset_coords(drop=True).sel({dim: values[dim]})
 
 
-def _apply(
-    function: Callable[..., Any], values: xr.DataArray, dx: xr.DataArray, dim: str, outputs: Any
-) -> Any:
+def _apply(function: Callable[..., Any], values: xr.DataArray, dx: xr.DataArray, dim: str, outputs: Any) -> Any:
     return xr.apply_ufunc(
         function,
         values.chunk({dim: -1}) if values.chunks else values,
@@ -45,11 +41,7 @@ def _dataset(arrays: Iterable[xr.DataArray], long_names: Mapping[str, str]) -> x
 def eoc(errors: xr.DataArray, dim: str, dx: xr.DataArray | None) -> xr.DataArray:
     errors = errors.sortby(dim) if dim in errors.indexes else errors
     result: xr.DataArray = _apply(orders.eoc, errors, cell_size(errors, dim, dx), dim, [[dim]])
-    return (
-        result.transpose(*errors.dims, ...)
-        .rename("eoc")
-        .assign_attrs(long_name="experimental order of convergence")
-    )
+    return result.transpose(*errors.dims, ...).rename("eoc").assign_attrs(long_name="experimental order of convergence")
 
 
 def fitted_order(errors: xr.DataArray, levels: Any, dim: str, dx: xr.DataArray | None) -> xr.Dataset:
@@ -69,6 +61,4 @@ def richardson(values: xr.DataArray, order: float | None, dim: str, dx: xr.DataA
     values, dx = values.isel(coarse_first), dx.isel(coarse_first)
     parts = _apply(lambda q, h: orders.richardson(q, h, order), values, dx, dim, [[], [], []])
     name = values.attrs.get("long_name", values.name)
-    return _dataset(
-        parts, {"value": f"extrapolated {name}", "error": "error of the finest value", "order": "order"}
-    )
+    return _dataset(parts, {"value": f"extrapolated {name}", "error": "error of the finest value", "order": "order"})

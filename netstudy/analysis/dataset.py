@@ -11,6 +11,7 @@ import xarray as xr
 
 from netstudy.analysis.selection import check_names, matching, selected_positions
 from netstudy.errors import InputError, StoreError
+from netstudy.store.chunks import corner
 from netstudy.store.labels import Array, Axis, case_text, is_text
 from netstudy.store.location import Location
 from netstudy.store.reader import NETWORK, Group, StoreReader, group_path
@@ -34,18 +35,15 @@ def open_fields(store: str | os.PathLike[str], /, **labels: Any) -> xr.Dataset:
 
 def study_dataset(store: StoreReader) -> xr.Dataset:
     manifest, dims = store.manifest, [axis.name for axis in store.axes]
-    names = [
-        *(manifest.variables or []),
-        *(name for name in ("wall_time", "run") if name in manifest.bookkeeping),
-    ]
-    constants = [name for name in ("edge", "vertex") if manifest.constants and _is_solver(store)]
+    names = [*(manifest.variables or []), *(name for name in ("wall_time", "run") if name in manifest.bookkeeping)]
+    constants = [name for name in ("edge", "vertex") if manifest.constants and manifest.is_of_a_problem]
     dataset = _dataset(store, "", store.axes, store.status, names, [*manifest.coordinates, *constants])
     dataset["status"] = dims, store.status, {"long_name": BOOKKEEPING["status"]}
     if (store.status == FAILED).any():
         messages = np.full(store.shape, "", dtype=object)
         messages[store.status == FAILED] = [failure["message"] for failure in store.failures()]
         dataset["failure"] = dims, messages, {"long_name": BOOKKEEPING["failure"]}
-    if "dx" in names and _is_solver(store):
+    if "dx" in names and manifest.is_of_a_problem:
         # It varies only along the split axes. As a coordinate it stays with every variable, for `eoc`.
         others = tuple(i for i, dim in enumerate(dims) if dim not in manifest.split)
         dx = np.fmax.reduce(store.result("dx"), axis=others)
@@ -60,18 +58,14 @@ def fields_dataset(store: StoreReader, labels: Mapping[str, Any]) -> xr.Dataset:
     check_names(labels, [*manifest.fixed, *(name for axis in store.axes for name in axis.coordinates())])
     for name in manifest.fixed.keys() & labels.keys():
         matching(name, np.array([manifest.fixed[name]]), labels[name])
-    positions = dict(
-        zip((axis.name for axis in store.axes), selected_positions(store.axes, labels), strict=True)
-    )
+    positions = dict(zip((axis.name for axis in store.axes), selected_positions(store.axes, labels), strict=True))
     for name in manifest.split:
         if len(positions[name]) > 1:
-            raise InputError(
-                name, f"the arrays differ in shape along this axis; pick one label with {name}=..."
-            )
+            raise InputError(name, f"the arrays differ in shape along this axis; pick one label with {name}=...")
     at = {name: int(positions[name][0]) for name in manifest.split}
     group = store.group(group_path(manifest, store.axes, at))
     if group is None:
-        if manifest.definition[""].get("fields") == "false" or not (manifest.split or manifest.fixed):
+        if not (manifest.has_fields if manifest.is_of_a_problem else manifest.split):
             raise StoreError(f"{store.location}: this store has no fields; all its results are in open_study")
         raise StoreError(f"{store.location}: no case with {case_text(labels)} has run yet; run the study")
     dataset = group_dataset(store, group)
@@ -82,7 +76,7 @@ def fields_dataset(store: StoreReader, labels: Mapping[str, Any]) -> xr.Dataset:
 
 def group_dataset(store: StoreReader, group: Group) -> xr.Dataset:
     inner = [axis for axis in store.axes if axis.name not in group.at]
-    status = store.status[(*(group.at.get(axis.name, slice(None)) for axis in store.axes), ...)]
+    status = store.status[store.part_of(group)]
     dataset = _dataset(store, f"{group.path}/", inner, status, group.variables, group.coordinates)
     for axis in store.axes:
         if axis.name in group.at:
@@ -97,15 +91,9 @@ def network_table(store: StoreReader) -> dict[str, Array]:
 
 def source_of(dataset: xr.Dataset) -> StoreReader:
     if SOURCE not in dataset.encoding:
-        raise InputError(
-            "", "this needs the store; use it on what open_study or open_fields returns, or a selection"
-        )
+        raise InputError("", "this needs the store; use it on what open_study or open_fields returns, or a selection")
     store: StoreReader = dataset.encoding[SOURCE]
     return store
-
-
-def _is_solver(store: StoreReader) -> bool:
-    return "numerics version" in store.manifest.definition[""]
 
 
 class _StoredArray:
@@ -119,26 +107,19 @@ class _StoredArray:
 
     def __getitem__(self, region: tuple[slice, ...]) -> Array:
         region = tuple(slice(*part.indices(size)) for part, size in zip(region, self.shape, strict=True))
-        values = np.full(
-            [len(range(r.start, r.stop, r.step)) for r in region], self.array.fill_value, self.dtype
-        )
+        values = np.full([len(range(r.start, r.stop, r.step)) for r in region], self.array.fill_value, self.dtype)
         with self.location.reporting(f"read {self.path}"):
             stored = np.asarray(self.array[region]) if values.size else values
             if self.store_id.encode() not in (self.location.read("status/zarr.json") or b""):
                 raise StoreError(
                     f"{self.location}: the store was replaced or removed after it was opened; open it again"
                 )
-        values[(*map(slice, stored.shape), ...)] = stored
+        values[corner(stored.shape)] = stored
         return values
 
 
 def _dataset(
-    store: StoreReader,
-    prefix: str,
-    axes: Sequence[Axis],
-    status: Array,
-    names: Sequence[str],
-    constants: Sequence[str],
+    store: StoreReader, prefix: str, axes: Sequence[Axis], status: Array, names: Sequence[str], constants: Sequence[str]
 ) -> xr.Dataset:
     importlib.import_module("netstudy.analysis.accessor")
     coordinates: dict[str, Any] = {name: tuple(store.variable(prefix + name)) for name in constants}

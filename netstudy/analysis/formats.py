@@ -17,12 +17,7 @@ _GREEK = (
     "upsilon phi chi psi omega"
 )
 _LATEX = {symbol: "\\" + symbol for symbol in "&%$#_{}"}
-_LATEX |= {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "|": r"\textbar{}",
-}
+_LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
 _LATEX |= {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
@@ -98,9 +93,7 @@ def _csv(table: Table) -> str:
         return re.sub(r"(^|;)(?=[\s\"]*[=+\-@])", r"\1'", printable(cell))
 
     output = io.StringIO()
-    csv.writer(output, lineterminator="\n").writerows(
-        map(text, row) for row in (_flat_columns(table), *table.rows)
-    )
+    csv.writer(output, lineterminator="\n").writerows(map(text, row) for row in (_flat_columns(table), *table.rows))
     return output.getvalue().removesuffix("\n")
 
 
@@ -116,18 +109,10 @@ def _latex(table: Table) -> str:
         return " & ".join(cells) + r" \\"
 
     lines = [f"% {printable(table.caption)}"] if table.caption else []
-    lines += [
-        r"% needs \usepackage{booktabs}",
-        rf"\begin{{tabular}}{{{'r' * len(table.columns)}}}",
-        r"\toprule",
-    ]
+    lines += [r"% needs \usepackage{booktabs}", rf"\begin{{tabular}}{{{'r' * len(table.columns)}}}", r"\toprule"]
     if table.headings:
-        lines.append(
-            line(["", *(rf"\multicolumn{{{h.span}}}{{c}}{{{text(h.title)}}}" for h in table.headings)])
-        )
-        lines.append(
-            " ".join(rf"\cmidrule(lr){{{2 * i + 2}-{2 * i + 3}}}" for i in range(len(table.headings)))
-        )
+        lines.append(line(["", *(rf"\multicolumn{{{h.span}}}{{c}}{{{text(h.title)}}}" for h in table.headings)]))
+        lines.append(" ".join(rf"\cmidrule(lr){{{2 * i + 2}-{2 * i + 3}}}" for i in range(len(table.headings))))
     lines += [line([text(name).replace("L1 error", "$L^1$ error") for name in table.columns]), r"\midrule"]
     lines += [line(list(map(text, row))) for row in table.rows]
     if table.footer:

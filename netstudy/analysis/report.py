@@ -41,14 +41,8 @@ def _study(location: Location) -> dict[str, Any]:
         "location": str(location),
         "counts": store.counts(),
         "failures": store.failures(MOST_FAILURES),
-        "axes": {
-            name: labels[axis.order()].tolist()
-            for axis in store.axes
-            for name, labels in axis.columns.items()
-        },
-        "definition": {
-            key: text for section in store.manifest.definition.values() for key, text in section.items()
-        },
+        "axes": {name: labels[axis.order()].tolist() for axis in store.axes for name, labels in axis.columns.items()},
+        "definition": {key: text for section in store.manifest.definition.values() for key, text in section.items()},
         "tables": tables_of([location]),
         "figures": figures,
         "runs": store.manifest.runs,

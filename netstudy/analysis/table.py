@@ -17,6 +17,7 @@ from netstudy.store.schema import DONE
 MOST_SERIES = 6
 MOST_ROWS = 40
 FITTED_LEVELS = 5
+_SUMMARIES = {"least": 0, "median": 50, "greatest": 100}
 _NOT_SHOWN = ("dx", "reference_error", "physical")
 
 
@@ -51,15 +52,13 @@ class _Series(NamedTuple):
     dx: Array
 
 
-def tables_of(
-    stores: Sequence[Location], selection: Mapping[str, Any] = {}, in_full: bool = False
-) -> list[Table]:
+def tables_of(stores: Sequence[Location], selection: Mapping[str, Any] = {}, in_full: bool = False) -> list[Table]:
     """One table for all the convergence studies, and one for each other. Unless `in_full`, they stay small."""
     readers = [StoreReader.open(location) for location in stores]
-    check_names(
-        selection, [name for reader in readers for axis in reader.axes for name in axis.coordinates()]
-    )
-    series, tables, captions = [], [], []
+    check_names(selection, [name for reader in readers for axis in reader.axes for name in axis.coordinates()])
+    series: list[_Series] = []
+    captions: list[str] = []
+    tables = []
     for store in readers:
         positions = selected_positions(store.axes, selection)
         has_levels = any(axis.name == "level" and axis.is_plain for axis in store.axes)
@@ -73,9 +72,7 @@ def tables_of(
 
 def _scalars(store: StoreReader) -> list[str]:
     arrays = {name: store.array(name) for name in store.manifest.variables or []}
-    return [
-        name for name, array in arrays.items() if array.ndim == len(store.axes) and array.dtype.kind != "c"
-    ]
+    return [name for name, array in arrays.items() if array.ndim == len(store.axes) and array.dtype.kind != "c"]
 
 
 def _series(
@@ -88,37 +85,29 @@ def _series(
         return np.moveaxis(store.result(name)[np.ix_(*positions)], dim, -1).reshape(-1, len(levels))
 
     errors = by_level("l1_error")
-    dx = (
-        by_level("dx")
-        if "dx" in (store.manifest.variables or [])
-        else np.broadcast_to(2.0**-levels, errors.shape)
-    )
+    dx = by_level("dx") if "dx" in (store.manifest.variables or []) else np.broadcast_to(2.0**-levels, errors.shape)
     title, stem = store.manifest.title or store.location.stem, store.location.stem
 
     def heading(detail: str) -> Heading:
         if alone and detail:
             return Heading(detail, detail, 2)
-        return Heading(*(f"{name}, {detail}" if detail else name for name in (title, stem)), 2)
+        suffix = f", {detail}" if detail else ""
+        return Heading(title + suffix, stem + suffix, 2)
 
     if len(errors) > MOST_SERIES and not in_full:
         # Only complete rows: an order between two different sets of cases would mean nothing.
         begun = np.isfinite(errors).any(axis=0)
         whole = np.isfinite(errors[:, begun]).all(axis=1)
-        caption = f"{title}: over the {whole.sum():,} of {len(errors):,} points that have every level; pick one with --sel."
+        caption = f"{title}: over the {whole.sum():,} of {len(errors):,} points with every level; pick one with --sel."
         errors, dx = (v[whole] if whole.any() else np.full((1, len(levels)), np.nan) for v in (errors, dx))
-        summaries = {"least": np.min, "median": np.median, "greatest": np.max}
         return [
-            _Series(heading(name), levels.tolist(), summary(errors, axis=0), np.median(dx, axis=0))
-            for name, summary in summaries.items()
+            _Series(heading(name), levels.tolist(), np.percentile(errors, share, axis=0), np.median(dx, axis=0))
+            for name, share in _SUMMARIES.items()
         ], [caption]
     others = [(axis, kept) for axis, kept in zip(store.axes, positions, strict=True) if axis.name != "level"]
-    points = itertools.product(
-        *([axis.at(i) if len(axis) > 1 else {} for i in kept] for axis, kept in others)
-    )
+    points = itertools.product(*([axis.at(i) if len(axis) > 1 else {} for i in kept] for axis, kept in others))
     details = (case_text({k: v for labels in point for k, v in labels.items()}) for point in points)
-    return [
-        _Series(heading(text), levels.tolist(), *row) for text, *row in zip(details, errors, dx, strict=True)
-    ], []
+    return [_Series(heading(text), levels.tolist(), *row) for text, *row in zip(details, errors, dx, strict=True)], []
 
 
 def _convergence_table(series: Sequence[_Series], caption: str) -> Table:
@@ -134,31 +123,24 @@ def _convergence_table(series: Sequence[_Series], caption: str) -> Table:
         chosen = np.isin(one.levels, fitted)
         footer += "", Number(float(fitted_order(one.errors[chosen], one.dx[chosen])[0]), ".2f")
     columns = ["level", *["L1 error", "EOC"] * len(series)]
-    return Table(
-        columns, list(rows.values()), [s.heading for s in series], footer if len(fitted) > 2 else (), caption
-    )
+    return Table(columns, list(rows.values()), [s.heading for s in series], footer if len(fitted) > 2 else (), caption)
 
 
 def _results_table(store: StoreReader, positions: list[Indices], in_full: bool) -> Table:
     title, grid = store.manifest.title or store.location.stem, np.ix_(*positions)
-    is_ours = "numerics version" in store.manifest.definition[""]
+    is_ours = store.manifest.is_of_a_problem
     names = [name for name in _scalars(store) if in_full or not (is_ours and name in _NOT_SHOWN)]
     results = {name: np.ravel(store.result(name)[grid]) for name in names}
     done = np.ravel(store.status[grid] == DONE)
     if len(done) > MOST_ROWS and not in_full:
-        summaries = (np.min, np.median, np.max)
         rows = [
-            [name, *(Number(f(v[done]) if done.any() else np.nan) for f in summaries)]
+            [name, *(Number(np.percentile(v[done], p) if done.any() else np.nan) for p in _SUMMARIES.values())]
             for name, v in results.items()
         ]
-        caption = (
-            f"{title}: over the {done.sum():,} of {len(done):,} cases that are done; pick some with --sel."
-        )
-        return Table(["result", "least", "median", "greatest"], rows, caption=caption)
+        caption = f"{title}: over the {done.sum():,} of {len(done):,} cases that are done; pick some with --sel."
+        return Table(["result", *_SUMMARIES], rows, caption=caption)
     rows = []
     for i, at in enumerate(itertools.product(*positions)):
-        labels = [
-            str(v) if isinstance(v, str | bool) else Number(v, ".10g") for v in store.labels_at(at).values()
-        ]
+        labels = [str(v) if isinstance(v, str | bool) else Number(v, ".10g") for v in store.labels_at(at).values()]
         rows.append([*labels, *(Number(values[i]) for values in results.values())])
     return Table([*(name for axis in store.axes for name in axis.columns), *names], rows, caption=title)

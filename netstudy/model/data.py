@@ -67,9 +67,7 @@ class DataSpec:
         yield from (value for value in self.vertices.values() if isinstance(value, Formula))
 
 
-def read_data(
-    table: object, key: str, edges: Collection[str], vertices: Collection[str]
-) -> dict[str, DataSpec]:
+def read_data(table: object, key: str, edges: Collection[str], vertices: Collection[str]) -> dict[str, DataSpec]:
     """The sets of data under `[initial]` or `[exact]` by name; a single plain one is `UNNAMED`."""
     if not isinstance(table, Mapping) or _is_piecewise(table):
         table = {"default": table}

@@ -43,9 +43,7 @@ class EdgeSpec(NamedTuple):
 
 def read_edges(table: object, network: Network | None, flux: Value | None) -> tuple[EdgeSpec, ...]:
     """The edges in natural order of their names, so that the order in a file changes no result."""
-    given = {
-        name: _read_entry(entry, f"edges.{name}") for name, entry in tables.named(table, "edges").items()
-    }
+    given = {name: _read_entry(entry, f"edges.{name}") for name, entry in tables.named(table, "edges").items()}
     entries = _links_as_entries(network) if network else {}
     for name, entry in given.items():
         if name not in entries and not patterns.is_pattern(name):

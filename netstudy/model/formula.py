@@ -90,8 +90,7 @@ def _required_arguments(function: Callable[..., Any]) -> tuple[str, ...]:
     return tuple(
         argument.name
         for argument in arguments
-        if argument.default is argument.empty
-        and argument.kind not in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD)
+        if argument.default is argument.empty and argument.kind not in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD)
     )
 
 

@@ -26,9 +26,7 @@ def common_identity(binding: Binding) -> dict[str, str]:
     if len(fluxes) == 1:
         entries["flux"] = fluxes.pop()
         described = {name: edge | {"flux": ""} for name, edge in described.items()}
-    edges = {
-        f"edges.{name}.{k}": text for name, edge in described.items() for k, text in edge.items() if text
-    }
+    edges = {f"edges.{name}.{k}": text for name, edge in described.items() for k, text in edge.items() if text}
     if binding.network:
         entries["network (the file's content, or [edges])"] = digest(json.dumps(edges))
     else:

@@ -31,9 +31,7 @@ def canonical_name(name: str) -> str:
 
 def parse(text: str, key: str) -> Tree:
     if len(text) > MAX_LENGTH:
-        raise LimitError(
-            key, f"the expression is over {MAX_LENGTH} characters; name parts of it as parameters"
-        )
+        raise LimitError(key, f"the expression is over {MAX_LENGTH} characters; name parts of it as parameters")
     try:
         return _parse(text)
     except InputError as error:
@@ -113,7 +111,7 @@ def _convert(node: ast.expr, depth: int) -> Tree:
     raise InputError("", "only numbers, names, + - * / ^, comparisons and functions are allowed")
 
 
-def _compare(kind: type, left: Tree, right: Tree) -> Tree:
+def _compare(kind: type[ast.cmpop], left: Tree, right: Tree) -> Tree:
     return (_REVERSED[kind], right, left) if kind in _REVERSED else (_COMPARISONS[kind], left, right)
 
 

@@ -193,9 +193,7 @@ class Binding:
         for name, canonical in self.canonical.items():
             if canonical not in used and name not in settings.SETTINGS:
                 hint = unknown("name", name, used | set(settings.SETTINGS)).partition("; ")[2]
-                raise InputError(
-                    tables.join(key, name), f"nothing uses {quoted(name)}; remove it or use it ({hint})"
-                )
+                raise InputError(tables.join(key, name), f"nothing uses {quoted(name)}; remove it or use it ({hint})")
 
     def case(self, given: Mapping[str, Any]) -> Case:
         values = self.parameters.values(
@@ -213,7 +211,7 @@ class Binding:
             edges=edges,
             vertices=self.vertices,
             vertex_values={name: number(value, values) for name, value in data.vertices.items()},
-            exact=exact and tuple(map(maker.profile, exact.profiles, [edge.alpha for edge in edges])),
+            exact=tuple(map(maker.profile, exact.profiles, [edge.alpha for edge in edges])) if exact else None,
             t_end=t_end,
             times=self._output_times(values, t_end),
             level=settings.checked("level", chosen["level"], "level"),
@@ -245,11 +243,7 @@ class _EdgeMaker:
 
     def edge(self, spec: EdgeSpec, initial: ProfileSpec) -> Edge:
         name, values = spec.name, self.values
-        length, alpha, speed = (
-            number(spec.length, values),
-            number(spec.alpha, values),
-            number(spec.speed, values),
-        )
+        length, alpha, speed = (number(spec.length, values), number(spec.alpha, values), number(spec.speed, values))
         if spec.scaled:
             length = self._network_length(name, length)
         if not (length > 0 and alpha > 0 and speed > 0):
@@ -259,9 +253,7 @@ class _EdgeMaker:
             self.fluxes[spec.flux] = flux_of(resolve(spec.flux, values))
         profile = self.profile(initial, alpha)
         left, right = self._boundary(spec.left, profile, 0.0), self._boundary(spec.right, profile, length)
-        return Edge(
-            name, spec.tail, spec.head, length, alpha, speed, self.fluxes[spec.flux], left, right, profile
-        )
+        return Edge(name, spec.tail, spec.head, length, alpha, speed, self.fluxes[spec.flux], left, right, profile)
 
     def profile(self, spec: ProfileSpec, alpha: float) -> Profile:
         return spec.at({**self.values, "alpha": alpha})

@@ -33,9 +33,7 @@ def read_reference(given: object) -> Reference | None:
         return Reference(tables.choice(given, "reference", ("exact", "front-tracking"), "reference"))
     table = tables.keyed(given, "reference", ("level", "tolerance"))
     if len(table) != 1:
-        raise InputError(
-            "reference", "give either { level = 15 } or, for front tracking, { tolerance = 0.01 }"
-        )
+        raise InputError("reference", "give either { level = 15 } or, for front tracking, { tolerance = 0.01 }")
     if "level" in table:
         return Reference("level", level=checked("level", table["level"], "reference.level"))
     key = "reference.tolerance"

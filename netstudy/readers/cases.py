@@ -24,9 +24,7 @@ def read_cases(path: Path, known: Collection[str], notes: list[str]) -> dict[str
         if known and recognise(name) is None:
             problem = f"nothing uses the column {quoted(name)}; remove it, or name it one of {', '.join(sorted(known))}"
             raise sheet.error(sheet.header_line, problem)
-        columns[name] = [
-            _cell(sheet, name, *cell) for cell in zip(sheet.texts(name), sheet.lines, strict=True)
-        ]
+        columns[name] = [_cell(sheet, name, *cell) for cell in zip(sheet.texts(name), sheet.lines, strict=True)]
     first_lines: dict[tuple[Any, ...], int] = {}
     for line, row in zip(sheet.lines, zip(*columns.values(), strict=True), strict=True):
         if first_lines.setdefault(row, line) != line:

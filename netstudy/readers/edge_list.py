@@ -25,9 +25,7 @@ def read_edge_list(sheet: Sheet, path: Path, notes: list[str]) -> Network:
     others = [name for name in sheet.columns if name not in COLUMNS]
     for name in others:
         for near in difflib.get_close_matches(name.casefold(), set(COLUMNS) - sheet.columns.keys(), 1, 0.75):
-            raise sheet.error(
-                sheet.header_line, f"unknown column {quoted(name)}; did you mean {quoted(near)}?"
-            )
+            raise sheet.error(sheet.header_line, f"unknown column {quoted(name)}; did you mean {quoted(near)}?")
     if others:
         table.note(f"the column(s) {join_quoted(others)} are not used")
     if {"alpha", "lanes"} <= sheet.columns.keys():

@@ -31,9 +31,7 @@ class LinkTable:
     def refuse_negative(self, name: str, column: Column, zero_too: bool = False) -> None:
         for line, value in zip(self.lines, column, strict=True):
             if value is not None and (value < 0 or (zero_too and value == 0)):
-                raise InputError(
-                    f"{self.path}: line {line}", f"{name} is {value:g}; it must be greater than 0"
-                )
+                raise InputError(f"{self.path}: line {line}", f"{name} is {value:g}; it must be greater than 0")
 
     def lengths(self, column: Column) -> list[float]:
         self.refuse_negative("length", column)
@@ -52,9 +50,7 @@ class LinkTable:
             self.note("alpha is the number of lanes")
             return self.filled("lanes", lanes, "alpha")
         self.refuse_negative("capacity", capacities)
-        real = [
-            c if c is not None and REAL_CAPACITIES[0] < c < REAL_CAPACITIES[1] else None for c in capacities
-        ]
+        real = [c if c is not None and REAL_CAPACITIES[0] < c < REAL_CAPACITIES[1] else None for c in capacities]
         return self.relative("capacity", real, "alpha")
 
     def relative(self, name: str, column: Column, key: str) -> list[float]:

@@ -31,9 +31,7 @@ class Sheet:
         text = read_text(path, notes)
         try:
             self.separator, header_index = _find_header(text, recognise)
-            reader = csv.reader(
-                io.StringIO(text), delimiter=self.separator, skipinitialspace=True, strict=False
-            )
+            reader = csv.reader(io.StringIO(text), delimiter=self.separator, skipinitialspace=True, strict=False)
             rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader][header_index:]
         except csv.Error as error:
             raise InputError(str(path), f"not valid CSV ({error}); check its quotes") from None
@@ -78,9 +76,7 @@ class Sheet:
         texts = self.texts(name)
         if "" in texts:
             raise self.error(self.lines[texts.index("")], f"{name} is blank; fill it in, or remove the row")
-        return [
-            re.sub(r"^(\d+)[.,]0$", r"\1", text) if text.endswith((".0", ",0")) else text for text in texts
-        ]
+        return [re.sub(r"^(\d+)[.,]0$", r"\1", text) if text.endswith((".0", ",0")) else text for text in texts]
 
     def numbers(self, name: str) -> list[float | None]:
         """A column of numbers, with None for the blank ones."""
@@ -116,9 +112,7 @@ class Sheet:
     @functools.cached_property
     def _marks(self) -> Collection[str]:
         cells = (cell for row in self.rows for cell in row if ("," in cell or "." in cell) and len(cell) < 40)
-        clear = (
-            c for c in cells if (_PLAIN.fullmatch(c) or _COMMA.fullmatch(c)) and not _EITHER.fullmatch(c)
-        )
+        clear = (c for c in cells if (_PLAIN.fullmatch(c) or _COMMA.fullmatch(c)) and not _EITHER.fullmatch(c))
         return {"," if "," in cell else "." for cell in clear}
 
 

@@ -24,9 +24,7 @@ def read_text(path: Path, notes: list[str], most_bytes: int = MAX_BYTES) -> str:
         if not path.is_file():
             raise InputError(str(path), "there is no such file; check the path")
         if path.stat().st_size > most_bytes:
-            raise LimitError(
-                str(path), f"the file is over the limit of {most_bytes // 2**20} MiB; use a smaller one"
-            )
+            raise LimitError(str(path), f"the file is over the limit of {most_bytes // 2**20} MiB; use a smaller one")
         content = path.read_bytes()
     except OSError as error:
         raise InputError(str(path), f"cannot read it: {error.strerror}") from None
@@ -38,12 +36,7 @@ def read_text(path: Path, notes: list[str], most_bytes: int = MAX_BYTES) -> str:
 
 def beside(base: Path, name: object, key: str) -> Path:
     """A path that a file in the folder `base` gives, perhaps with Windows' backslashes."""
-    if (
-        not isinstance(name, str | Path)
-        or not str(name).strip()
-        or "\0" in str(name)
-        or len(str(name)) > 4000
-    ):
+    if not isinstance(name, str | Path) or not str(name).strip() or "\0" in str(name) or len(str(name)) > 4000:
         raise InputError(key, 'expected a path in quotes, such as "roads.csv"')
     return base / str(name).strip().replace("\\", "/")
 
@@ -67,12 +60,8 @@ def _decode(content: bytes, path: Path, notes: list[str]) -> str:
     text = content.decode("cp1252", errors="replace")
     # Western text has accents here and there. Whole words of them are another script, or mixed-in UTF-8.
     if re.search("[\x80-\uffff]{4}|\ufffd|[ÂÃ][\x80-\xbf]", text):
-        raise InputError(
-            f"{path}: line {line}", "the text is in an unknown code page; save the file as UTF-8"
-        )
-    notes.append(
-        f"{path.name}: not UTF-8 at line {line}, so read as Windows-1252; if names look wrong, save as UTF-8"
-    )
+        raise InputError(f"{path}: line {line}", "the text is in an unknown code page; save the file as UTF-8")
+    notes.append(f"{path.name}: not UTF-8 at line {line}, so read as Windows-1252; if names look wrong, save as UTF-8")
     return text
 
 

@@ -30,22 +30,16 @@ def read_tntp(path: Path) -> Network:
     width = len(next(iter(rows.values())))
 
     def column(index: int, name: str) -> list[float | None]:
-        return [
-            _number(row[index], name, path, line) if index < width else None for line, row in rows.items()
-        ]
+        return [_number(row[index], name, path, line) if index < width else None for line, row in rows.items()]
 
     tails, heads = ([_node(row[i], path, line) for line, row in rows.items()] for i in (0, 1))
     table = LinkTable(path, list(rows), tails, heads, notes)
     has_lanes = header[-1:] == ["lanes"]
     if has_lanes and width <= _STANDARD_WIDTH and len(header) != width:
-        raise InputError(
-            str(path), f"the header ends in lanes but does not name all {width} columns; complete it"
-        )
+        raise InputError(str(path), f"the header ends in lanes but does not name all {width} columns; complete it")
     lengths = table.lengths(column(LENGTH, "length"))
     if math.inf in lengths:
-        raise InputError(
-            f"{path}: line {table.lines[lengths.index(math.inf)]}", "length is inf; give a finite one"
-        )
+        raise InputError(f"{path}: line {table.lines[lengths.index(math.inf)]}", "length is inf; give a finite one")
     alphas = table.alphas(column(width - 1 if has_lanes else width, "lanes"), column(CAPACITY, "capacity"))
     limits = column(width if has_lanes and width - 1 == SPEED else SPEED, "speed")
     if 2 * sum(map(bool, limits)) > len(limits):
@@ -77,13 +71,10 @@ def _split(text: str) -> tuple[dict[str, str], list[str], dict[int, str]]:
         elif content.startswith("~"):
             words = content.strip("~; \t").casefold()
             if not rows and ("capacity" in words or not header):
-                header = [
-                    word.strip() for word in words.split("\t" if "\t" in words else None) if word.strip()
-                ]
-        elif content.strip("; \t") and i > end:
-            # Prose above the first row is a remark. Anywhere else it is an error.
-            if rows or re.match(r"\d", content):
-                rows[i + 1] = line.partition("~")[0]
+                header = [word.strip() for word in words.split("\t" if "\t" in words else None) if word.strip()]
+        # Prose above the first row is a remark. Anywhere else it is an error.
+        elif content.strip("; \t") and i > end and (rows or content[0].isdigit()):
+            rows[i + 1] = line.partition("~")[0]
     return metadata, header, rows
 
 
@@ -97,9 +88,7 @@ def _fields(texts: dict[int, str], path: Path) -> dict[int, list[str]]:
         if len(row) < width and len(tabbed) >= width and not any(tabbed[width:]):
             rows[line] = tabbed[:width]
         elif len(row) != width or width <= LENGTH:
-            problem = (
-                f"{len(row)} fields where {max(width, LENGTH + 1)} are expected; write 0 for an empty one"
-            )
+            problem = f"{len(row)} fields where {max(width, LENGTH + 1)} are expected; write 0 for an empty one"
             raise InputError(f"{path}: line {line}", problem)
     trimmed = [[cell.strip() for cell in text.strip("; \t").split("\t")] for text in texts.values()]
     if width < _STANDARD_WIDTH and all(len(row) == _STANDARD_WIDTH for row in trimmed):  # empty in every row
@@ -117,9 +106,7 @@ def _number(text: str, name: str, path: Path, line: int) -> float | None:
 
 def _node(text: str, path: Path, line: int) -> str:
     if not _NODE.fullmatch(text):
-        raise InputError(
-            f"{path}: line {line}", f"the node {quoted(text)} is not a whole number; mend the row"
-        )
+        raise InputError(f"{path}: line {line}", f"the node {quoted(text)} is not a whole number; mend the row")
     return str(int(text.partition(".")[0]))
 
 

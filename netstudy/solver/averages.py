@@ -15,7 +15,10 @@ def curve_means(curve: Curve, starts: Floats, stops: Floats) -> Floats:
     return means(lambda x, _: curve(x), starts, stops, tolerance=1e-12)
 
 
-def cell_averages(profile: Profile, mesh: Mesh, k: int) -> Floats:
+def cell_averages(profile: Profile, mesh: Mesh, k: int) -> float | Floats:
+    """Of edge k. A constant comes back as one number."""
+    if not profile.breaks and isinstance(profile.values[0], float):
+        return profile.values[0]
     faces = mesh.faces(k)
     return _remembered(profile, faces.tobytes()) if len(faces) < 5000 else _averages(profile, faces)
 

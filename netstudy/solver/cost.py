@@ -37,9 +37,7 @@ def cost_of(case: Case) -> Cost:
         raise coarse.stalled()
     steps = 1 + case.t_end * pace / case.cfl
     if steps > MAX_STEPS:
-        raise LimitError(
-            "t_end", f"it takes {steps:.3g} time steps, over the limit of {MAX_STEPS:.0e}; shorten it"
-        )
+        raise LimitError("t_end", f"it takes {steps:.3g} time steps, over the limit of {MAX_STEPS:.0e}; shorten it")
     if not is_compiled(case):
         per_step = 1e-4 * edges + 1e-8 * cells
     elif all(edge.flux.quadratic for edge in case.edges):

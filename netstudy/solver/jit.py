@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import filelock
 import numba
+import numpy as np
 import platformdirs
 from llvmlite import binding as llvm
 
@@ -19,6 +20,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without fastmath, results are the same in every lane and in every run.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
+
+# Numba compiles a function anew for each kind of integer it is given, and for each literal.
+as_index = cast(Callable[[Any], int], np.intp)
 
 
 def helper(function: Function) -> Function:

@@ -22,7 +22,7 @@ class Steps(NamedTuple):
 
     def averages(self, faces: Floats) -> Floats:
         integral = np.concatenate([[0], np.cumsum(self.values * np.diff(self.bounds))])
-        return np.diff(np.interp(faces, self.bounds, integral)) / np.diff(faces)
+        return np.asarray(np.diff(np.interp(faces, self.bounds, integral)) / np.diff(faces))
 
     def merged(self) -> "Steps":
         """The same function without empty steps, and without bounds between equal values."""
@@ -46,9 +46,7 @@ def l1_distance(steps: Steps, other: Steps | Profile) -> float:
         bounds = np.clip(steps.bounds, start, stop)
         inside = bounds[1:] > bounds[:-1]
         a, b, u = bounds[:-1][inside], bounds[1:][inside], steps.values[inside]
-        total += (
-            _from_curve(value, a, b, u) if isinstance(value, Curve) else (np.abs(u - value) * (b - a)).sum()
-        )
+        total += _from_curve(value, a, b, u) if isinstance(value, Curve) else (np.abs(u - value) * (b - a)).sum()
     return float(total)
 
 

@@ -30,13 +30,13 @@ def edge_flux(edge: Edge, shape: Shape, lo: float, hi: float, viscosity: float) 
 
 def upwind(flux: EdgeFlux, a: Floats, b: Floats) -> Floats:
     """f(a) if f increases, f(b) if it decreases: the paper's section 5."""
-    return flux.f(b if flux.decreasing else a)
+    return np.asarray(flux.f(b if flux.decreasing else a))
 
 
 def godunov(flux: EdgeFlux, a: Floats, b: Floats) -> Floats:
     """The minimum of f over [a, b] if a ≤ b, else its maximum over [b, a]."""
     candidates = flux.f(_path(flux, a, b))
-    return np.where(a <= b, candidates.min(axis=0), candidates.max(axis=0))
+    return np.asarray(np.where(a <= b, candidates.min(axis=0), candidates.max(axis=0)))
 
 
 def engquist_osher(flux: EdgeFlux, a: Floats, b: Floats) -> Floats:

@@ -57,13 +57,7 @@ class NumpyStepper:
         """The value beyond each open end: the boundary data, or for Neumann the end cell's own."""
         state = self.state
         return [
-            float(
-                state.nodes[end.node]
-                if ghost is None
-                else ghost(state.t)
-                if isinstance(ghost, Curve)
-                else ghost
-            )
+            float(state.nodes[end.node] if ghost is None else ghost(state.t) if isinstance(ghost, Curve) else ghost)
             for end, ghost in zip(state.mesh.open_ends, state.ghosts, strict=True)
         ]
 

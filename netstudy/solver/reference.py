@@ -33,12 +33,10 @@ class ReferenceSolution(NamedTuple):
 
     def averages(self, mesh: Mesh) -> Floats:
         """The mean over each cell."""
-        return np.concatenate(
-            [
-                edge.averages(mesh.faces(k)) if isinstance(edge, Steps) else cell_averages(edge, mesh, k)
-                for k, edge in enumerate(self.edges)
-            ]
-        )
+        u = np.empty(mesh.cells)
+        for k, edge in enumerate(self.edges):
+            u[mesh.span(k)] = edge.averages(mesh.faces(k)) if isinstance(edge, Steps) else cell_averages(edge, mesh, k)
+        return u
 
 
 def check_finer(reference: Reference, level: int) -> None:
@@ -47,9 +45,7 @@ def check_finer(reference: Reference, level: int) -> None:
         raise InputError("reference.level", problem)
 
 
-def reference_solution(
-    reference: Reference, case: Case, finest: int, backend: str = "numba"
-) -> ReferenceSolution:
+def reference_solution(reference: Reference, case: Case, finest: int, backend: str = "numba") -> ReferenceSolution:
     """The reference for `case` at any level up to `finest`."""
     if case.exact is not None:
         return ReferenceSolution(case.exact)
@@ -63,7 +59,5 @@ def reference_solution(
     sharpest = dataclasses.replace(case, level=finest, scheme="godunov", cfl=0.5)
     state, _ = march(sharpest, backend)
     return ReferenceSolution(
-        *converged_fronts(
-            sharpest, lambda edges: ReferenceSolution(edges).distance(state), reference.tolerance
-        )
+        *converged_fronts(sharpest, lambda edges: ReferenceSolution(edges).distance(state), reference.tolerance)
     )

@@ -67,16 +67,12 @@ class Shape:
             return None
         for i in range(found.start, found.stop) or range(found.stop - 1, found.start + 1):
             if self.signs[i] == sign:
-                return self.turns[i - 1] if i else -math.inf, self.turns[i] if i < len(
-                    self.turns
-                ) else math.inf
+                return self.turns[i - 1] if i else -math.inf, self.turns[i] if i < len(self.turns) else math.inf
         return None
 
     def _branches(self, lo: float, hi: float) -> slice:
         margin = MARGIN * max(abs(lo), abs(hi)) + 1e-18
-        return slice(
-            bisect.bisect_right(self.turns, lo + margin), bisect.bisect_left(self.turns, hi - margin) + 1
-        )
+        return slice(bisect.bisect_right(self.turns, lo + margin), bisect.bisect_left(self.turns, hi - margin) + 1)
 
 
 def shape_of(flux: Flux, lo: float, hi: float) -> Shape:
@@ -93,11 +89,7 @@ def _quadratic_shape(flux: Flux) -> Shape:
     assert flux.quadratic
     _, c1, c2 = flux.quadratic
     everywhere, sign = (-math.inf, math.inf), int(np.sign(c2 or c1))
-    return (
-        Shape(flux, everywhere, (-c1 / (2 * c2),), (-sign, sign))
-        if c2
-        else Shape(flux, everywhere, (), (sign,))
-    )
+    return Shape(flux, everywhere, (-c1 / (2 * c2),), (-sign, sign)) if c2 else Shape(flux, everywhere, (), (sign,))
 
 
 @functools.lru_cache(maxsize=64)

@@ -47,15 +47,12 @@ class Solution:
 
     def _repr_html_(self) -> str:
         rows = [
-            (name, len(u), u.min(), u.max(), self.edge_mass[name], self.throughput[name])
-            for name, u in self.u.items()
+            (name, len(u), u.min(), u.max(), self.edge_mass[name], self.throughput[name]) for name, u in self.u.items()
         ]
         return html_table(repr(self)[1:-1], ("edge", "cells", "min", "max", "mass", "throughput"), rows)
 
 
-def solve(
-    problem: Problem, /, level: int | None = None, *, backend: str = "numba", **values: Any
-) -> Solution:
+def solve(problem: Problem, /, level: int | None = None, *, backend: str = "numba", **values: Any) -> Solution:
     """Solve `problem` once. `values` sets anything that a sweep could: parameters, `initial`, `scheme`, ...
 
     >>> problem = Problem(flux="u", edges={"road": {"boundary": 1}}, initial=0, t_end=0.25)

@@ -44,10 +44,7 @@ class State:
 
         self.u = np.empty(mesh.cells)
         for k, edge in enumerate(edges):
-            constant = not edge.initial.breaks and isinstance(edge.initial.values[0], float)
-            self.u[mesh.span(k)] = (
-                edge.initial.values[0] if constant else cell_averages(edge.initial, mesh, k)
-            )
+            self.u[mesh.span(k)] = cell_averages(edge.initial, mesh, k)
         self.boundary_lo, self.boundary_hi = self._boundary_ranges()
         lo, hi = self.ranges()
         self.shapes = self._survey(lo, hi)
@@ -119,9 +116,7 @@ class State:
         ranges: dict[Flux, list[float]] = defaultdict(list)
         for edge, a, b in zip(self.case.edges, lo, hi, strict=True):
             if not math.isfinite(b - a):
-                raise InputError(
-                    "initial", f"the data is not finite on the edge {edge.name}; check its formula"
-                )
+                raise InputError("initial", f"the data is not finite on the edge {edge.name}; check its formula")
             ranges[edge.flux] += a / edge.alpha, b / edge.alpha
         return {flux: shape_of(flux, min(values), max(values)) for flux, values in ranges.items()}
 

@@ -1,7 +1,7 @@
 """How arrays are cut into chunks, and how scattered cases are written into them."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -77,6 +77,11 @@ def read_all(array: ZarrArray) -> Array:
     return values.astype(object) if is_text(values) else values
 
 
+def corner(shape: Iterable[int]) -> tuple[Any, ...]:
+    """The index of an array's first `shape` elements. The ellipsis keeps it a view even with no dimensions."""
+    return (*map(slice, shape), ...)
+
+
 def groups_of(keys: Indices) -> Iterator[Indices]:
     """For each distinct key, in rising order, where it occurs."""
     order = np.argsort(keys, kind="stable")
@@ -97,13 +102,9 @@ def by_chunk(
     """For each chunk that `count` cases touch: which of them, its region, and their places in it."""
     sides = array.chunks[: len(positions)]
     for members in groups_of(chunk_numbers(positions, sides, count)):
-        corner = [int(along[members[0]]) // side * side for along, side in zip(positions, sides, strict=True)]
-        region = tuple(slice(start, start + side) for start, side in zip(corner, sides, strict=True))
-        yield (
-            members,
-            region,
-            tuple(along[members] - start for along, start in zip(positions, corner, strict=True)),
-        )
+        first = [int(along[members[0]]) // side * side for along, side in zip(positions, sides, strict=True)]
+        region = tuple(slice(start, start + side) for start, side in zip(first, sides, strict=True))
+        yield (members, region, tuple(along[members] - start for along, start in zip(positions, first, strict=True)))
 
 
 def write_cases(array: ZarrArray, positions: Sequence[Indices], values: Array) -> None:

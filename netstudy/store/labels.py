@@ -44,16 +44,12 @@ class Axis:
     def order(self) -> Indices:
         """The positions as analysis shows them: numbers rising, and all else as stored."""
         column = self.columns.get(self.name)
-        return (
-            np.argsort(column) if column is not None and column.dtype.kind in "if" else np.arange(len(self))
-        )
+        return np.argsort(column) if column is not None and column.dtype.kind in "if" else np.arange(len(self))
 
     def digest(self) -> str:
         columns = [self.columns[name] for name in sorted(self.columns)]
         return digest(
-            b"".join(
-                json.dumps(c.tolist()).encode() if is_text(c) else c.astype("<f8").tobytes() for c in columns
-            )
+            b"".join(json.dumps(c.tolist()).encode() if is_text(c) else c.astype("<f8").tobytes() for c in columns)
         )
 
     def grown(self, wanted: "Axis") -> tuple["Axis", Indices]:
@@ -61,9 +57,7 @@ class Axis:
         for name, column in self.columns.items():
             if _kind(column) != _kind(wanted.columns[name]):
                 stored, given = _kind(column), _kind(wanted.columns[name])
-                raise InputError(
-                    f"sweep.{name}", f"the store has {stored} here, not {given}; use another store"
-                )
+                raise InputError(f"sweep.{name}", f"the store has {stored} here, not {given}; use another store")
         if all(np.array_equal(column, wanted.columns[name]) for name, column in self.columns.items()):
             return self, np.arange(len(self))
         known = {row: position for position, row in enumerate(self.rows())}
@@ -71,9 +65,7 @@ class Axis:
         new = positions >= len(self)
         if not new.any():
             return self, positions
-        columns = {
-            name: np.concatenate([old, wanted.columns[name][new]]) for name, old in self.columns.items()
-        }
+        columns = {name: np.concatenate([old, wanted.columns[name][new]]) for name, old in self.columns.items()}
         return Axis(self.name, columns), positions
 
 

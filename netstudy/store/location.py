@@ -94,8 +94,8 @@ class Location:
         user = None if self.is_local else _USER.search(self._address)
         secrets = user[0][:-1].split(":", 1) if user else []
         secrets += [] if self.is_local else re.findall(r"[?&][^=]*=([^&]+)", self._address)
-        for secret in (form for secret in secrets for form in (secret, unquote(secret)) if len(form) > 3):
-            text = text.replace(secret, "***")
+        for secret in [*secrets, *map(unquote, secrets)]:
+            text = text.replace(secret, "***") if len(secret) > 3 else text
         return without_secrets(text)
 
     def _path(self, key: str) -> str:
@@ -110,9 +110,7 @@ class Location:
             paths = self._opened[0].ls(self._path(key), detail=False)
         except (FileNotFoundError, NotADirectoryError):
             return []
-        return sorted(
-            path.rstrip("/").rpartition("/")[2] for path in paths if path.rstrip("/") != self._path(key)
-        )
+        return sorted(path.rstrip("/").rpartition("/")[2] for path in paths if path.rstrip("/") != self._path(key))
 
     def files(self, key: str = "") -> list[str]:
         """The keys of all files below `key`."""

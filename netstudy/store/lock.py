@@ -54,12 +54,7 @@ class Lock:
         self._released = threading.Event()
 
     def __enter__(self) -> Claim:
-        record = {
-            "token": uuid.uuid4().hex,
-            "host": socket.gethostname(),
-            "since": now(),
-            "time": time.time(),
-        }
+        record = {"token": uuid.uuid4().hex, "host": socket.gethostname(), "since": now(), "time": time.time()}
         record |= {"machine": _machine(), "pid": os.getpid(), "born": _birth(psutil.Process())}
         with self.store.reporting("lock the store"):
             while True:
@@ -99,11 +94,7 @@ def refuse_if_in_use(store: Location) -> int:
         if not record or not _is_alive(folder, number, record):
             return number
     holder = f"process {record['pid']} on {record['host']}, since {record['since']}"
-    wait = (
-        ""
-        if record["machine"] == _machine()
-        else f" (if it has died, its lock clears within {SILENCE_SECONDS} s)"
-    )
+    wait = "" if record["machine"] == _machine() else f" (if it has died, its lock clears within {SILENCE_SECONDS} s)"
     raise StoreError(f"{store}: in use by {holder}; wait for that run or stop it{wait}")
 
 

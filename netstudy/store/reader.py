@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from netstudy.errors import StoreError
-from netstudy.store.chunks import ZarrArray, open_array, read_all
+from netstudy.store.chunks import ZarrArray, corner, open_array, read_all
 from netstudy.store.labels import Array, Axis, column_of, label_text
 from netstudy.store.location import Location
 from netstudy.store.schema import DONE, FAILED, PENDING, Manifest, Variable, read_manifest
@@ -50,9 +50,7 @@ class StoreReader:
         while True:
             manifest, _ = read_manifest(location)
             if manifest is None or manifest.discarded:
-                raise StoreError(
-                    f"{location}: there is no store here; check the path, or run the study first"
-                )
+                raise StoreError(f"{location}: there is no store here; check the path, or run the study first")
             try:
                 return cls(location, manifest)
             except StoreError:
@@ -71,14 +69,16 @@ class StoreReader:
 
     def counts(self) -> dict[str, int]:
         kinds = {"done": DONE, "failed": FAILED, "pending": PENDING}
-        return {"total": self.status.size} | {
-            name: int((self.status == kind).sum()) for name, kind in kinds.items()
-        }
+        return {"total": self.status.size} | {name: int((self.status == kind).sum()) for name, kind in kinds.items()}
 
     def failures(self, most: int | None = None) -> list[dict[str, Any]]:
         failed = np.argwhere(self.status == FAILED)[:most].tolist()
         messages = self.variable("failure").values if failed else np.empty(0)
         return [{"parameters": self.labels_at(at), "message": messages[tuple(at)]} for at in failed]
+
+    def part_of(self, group: Group) -> tuple[Any, ...]:
+        """The index of a group's cases in `status`."""
+        return (*(group.at.get(axis.name, slice(None)) for axis in self.axes), ...)
 
     def labels_at(self, positions: Sequence[int]) -> dict[str, Any]:
         return {k: v for axis, i in zip(self.axes, positions, strict=True) for k, v in axis.at(i).items()}
@@ -99,7 +99,7 @@ class StoreReader:
     def _read_into(self, values: Array, name: str) -> Array:
         """While the store grows, an array may be shorter or longer than the axes that we read."""
         stored = self.variable(name).values
-        common = (*(slice(min(sizes)) for sizes in zip(stored.shape, self.shape, strict=True)), ...)
+        common = corner(map(min, stored.shape, self.shape))
         values[common] = stored[common]
         return values
 

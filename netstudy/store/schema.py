@@ -48,6 +48,15 @@ class Manifest:
     journal: dict[str, dict[str, list[Any]]] = field(default_factory=dict)
     discarded: bool = False
 
+    @property
+    def is_of_a_problem(self) -> bool:
+        """As opposed to a user's function."""
+        return "numerics version" in self.definition[""]
+
+    @property
+    def has_fields(self) -> bool:
+        return self.definition[""].get("fields") == "true"
+
     def attributes(self) -> dict[str, Any]:
         layout = vars(self).copy()
         public = {key: layout.pop(key) for key in ("title", "definition", "runs")}
@@ -73,13 +82,9 @@ def read_manifest(location: Location) -> tuple[Manifest | None, bool]:
                 f"{location}: the store has format {version}, but this netstudy knows only up to {FORMAT}; "
                 "upgrade netstudy"
             )
-        manifest = Manifest(
-            attributes["title"], attributes["definition"], attributes["runs"], **attributes["layout"]
-        )
+        manifest = Manifest(attributes["title"], attributes["definition"], attributes["runs"], **attributes["layout"])
     except (ValueError, KeyError, TypeError):
-        raise StoreError(
-            f"{location}: this is not a netstudy store, and is left as it is; give another path"
-        ) from None
+        raise StoreError(f"{location}: this is not a netstudy store, and is left as it is; give another path") from None
     return manifest, bool(document.get("consolidated_metadata"))
 
 
@@ -88,9 +93,7 @@ def check_same_study(location: Location, stored: Manifest, wanted: Manifest) -> 
     changes = []
     for section in sorted(stored.definition.keys() & wanted.definition.keys()):
         old, new = stored.definition[section], wanted.definition[section]
-        changes += [
-            _change(key, old.get(key), new.get(key)) for key in old | new if old.get(key) != new.get(key)
-        ]
+        changes += [_change(key, old.get(key), new.get(key)) for key in old | new if old.get(key) != new.get(key)]
     if _axis_names(stored) != _axis_names(wanted):
         changes.insert(0, _change("the set of axes", _axis_names(stored), _axis_names(wanted)))
     if changes := list(dict.fromkeys(changes)):
@@ -103,8 +106,7 @@ def check_same_study(location: Location, stored: Manifest, wanted: Manifest) -> 
 
 def _axis_names(manifest: Manifest) -> str:
     names = (
-        axis["name"]
-        + ("" if axis["parameters"] == [axis["name"]] else f"({', '.join(sorted(axis['parameters']))})")
+        axis["name"] + ("" if axis["parameters"] == [axis["name"]] else f"({', '.join(sorted(axis['parameters']))})")
         for axis in manifest.axes
     )
     return f"[{', '.join(sorted(names))}]"

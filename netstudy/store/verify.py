@@ -26,9 +26,7 @@ def verify(location: Location) -> Damage:
     with Lock(location) as claim, location.reporting("verify the store"):
         store = StoreReader.open(location)
         if store.manifest.journal or "status" not in store.manifest.bookkeeping:
-            raise StoreError(
-                f"{location}: a run was stopped as it set the store up; run the study, then verify"
-            )
+            raise StoreError(f"{location}: a run was stopped as it set the store up; run the study, then verify")
         check = _Check(store)
         if check.found:
             writer = StoreWriter(claim, store.manifest, store.axes)
@@ -60,7 +58,7 @@ class _Check:
         groups = store.groups()
         for group in groups:
             self._check_group(group)
-        if groups or (manifest.variables is not None and manifest.definition[""].get("fields") == "true"):
+        if groups or (manifest.variables is not None and manifest.has_fields):
             self._check_all_have_a_group(groups)
         self._check_constants()
 
@@ -82,13 +80,7 @@ class _Check:
             bad = status[cases] == kind
             if values is not None:
                 # A case that is done is finite, so NaN there means that a lost chunk was made anew.
-                unset = (
-                    ~np.isfinite(values)
-                    if values.dtype.kind in "fc"
-                    else values == -1
-                    if path == "run"
-                    else False
-                )
+                unset = ~np.isfinite(values) if values.dtype.kind in "fc" else values == -1 if path == "run" else False
                 bad &= np.any(unset, axis=tuple(range(status.ndim, np.ndim(unset))))
             elif key in self.files:
                 self.doomed.append(key)
@@ -96,30 +88,23 @@ class _Check:
                 self.found.append(key)
                 lost[cases] |= bad
 
-    def _part(self, group: Group) -> tuple[Any, ...]:
-        return (*(group.at.get(axis.name, slice(None)) for axis in self.store.axes), ...)
-
     def _check_group(self, group: Group) -> None:
-        labels = [
-            name for axis in self.store.axes if axis.name not in group.at for name in axis.coordinates()
-        ]
+        labels = [name for axis in self.store.axes if axis.name not in group.at for name in axis.coordinates()]
         names = group.coordinates + labels
         broken = [key for name in names for key in self._broken(f"{group.path}/{name}")]
-        broken += [
-            key for name in group.variables if (key := f"{group.path}/{name}/zarr.json") not in self.files
-        ]
+        broken += [key for name in group.variables if (key := f"{group.path}/{name}/zarr.json") not in self.files]
         if broken:
             self.found += broken
             self.doomed += [f"{group.path}/zarr.json", group.path]
-            self.lost[self._part(group)] |= self.status[self._part(group)] == DONE
+            self.lost[self.store.part_of(group)] |= self.status[self.store.part_of(group)] == DONE
             return
         for name in group.variables:
-            self._check_results(f"{group.path}/{name}", self._part(group), DONE)
+            self._check_results(f"{group.path}/{name}", self.store.part_of(group), DONE)
 
     def _check_all_have_a_group(self, groups: list[Group]) -> None:
         homeless = np.array(self.status == DONE)
         for group in groups:
-            homeless[self._part(group)] = False
+            homeless[self.store.part_of(group)] = False
         if homeless.any():
             self.found.append("a group under fields")
             self.lost |= homeless
@@ -151,9 +136,7 @@ class _Check:
         counts = [range(-(-size // side)) for size, side in zip(array.shape, array.chunks, strict=True)]
         for index in itertools.product(*counts):
             key = "/".join([path, "c", *map(str, index)])
-            region = tuple(
-                slice(i * side, (i + 1) * side) for i, side in zip(index, array.chunks, strict=True)
-            )
+            region = tuple(slice(i * side, (i + 1) * side) for i, side in zip(index, array.chunks, strict=True))
             yield key, region, self._read(array, region) if key in self.files else None
 
     @staticmethod

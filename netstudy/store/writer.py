@@ -22,9 +22,7 @@ _BOOKKEEPING_TYPES = {"status": np.uint8, "run": np.int32, "wall_time": np.float
 
 
 def axis_entries(axes: Sequence[Axis]) -> list[dict[str, Any]]:
-    return [
-        {"name": a.name, "parameters": list(a.columns), "size": len(a), "digest": a.digest()} for a in axes
-    ]
+    return [{"name": a.name, "parameters": list(a.columns), "size": len(a), "digest": a.digest()} for a in axes]
 
 
 def constants_digest(constants: Mapping[str, Variable]) -> str:
@@ -65,9 +63,7 @@ class StoreWriter:
             manifest.axes = axis_entries(self.axes)
             for axis, entry in zip(self.axes, manifest.axes, strict=True):
                 if known.get(axis.name) != entry["digest"] or (stored and axis.name in stored.damaged_axes):
-                    manifest.journal[axis.name] = {
-                        name: labels.tolist() for name, labels in axis.columns.items()
-                    }
+                    manifest.journal[axis.name] = {name: labels.tolist() for name, labels in axis.columns.items()}
             self.commit()
 
             self.groups = {group.path: group for group in stored.groups()} if stored else {}
@@ -124,18 +120,14 @@ class StoreWriter:
             for axis in self.inner_axes:
                 self._write_labels(group.path, axis)
             self._declare(group.path, self.inner_axes, variables, coordinates, sides)
-            write_attributes(
-                self.claim, group.path, {"labels": self.manifest.fixed | labels, "layout": layout}
-            )
+            write_attributes(self.claim, group.path, {"labels": self.manifest.fixed | labels, "layout": layout})
         self.groups[group.path] = group
         return group
 
     def write(self, name: str, cases: Indices, values: Array, group: Group | None = None) -> None:
         """Write one variable of some cases, given by their flat index."""
         along = np.unravel_index(cases, self.shape) if self.shape else ()
-        positions = [
-            p for p, axis in zip(along, self.axes, strict=True) if not group or axis in self.inner_axes
-        ]
+        positions = [p for p, axis in zip(along, self.axes, strict=True) if not group or axis in self.inner_axes]
         with self.location.reporting(f"write {name}"):
             if name == "failure" and self._keep_books_on(name):
                 self.commit()
@@ -145,9 +137,7 @@ class StoreWriter:
         if name in self.manifest.bookkeeping:
             return False
         # The id tells a lazy reader that the store it opened has since been replaced.
-        attributes = {"long_name": BOOKKEEPING[name]} | (
-            {"store_id": uuid.uuid4().hex} if name == "status" else {}
-        )
+        attributes = {"long_name": BOOKKEEPING[name]} | ({"store_id": uuid.uuid4().hex} if name == "status" else {})
         empty = Variable((), np.empty(0, _BOOKKEEPING_TYPES[name]), attributes)
         self._declare("", self.axes, {name: empty}, {}, None)
         self.manifest.bookkeeping.append(name)
@@ -167,14 +157,9 @@ class StoreWriter:
         for name, (dims, values, attributes) in variables.items():
             shape = values.shape[1:]
             cases = chunks.CHUNK_BYTES / max(math.prod(shape) * values.itemsize, 1)
-            chunk = (
-                *(chunks.case_chunks(axes, cases) if sides is None else sides),
-                *chunks.inner_chunks(shape),
-            )
+            chunk = (*(chunks.case_chunks(axes, cases) if sides is None else sides), *chunks.inner_chunks(shape))
             # This is how xarray learns of coordinates that are not named after their dimension.
-            linked = members + [
-                k for k, c in coordinates.items() if c.dims != (k,) and set(c.dims) <= set(dims)
-            ]
+            linked = members + [k for k, c in coordinates.items() if c.dims != (k,) and set(c.dims) <= set(dims)]
             self._arrays[_join(group, name)] = chunks.create_array(
                 self.location.zarr_path(_join(group, name), write=True),
                 [*(axis.name for axis in axes), *dims],
@@ -206,10 +191,7 @@ class StoreWriter:
         """Stored cases never move, so this can be repeated from the start any number of times."""
         manifest = self.manifest
         tables = [(group.path, self.inner_axes, group.variables) for group in self.groups.values()]
-        for path, axes, names in [
-            *tables,
-            ("", self.axes, (manifest.variables or []) + manifest.bookkeeping),
-        ]:
+        for path, axes, names in [*tables, ("", self.axes, (manifest.variables or []) + manifest.bookkeeping)]:
             for axis in axes:
                 if axis.name in manifest.journal:
                     self._write_labels(path, axis)

@@ -68,9 +68,7 @@ def _plan(name: str, spec: Any, key: str, read: Reader) -> tuple[int, Callable[[
 
 def _check_members(name: str, members: Mapping[str, Any], key: str) -> None:
     if name in members:
-        raise InputError(
-            key, f"{quoted(name)} names both the axis and one of its parameters; rename the axis"
-        )
+        raise InputError(key, f"{quoted(name)} names both the axis and one of its parameters; rename the axis")
 
 
 def _sized(values: Any, key: str) -> tuple[int, Any]:
@@ -78,17 +76,13 @@ def _sized(values: Any, key: str) -> tuple[int, Any]:
         values = sorted(values, key=str) if tables.is_list(values) else tables.listed(values, key)
     if not isinstance(values, Sized):
         values = list(itertools.islice(values, MAX_CASES + 1))
-    count = (
-        max(0, -((values.start - values.stop) // values.step)) if isinstance(values, range) else len(values)
-    )
+    count = max(0, -((values.start - values.stop) // values.step)) if isinstance(values, range) else len(values)
     if not count:
         raise InputError(key, "the axis is empty; give it at least one value")
     return check_count(count, key), values
 
 
-def _sobol(
-    name: str, table: dict[str, Any], key: str, read: Reader
-) -> tuple[int, Callable[[], dict[str, Any]]]:
+def _sobol(name: str, table: dict[str, Any], key: str, read: Reader) -> tuple[int, Callable[[], dict[str, Any]]]:
     if not {"sobol", "ranges"} <= table.keys() or not table["ranges"]:
         raise InputError(key, "give sobol = COUNT and ranges = { a = [lo, hi] }")
     count = check_count(whole_number(read("", table["sobol"], f"{key}.sobol"), f"{key}.sobol", 1), key)
@@ -97,9 +91,7 @@ def _sobol(
     # Sorted, so that the order of the keys does not decide which coordinate each one gets.
     for member, pair in sorted(tables.named(table["ranges"], f"{key}.ranges").items()):
         place = f"{key}.ranges.{member}"
-        ranges[member] = ends = [
-            plain_number(read("", end, place), place) for end in tables.listed(pair, place)
-        ]
+        ranges[member] = ends = [plain_number(read("", end, place), place) for end in tables.listed(pair, place)]
         if len(ends) != 2 or not 0 < ends[1] - ends[0] < math.inf:
             raise InputError(place, "give [lo, hi] with lo below hi")
     _check_members(name, ranges, key)

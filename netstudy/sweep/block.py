@@ -113,9 +113,7 @@ def _load(packed: bytes) -> tuple[Job, Task]:
     store = job.claim.store
     # Finding this run's own lock proves that the path leads to the driver's storage, not to a private disk.
     if not job.claim.is_current():
-        raise ClusterError(
-            f"it cannot see the store {store}; put the store on storage that all workers share"
-        )
+        raise ClusterError(f"it cannot see the store {store}; put the store on storage that all workers share")
     with store.reporting("write the store"):
         probe = f"status/{uuid.uuid4().hex}.partial"
         store.write(probe, socket.gethostname().encode())
@@ -123,9 +121,7 @@ def _load(packed: bytes) -> tuple[Job, Task]:
     try:
         return job, pickle.loads(job.task)
     except Exception as error:
-        raise ClusterError(
-            f"it cannot load the task ({describe(error)}); install the same packages there"
-        ) from None
+        raise ClusterError(f"it cannot load the task ({describe(error)}); install the same packages there") from None
 
 
 def describe(error: BaseException) -> str:
@@ -174,9 +170,7 @@ class _Block:
                 began = time.perf_counter()
                 returned = self.task.run(self.parameters[i], prepared, records)
                 if self.task.fields and not group:
-                    raise NetstudyError(
-                        "the driver could not set this case up, though a worker can; run again"
-                    )
+                    raise NetstudyError("the driver could not set this case up, though a worker can; run again")
                 self.collector.add(self.numbers[i], self.groups[i], time.perf_counter() - began, returned)
             except BaseException as error:
                 if paths and isinstance(error, StoreError):  # ours, not the case's

@@ -77,9 +77,7 @@ class BlockQueue:
             self._rate = count, seconds
         rest = np.concatenate([left, block.cases[block.limit :]])
         if len(rest):
-            self._requeue(
-                Block(rest, block.seconds, 2 * block.limit, block.alone, needs_job), not block.seconds
-            )
+            self._requeue(Block(rest, block.seconds, 2 * block.limit, block.alone, needs_job), not block.seconds)
 
     def lost(self, block: Block) -> bool:
         """A worker died with this block. Returns whether its one case is now proven to be the cause.
@@ -110,9 +108,7 @@ class BlockQueue:
             return 1
         count, seconds = self._rate
         fair_share = math.ceil(len(self._loose) / (2 * threads))
-        return int(
-            max(1, min(count * SHORTEST_BLOCK / max(seconds, 1e-6), 8 * count, MOST_CASES, fair_share))
-        )
+        return int(max(1, min(count * SHORTEST_BLOCK / max(seconds, 1e-6), 8 * count, MOST_CASES, fair_share)))
 
 
 def _tiles(plan: Plan, sides: Mapping[int, Sequence[int]]) -> list[Block]:

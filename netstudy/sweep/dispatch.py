@@ -27,9 +27,7 @@ KILLED = "the case killed its worker: it crashed, or ran out of memory"
 
 
 class Dispatcher:
-    def __init__(
-        self, cluster: Cluster, plan: Plan, blocks: BlockQueue, recorder: Recorder, job: bytes
-    ) -> None:
+    def __init__(self, cluster: Cluster, plan: Plan, blocks: BlockQueue, recorder: Recorder, job: bytes) -> None:
         self.cluster, self.plan, self.blocks, self.recorder, self.job = cluster, plan, blocks, recorder, job
         self.token = uuid.uuid4().hex
         self.function = entry_point(__version__)

@@ -35,9 +35,7 @@ class FunctionTask(Task):
         if self.version is not None:
             return {"": entries | {"version": str(self.version)}}
         parts = {f"the function's {key}": text for key, text in Fingerprint(self.function).parts.items()}
-        return {
-            "": entries | {"Python (whose bytecode is compared)": "{}.{}".format(*sys.version_info)} | parts
-        }
+        return {"": entries | {"Python (whose bytecode is compared)": "{}.{}".format(*sys.version_info)} | parts}
 
     def modules(self) -> set[str]:
         return Fingerprint(self.function).modules

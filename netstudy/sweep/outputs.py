@@ -46,7 +46,8 @@ class Collector:
         self._piles: dict[object, _Pile] = {}
 
     def add(self, case: int, group: int, seconds: float, returned: Any) -> None:
-        described, coordinates = self.task.described, {}
+        described = self.task.described
+        coordinates: dict[str, Variable] = {}
         if type(returned) is not dict or any(hasattr(value, "dims") for value in returned.values()):
             returned, described, coordinates = self._unpack(returned)
         form: list[object] = [group, *[(k, c.dims, repr(c.values.tolist())) for k, c in coordinates.items()]]
@@ -79,9 +80,7 @@ class Collector:
                 finite = np.isfinite(stacked).all(axis=tuple(range(1, stacked.ndim)))
                 self.failures.update(dict.fromkeys(cases[good & ~finite].tolist(), f"{name} is not finite"))
                 good &= finite
-            variables = {
-                name: Variable(dims, stacks[name][good], a) for name, (dims, a) in pile.described.items()
-            }
+            variables = {name: Variable(dims, stacks[name][good], a) for name, (dims, a) in pile.described.items()}
             if good.any():
                 batches.append(Batch(cases[good], np.array(pile.seconds)[good], variables, pile.coordinates))
         return batches
@@ -89,10 +88,9 @@ class Collector:
     def _unpack(self, returned: Any) -> tuple[dict[str, Any], dict[str, Any], dict[str, Variable]]:
         if not isinstance(returned, Mapping):
             kind = type(returned).__name__
-            raise OutputError(
-                f'the function returned {kind}; return a dict such as {{"drag": 1.5}}, or a Dataset'
-            )
-        values, described, coordinates = {}, {}, {}
+            raise OutputError(f'the function returned {kind}; return a dict such as {{"drag": 1.5}}, or a Dataset')
+        values, described = {}, {}
+        coordinates: dict[str, Variable] = {}
         for name, value in returned.items():
             values[name] = value
             if hasattr(value, "dims"):
@@ -111,13 +109,10 @@ class Collector:
         return values, described, {k: c for k, c in coordinates.items() if c.dims or k not in self.axis_names}
 
     def _describe(
-        self,
-        returned: Mapping[str, Any],
-        row: list[Any],
-        known: Mapping[str, Any],
-        coordinates: Mapping[str, Any],
+        self, returned: Mapping[str, Any], row: list[Any], known: Mapping[str, Any], coordinates: Mapping[str, Any]
     ) -> dict[str, Any]:
-        described, sizes = {}, {}
+        described = {}
+        sizes: dict[str, int] = {}
         for name, value in zip(returned, row, strict=True):
             dims = tuple(f"{name}_dim_{i}" for i in range(np.ndim(value)))
             described[name] = dims, _ = known.get(name, (dims, {"long_name": name}))
@@ -139,16 +134,10 @@ def _numeric(name: str, value: Any) -> Array:
     array = np.array(np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else value)
     kind = array.dtype.kind
     if kind not in _STORED_AS or (kind in "iu" and np.abs(array).max(initial=0) > 2**53):
-        raise OutputError(
-            f"the result {name} is {quoted(value)}; it must be numbers, and whole ones below 2^53"
-        )
+        raise OutputError(f"the result {name} is {quoted(value)}; it must be numbers, and whole ones below 2^53")
     return array.astype(_STORED_AS[kind], copy=False)
 
 
 def _plain(attributes: Mapping[str, Any]) -> dict[str, Any]:
     """The attributes that describe a variable, without those that tell xarray to decode it."""
-    return {
-        k: v
-        for k, v in attributes.items()
-        if k in ("long_name", "units", "description") and isinstance(v, str)
-    }
+    return {k: v for k, v in attributes.items() if k in ("long_name", "units", "description") and isinstance(v, str)}

@@ -3,13 +3,13 @@
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from netstudy.errors import LimitError
-from netstudy.store.chunks import groups_of
+from netstudy.store.chunks import corner, groups_of
 from netstudy.store.labels import Axis, Indices
 from netstudy.store.location import Location
 from netstudy.store.reader import StoreReader
@@ -34,6 +34,8 @@ class Plan:
     def __init__(self, task: Task, sweep: Sequence[Axis], location: Location, overwrite: bool) -> None:
         self.task, self.sweep, self.location, self.overwrite = task, sweep, location, overwrite
         self.definition = task.definition()
+        self.todo: Indices = np.empty(0, dtype=np.intp)
+        self._shape: tuple[int, ...] = ()
         self.refresh()
 
     def refresh(self) -> None:
@@ -48,15 +50,14 @@ class Plan:
         if found is not None and not self.replaces:
             check_same_study(self.location, found, wanted)
             self.stored = StoreReader(self.location, found, sweep)
-            self.manifest = Manifest(**vars(found) | {"title": task.title})
-            self.manifest.definition = wanted.definition | found.definition
+            self.manifest = replace(found, title=task.title, definition=wanted.definition | found.definition)
 
         self.grid = Grid(sweep, self.stored.axes if self.stored else ())
         self.status = np.full(self.grid.shape, PENDING, dtype=np.uint8)
         if self.stored:
-            self.status[(*map(slice, self.stored.shape), ...)] = self.stored.status
+            self.status[corner(self.stored.shape)] = self.stored.status
         todo = np.flatnonzero(self.grid.selected() & (self.status != DONE))
-        if not np.array_equal(todo, vars(self).get("todo", [-1])) or self.grid.shape != self._shape:
+        if not np.array_equal(todo, self.todo) or self.grid.shape != self._shape:
             for estimated in ("parts", "shared_cost", "seconds", "largest"):
                 vars(self).pop(estimated, None)
         self.todo, self._shape = todo, self.grid.shape

@@ -39,9 +39,7 @@ class Progress:
         now = time.monotonic()
         if last or now - self._shown > self.interval:
             self._shown = now
-            text = f"{self.name}: {done:,} of {self.total:,} cases done" + (
-                f", {failed:,} failed" if failed else ""
-            )
+            text = f"{self.name}: {done:,} of {self.total:,} cases done" + (f", {failed:,} failed" if failed else "")
             self.show(f"{text}, {duration(now - self._began)}", done + failed, last)
 
     def show(self, text: str, count: int, last: bool) -> None:

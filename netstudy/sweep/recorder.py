@@ -40,9 +40,7 @@ class Recorder:
             arrays = {k: v for k, v in batch.variables.items() if v.dims}
             position = self.plan.grid.unravel(batch.cases[:1])
             at = {writer.axes[dim].name: int(position[dim][0]) for dim in self.plan.split_dims}
-            group = writer.groups.get(writer.path_of(at)) or writer.declare_group(
-                at, arrays, batch.coordinates
-            )
+            group = writer.groups.get(writer.path_of(at)) or writer.declare_group(at, arrays, batch.coordinates)
             problem = self._mismatch(group, arrays, batch.coordinates)
         if manifest.variables is None:
             writer.declare_root(*root)
@@ -51,9 +49,7 @@ class Recorder:
             self.fail(dict.fromkeys(batch.cases.tolist(), problem))
             return
         for name, variable in batch.variables.items():
-            self._results[group.path if group and variable.dims else "", name].append(
-                (batch.cases, variable.values)
-            )
+            self._results[group.path if group and variable.dims else "", name].append((batch.cases, variable.values))
             self._bytes += variable.values.nbytes
         self._results["", "wall_time"].append((batch.cases, batch.seconds))
         self.done += len(batch.cases)

@@ -67,9 +67,7 @@ def entropy_residual(
     at_vertices = np.full(count, -np.inf)
     while state.t < case.t_end:
         ghosts, pace = stepper.prepare()
-        above, below = (
-            stepper.face_fluxes(pick(state.u, c), ghosts, pace)[0] for pick in (np.maximum, np.minimum)
-        )
+        above, below = (stepper.face_fluxes(pick(state.u, c), ghosts, pace)[0] for pick in (np.maximum, np.minimum))
         Q = [upper - lower for upper, lower in zip(above, below, strict=True)]
         entropy, vertex_entropy = np.abs(state.u - c), np.abs(state.nodes[:count] - c_vertex)
         dt = stepper.step(case.t_end)
@@ -81,6 +79,4 @@ def entropy_residual(
         at_vertices = np.maximum(at_vertices, residual)
     check_scheme(state)
     names = [edge.name for edge in case.edges]
-    return dict(zip(names, in_cells, strict=True)), dict(
-        zip(case.vertices, at_vertices.tolist(), strict=True)
-    )
+    return dict(zip(names, in_cells, strict=True)), dict(zip(case.vertices, at_vertices.tolist(), strict=True))

@@ -102,19 +102,16 @@ class Junction:
         values, f, c0 = self._checked(state), self.flux(state), np.array(float(vertex_value))
         arms = self._arms(np.minimum(values, c0), np.maximum(values, c0))
         lanes = [(arm.lo / arm.edge.alpha, arm.hi / arm.edge.alpha) for arm in arms]
-        if scheme == "upwind" and any(
-            {1, -1} <= set(a.shape.signs_on(*v)) for a, v in zip(arms, lanes, strict=True)
-        ):
+        if scheme == "upwind" and any({1, -1} <= set(a.shape.signs_on(*v)) for a, v in zip(arms, lanes, strict=True)):
             raise SolverError('upwind needs fluxes that are monotone on these values; use "godunov"')
         viscosity = max(arm.edge.speed * arm.shape.max_slope(*v) for arm, v in zip(arms, lanes, strict=True))
         F = [
             NUMERICAL_FLUXES[scheme](
-                edge_flux(arm.edge, arm.shape, arm.lo, arm.hi, viscosity),
-                *((c, c0) if arm.incoming else (c0, c)),
+                edge_flux(arm.edge, arm.shape, arm.lo, arm.hi, viscosity), *((c, c0) if arm.incoming else (c0, c))
             )
             for arm, c in zip(arms, values, strict=True)
         ]
-        slack = tolerance * np.abs([f, F]).sum()
+        slack = tolerance * (np.abs(f).sum() + np.abs(F).sum())
         return bool(abs(self._in_less_out(f)) <= slack and (np.abs(np.array(F) - f) <= slack).all())
 
     def bracket(self, lo: ArrayLike, hi: ArrayLike) -> tuple[Floats, Floats] | None:
@@ -166,9 +163,7 @@ class Junction:
 
     def _arms(self, lo: Floats, hi: Floats) -> list[Arm]:
         return [
-            Arm(
-                edge, shape_of(edge.flux, a / edge.alpha, b / edge.alpha), edge.head is not None, 1.0, a, a, b
-            )
+            Arm(edge, shape_of(edge.flux, a / edge.alpha, b / edge.alpha), edge.head is not None, 1.0, a, a, b)
             for edge, a, b in zip(self._edges, lo.tolist(), hi.tolist(), strict=True)
         ]
 

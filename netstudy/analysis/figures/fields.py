@@ -60,17 +60,13 @@ def plot_profiles(fields: xr.Dataset, edges: Sequence[str] | None, ax: Any) -> l
         ax[0].figure.suptitle(style.picked(case), fontsize="medium")
     axes: list[Axes] = list(np.ravel(ax))
     if len(axes) != len(names):
-        raise InputError(
-            "ax", f"there are {len(names)} edge(s) to draw; give as many axes, or choose the edges"
-        )
+        raise InputError("ax", f"there are {len(names)} edge(s) to draw; give as many axes, or choose the edges")
     reference = _reference(case)
     for panel, name, span in zip(axes, names, chosen, strict=True):
         if reference is not None:
             fine = reference.isel(cell=edge_spans(reference)[name])
             panel.plot(fine["x"].values, fine.values, color="black", linewidth=0.9, label="reference")
-        panel.stairs(
-            u[span], faces(x[span]), baseline=None, color=style.COLOURS[1], linewidth=1.5, label="computed"
-        )
+        panel.stairs(u[span], faces(x[span]), baseline=None, color=style.COLOURS[1], linewidth=1.5, label="computed")
         panel.set(xlabel="x", xlim=(0, x[span][-1]))
         panel.set_title(style.literal(name), fontsize="medium")
     axes[0].set_ylabel("u")
@@ -87,9 +83,7 @@ def _reference(case: xr.Dataset) -> xr.DataArray | None:
         store = source_of(case)
         labels = {axis.name: case[axis.name].item() for axis in store.axes if axis.name in case.coords}
         levels = [
-            axis.columns["level"]
-            for axis in store.axes
-            if axis.name == "level" and len(labels) == len(store.axes)
+            axis.columns["level"] for axis in store.axes if axis.name == "level" and len(labels) == len(store.axes)
         ]
         for level in sorted(levels[0].tolist() if levels else (), reverse=True):
             try:
@@ -105,9 +99,7 @@ def plot_spacetime(fields: xr.Dataset, path: Sequence[str], ax: Axes | None) -> 
     spans = edge_spans(fields)
     u = style.only(fields["u"], "time", "cell")
     if u.sizes.get("time", 1) < 2:
-        raise InputError(
-            "times", "a space-time diagram needs several; add times = { start = 0, stop = 1, num = 51 }"
-        )
+        raise InputError("times", "a space-time diagram needs several; add times = { start = 0, stop = 1, num = 51 }")
     path = [path] if isinstance(path, str) else path
     chosen = [span_of(spans, edge) for edge in path]
     joints = np.cumsum([0, *(u["x"].values[span][-1] for span in chosen)])

@@ -36,14 +36,12 @@ class Gallery:
         self.selection = dict(selection)
         self.time = self.selection.pop("time", None)
         dataset = study_dataset(self.store)
-        check_names(
-            self.selection, [str(name) for name, labels in dataset.coords.items() if labels.ndim == 1]
-        )
+        check_names(self.selection, [str(name) for name, labels in dataset.coords.items() if labels.ndim == 1])
         for name, label in self.selection.items():
             kept = np.flatnonzero(matching(name, np.atleast_1d(dataset[name].values), label))
             dataset = dataset.isel(dict.fromkeys(dataset[name].dims, kept[0] if len(kept) == 1 else kept))
         self.dataset = dataset
-        self.has_fields = self.store.manifest.definition[""].get("fields") == "true"
+        self.has_fields = self.store.manifest.has_fields
 
     def kinds(self) -> list[str]:
         """The still figures that this store has the data for."""
@@ -51,11 +49,7 @@ class Gallery:
         if not (dataset["status"] == DONE).any():
             return []
         has_levels = dataset.sizes.get("level", 0) > 1
-        errors = (
-            self._errors()
-            if has_levels and ("l1_error" in dataset or self.has_fields or self.variable)
-            else None
-        )
+        errors = self._errors() if has_levels and ("l1_error" in dataset or self.has_fields or self.variable) else None
         applies = {
             "convergence": errors is not None and bool((errors > 0).any()),
             "profiles": self.has_fields,
@@ -69,15 +63,11 @@ class Gallery:
     def save(self, kind: str | None, output: Path | None) -> Path:
         kind = kind or next(iter(self.kinds()), None)
         if kind is None or not (self.dataset["status"] == DONE).any():
-            raise InputError(
-                str(self.store.location), "there is nothing to draw here; see netstudy status and table"
-            )
+            raise InputError(str(self.store.location), "there is nothing to draw here; see netstudy status and table")
         formats = (".gif",) if kind == "animation" else _FORMATS
         output = output or Path(f"{self.store.location.stem}_{kind}{formats[0]}")
         if output.suffix.lower() not in formats:
-            raise InputError(
-                str(output), f"cannot write this kind of file; end its name in {' or '.join(formats)}"
-            )
+            raise InputError(str(output), f"cannot write this kind of file; end its name in {' or '.join(formats)}")
         if kind == "animation":
             self._fields().netstudy.animate(ax=_figure().add_subplot()).save(output, writer="pillow", dpi=100)
         else:
@@ -128,9 +118,7 @@ class Gallery:
     def _heatmap(self, figure: Figure) -> None:
         over = self.over or [*self._parameters(), "level"][:2]
         if len(over) != 2 or not set(over) <= {k for k, c in self.dataset.coords.items() if c.ndim == 1}:
-            raise InputError(
-                "--over", "a heat map needs two parameters that vary; name them, as in --over a2,a3"
-            )
+            raise InputError("--over", "a heat map needs two parameters that vary; name them, as in --over a2,a3")
         values = self._result(self.variable or next(iter(self._scalars()), "l1_error"))
         kept = {self.dataset[name].dims[0] for name in over}
         values.isel({d: i for d, i in self._one_case().items() if d not in kept}).netstudy.plot_heatmap(
@@ -157,14 +145,8 @@ class Gallery:
         network = network_table(self.store)
         path = [int(network["tail_is_open"].argmax())]
         while len(path) < MOST_PATH_EDGES and not network["head_is_open"][path[-1]]:
-            onward = [
-                k
-                for k in np.flatnonzero(network["tail"] == network["head"][path[-1]]).tolist()
-                if k not in path
-            ]
-            ahead = [
-                k for k in onward if network["head"][k] != network["tail"][path[-1]] or not network["head"][k]
-            ]
+            onward = [k for k in np.flatnonzero(network["tail"] == network["head"][path[-1]]).tolist() if k not in path]
+            ahead = [k for k in onward if network["head"][k] != network["tail"][path[-1]] or not network["head"][k]]
             if not onward:
                 break
             path.append((ahead or onward)[0])

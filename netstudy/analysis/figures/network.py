@@ -59,15 +59,11 @@ def _draw(fields: xr.Dataset, ax: Axes) -> tuple[LineCollection, Any]:
         curve = curves[name]
         points = np.column_stack([np.interp(along, np.linspace(0, 1, len(curve)), axis) for axis in curve.T])
         segments.append(np.stack([points[:-1], points[1:]], axis=1))
-        cells.append(
-            span.start + np.searchsorted(faces(x[span])[1:-1], x[span][-1] * (along[:-1] + along[1:]) / 2)
-        )
+        cells.append(span.start + np.searchsorted(faces(x[span])[1:-1], x[span][-1] * (along[:-1] + along[1:]) / 2))
         if is_small:
             _label(ax, name, curve)
     width = 5 if is_small else float(np.clip(35 / np.sqrt(len(spans)), 0.4, 3))
-    lines = LineCollection(
-        list(np.concatenate(segments)), cmap=style.COLOUR_MAP, linewidths=width, capstyle="round"
-    )
+    lines = LineCollection(list(np.concatenate(segments)), cmap=style.COLOUR_MAP, linewidths=width, capstyle="round")
     lines.set_rasterized(not is_small)
     ax.add_collection(lines)
     ax.set_aspect("equal", adjustable="datalim")
@@ -81,14 +77,7 @@ def _label(ax: Axes, name: str, curve: Any) -> None:
     """An arrowhead on the middle of an edge, and its name to the right of that."""
     middle, before = curve[len(curve) // 2], curve[len(curve) // 2 - 1]
     dx, dy = (middle - before) / (np.hypot(*(middle - before)) or 1)
-    head = {
-        "arrowstyle": "-|>",
-        "facecolor": "white",
-        "edgecolor": "0.2",
-        "linewidth": 0.6,
-        "shrinkA": 0,
-        "shrinkB": 0,
-    }
+    head = {"arrowstyle": "-|>", "facecolor": "white", "edgecolor": "0.2", "linewidth": 0.6, "shrinkA": 0, "shrinkB": 0}
     ax.annotate("", middle, (-dx, -dy), textcoords="offset points", arrowprops=head | {"mutation_scale": 13})
     ax.annotate(
         style.literal(name),

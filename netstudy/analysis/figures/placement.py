@@ -15,10 +15,7 @@ _ALONG = np.linspace(0, 1, 25)[:, None]
 def edge_curves(network: Mapping[str, Array]) -> dict[str, Array]:
     """Points along each edge. Loops are circles; edges between the same two nodes bend apart."""
     names = network["edge"].tolist()
-    ends = [
-        [node or (name, end) for name, node in zip(names, network[end], strict=True)]
-        for end in ("tail", "head")
-    ]
+    ends = [[node or (name, end) for name, node in zip(names, network[end], strict=True)] for end in ("tail", "head")]
     pairs = list(zip(*ends, strict=True))
     places = _places(network, pairs)
     typical = np.median([np.hypot(*(places[a] - places[b])) for a, b in pairs if a != b] or [1.0]) or 1.0
@@ -39,12 +36,10 @@ def edge_curves(network: Mapping[str, Array]) -> dict[str, Array]:
 
 
 def _places(network: Mapping[str, Array], pairs: list[tuple[Any, Any]]) -> dict[Any, Array]:
-    places = {}
+    places: dict[Any, Array] = {}
     for i, end in enumerate(("tail", "head")):
         points = np.column_stack([network[f"{end}_x"], network[f"{end}_y"]])
-        places |= {
-            pair[i]: point for pair, point in zip(pairs, points, strict=True) if np.isfinite(point).all()
-        }
+        places |= {pair[i]: point for pair, point in zip(pairs, points, strict=True) if np.isfinite(point).all()}
     graph = networkx.DiGraph([(a, b) for a, b in pairs if a != b])
     graph.add_nodes_from(node for pair in pairs for node in pair)
     if len(places) == len(graph):

@@ -56,27 +56,15 @@ def _curves(ax: Axes, x: xr.DataArray, y: xr.DataArray, dim: str) -> tuple[Any, 
     if len(ys) > len(style.COLOURS):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # of levels with no case done
-            middle, (least, median, most) = (
-                np.nanmedian(xs, axis=0),
-                np.nanpercentile(ys, [0, 50, 100], axis=0),
-            )
+            middle, (least, median, most) = (np.nanmedian(xs, axis=0), np.nanpercentile(ys, [0, 50, 100], axis=0))
         handles += ax.plot(middle, median, "o-", color=style.COLOURS[0], markersize=4, label="median")
         band = f"range over {usable.any(axis=1).sum():,} points"
-        handles.append(
-            ax.fill_between(middle, least, most, color=style.COLOURS[0], alpha=0.2, lw=0, label=band)
-        )
+        handles.append(ax.fill_between(middle, least, most, color=style.COLOURS[0], alpha=0.2, lw=0, label=band))
     else:
         for i, at in enumerate(np.ndindex(*(y.sizes[name] for name in others))):
-            labels = {
-                name: y[name].values[j] for name, j in zip(others, at, strict=True) if y.sizes[name] > 1
-            }
+            labels = {name: y[name].values[j] for name, j in zip(others, at, strict=True) if y.sizes[name] > 1}
             label = style.literal(case_text({k: np.asarray(v).item() for k, v in labels.items()}))
-            line = {
-                "color": style.COLOURS[i],
-                "marker": style.MARKERS[i],
-                "markersize": 5,
-                "fillstyle": "none",
-            }
+            line = {"color": style.COLOURS[i], "marker": style.MARKERS[i], "markersize": 5, "fillstyle": "none"}
             handles += ax.plot(xs[i], ys[i], label=label, linewidth=1.2, **line)  # type: ignore[arg-type]
     if len(handles) > 1:
         style.legend(ax, handles)
@@ -89,21 +77,16 @@ def _curves(ax: Axes, x: xr.DataArray, y: xr.DataArray, dim: str) -> tuple[Any, 
 def plot_heatmap(values: xr.DataArray, x: str, y: str, ax: Axes | None) -> Axes:
     for name in (x, y):
         if name not in values.coords or values[name].ndim != 1:
-            raise InputError(
-                "", unknown("parameter", name, (str(k) for k, c in values.coords.items() if c.ndim == 1))
-            )
+            raise InputError("", unknown("parameter", name, (str(k) for k, c in values.coords.items() if c.ndim == 1)))
     if x == y:
         raise InputError("", "a heat map needs two different parameters; name another")
     dims = dict.fromkeys(str(values[name].dims[0]) for name in (y, x))
     values = style.only(values, *dims).transpose(*dims)
     ax = style.axes_or_new(ax)
     if len(dims) == 1:  # Sobol samples, or a list of cases
-        points = [
-            _texts(values[name]) if values[name].dtype.kind in "OUT" else values[name].values
-            for name in (x, y)
-        ]
+        points = [_texts(values[name]) if values[name].dtype.kind in "OUT" else values[name].values for name in (x, y)]
         drawn: Any = ax.scatter(
-            *points, c=values.values, s=18, cmap=style.COLOUR_MAP, rasterized=values.size > 2000
+            points[0], points[1], c=values.values, s=18, cmap=style.COLOUR_MAP, rasterized=values.size > 2000
         )
     else:
         # Every label gets a cell of one size, however the labels are spaced.
@@ -119,6 +102,4 @@ def plot_heatmap(values: xr.DataArray, x: str, y: str, ax: Axes | None) -> Axes:
 
 
 def _texts(labels: xr.DataArray) -> list[str]:
-    return [
-        f"{v:.4g}" if isinstance(v, float) else style.literal(label_text(v)) for v in labels.values.tolist()
-    ]
+    return [f"{v:.4g}" if isinstance(v, float) else style.literal(label_text(v)) for v in labels.values.tolist()]

@@ -36,13 +36,8 @@ def name_of(array: xr.DataArray) -> str:
 
 def picked(data: xr.DataArray | xr.Dataset, without: Collection[str] = ()) -> str:
     """The labels that were selected, to say in a title which case is shown."""
-    labels = {
-        str(k): v.values.item() for k, v in data.coords.items() if not v.dims and k not in ("dx", *without)
-    }
-    labels = {
-        ("t" if k == "time" else k): float(f"{v:.6g}") if isinstance(v, float) else v
-        for k, v in labels.items()
-    }
+    labels = {str(k): v.values.item() for k, v in data.coords.items() if not v.dims and k not in ("dx", *without)}
+    labels = {("t" if k == "time" else k): float(f"{v:.6g}") if isinstance(v, float) else v for k, v in labels.items()}
     return literal(case_text(labels))
 
 
@@ -56,7 +51,5 @@ def only(data: Any, *dims: str) -> Any:
 
 def legend(ax: Axes, handles: list[Any]) -> None:
     """With the labels given, matplotlib does not drop those that start with an underscore."""
-    labels = [
-        f"\u200b{label}" if (label := handle.get_label()).startswith("_") else label for handle in handles
-    ]
+    labels = [f"\u200b{label}" if (label := handle.get_label()).startswith("_") else label for handle in handles]
     ax.legend(handles, labels, frameon=False, fontsize="small")

@@ -8,13 +8,11 @@ from netstudy.model.flux import NUDGE
 from netstudy.solver.compiled.lanes import greater, lesser
 from netstudy.solver.compiled.program import RUN, execute, execute_one
 from netstudy.solver.compiled.records import FROM_LEFT, FROM_RIGHT, GODUNOV, LAX_FRIEDRICHS, General
-from netstudy.solver.jit import helper
+from netstudy.solver.jit import as_index, helper
 
 
 @helper
-def update(
-    general: General, edge: Any, detail: Any, u: Any, start: int, stop: int, dt: float, pace: float
-) -> None:
+def update(general: General, edge: Any, detail: Any, u: Any, start: int, stop: int, dt: float, pace: float) -> None:
     """One step of u[start:stop] in place, but for the first and last cell."""
     per_lane, faces = general.registers[0], general.faces
     for first in range(start, stop - 1, RUN - 1):
@@ -31,7 +29,7 @@ def update(
 @helper
 def face(general: General, edge: Any, detail: Any, left: float, right: float, pace: float) -> Any:
     general.registers[0, 0], general.registers[0, 1] = left / detail.alpha, right / detail.alpha
-    _lane_faces(general, edge, detail, np.intp(2), pace, general.faces[0:])
+    _lane_faces(general, edge, detail, as_index(2), pace, general.faces[0:])
     return detail.speed * detail.alpha * general.faces[0]
 
 

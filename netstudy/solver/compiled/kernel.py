@@ -10,7 +10,7 @@ from netstudy.solver.compiled.lanes import flushed, greater, lesser
 from netstudy.solver.compiled.program import execute_one
 from netstudy.solver.compiled.records import ARRIVED, NEEDS_SURVEY, PAUSED, REACH, STALLED, General
 from netstudy.solver.compiled.tiles import advance_tiles, gather, scatter
-from netstudy.solver.jit import helper, inlined, kernel
+from netstudy.solver.jit import as_index, helper, inlined, kernel
 
 # Python gets control back after about this many cell updates, so that Ctrl-C is heard.
 WORK_PER_CALL = 2 * 10**8
@@ -50,9 +50,7 @@ def advance(
         for k in range(len(edges)):
             edge, detail = edges[k], details[k]
             if detail.tiles:
-                advance_tiles(
-                    general, edge, detail, u, ranges, scratch, taken[: clock.steps - first], clock.tiny
-                )
+                advance_tiles(general, edge, detail, u, ranges, scratch, taken[: clock.steps - first], clock.tiny)
             scatter(edge, detail, u, rows, clock.tiny)
             detail.seen_lo, detail.seen_hi = min(detail.seen_lo, edge.lo), max(detail.seen_hi, edge.hi)
         if outcome != PAUSED:
@@ -155,10 +153,7 @@ def _pace_with(general: General, edges: Any, details: Any, nodes: Any, pace: flo
     """The pace once the bounds take in these node values; -1 asks for a survey."""
     for k in range(len(edges)):
         edge = edges[k]
-        tail, head = (
-            edge.tail_scale * nodes[np.uint32(edge.tail)],
-            edge.head_scale * nodes[np.uint32(edge.head)],
-        )
+        tail, head = (edge.tail_scale * nodes[np.uint32(edge.tail)], edge.head_scale * nodes[np.uint32(edge.head)])
         if edge.flux < 0:
             pace = greater(quadratic.max_speed(edge, tail, head) * edge.per_dx, pace)
         elif min(tail, head) < edge.lo or max(tail, head) > edge.hi:
@@ -186,11 +181,8 @@ def _update_rows(
     """Step each row, end it with the new node values, and sum the next step's flows while it is at hand."""
     for k in range(len(edges)):
         edge = edges[k]
-        start, stop = np.intp(edge.row), np.intp(edge.row + edge.width)
-        tail, head = (
-            edge.tail_scale * nodes[np.uint32(edge.tail)],
-            edge.head_scale * nodes[np.uint32(edge.head)],
-        )
+        start, stop = as_index(edge.row), as_index(edge.row + edge.width)
+        tail, head = (edge.tail_scale * nodes[np.uint32(edge.tail)], edge.head_scale * nodes[np.uint32(edge.head)])
         edge.passed += dt * edge.outflow
         edge.lo, edge.hi = lesser(lesser(tail, head), edge.lo), greater(greater(tail, head), edge.hi)
         if edge.flux < 0:

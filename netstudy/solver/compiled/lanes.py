@@ -18,7 +18,7 @@ _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
+class _LanesType(types.Type):
     def __init__(self) -> None:
         super().__init__(name="Lanes")
 
@@ -45,9 +45,7 @@ def _typed(emit: Callable[..., Any], *kinds: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return emit(builder, *[_spread(builder, value) if wide else value for value in values])
 
-    return (_LANES if wide else types.float64)(
-        *[k if k == _LANES else types.float64 for k in kinds]
-    ), generate
+    return (_LANES if wide else types.float64)(*[k if k == _LANES else types.float64 for k in kinds]), generate
 
 
 def _binary(emit: Callable[..., Any]) -> Any:
@@ -84,9 +82,7 @@ def _reduction(comparison: str) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         value = values[0]
         for half in (4, 2, 1):
-            value = _pick(comparison)(
-                builder, value, _shuffle(builder, value, value, [i ^ half for i in range(WIDTH)])
-            )
+            value = _pick(comparison)(builder, value, _shuffle(builder, value, value, [i ^ half for i in range(WIDTH)]))
         return builder.extract_element(value, _INDEX(0))
 
     return intrinsic(lambda context, lanes: (types.float64(lanes), generate))
@@ -108,9 +104,7 @@ def _store(context: Any, builder: Any, signature: Any, values: Any) -> None:
 # load(array, i) and store(array, i, lanes) touch array[i : i + WIDTH], with no bounds check.
 load = intrinsic(lambda context, array, i: (_LANES(array, types.intp), _load))
 store = intrinsic(lambda context, array, i, lanes: (types.void(array, types.intp, lanes), _store))
-spread = intrinsic(
-    lambda context, x: (_LANES(types.float64), lambda _, builder, __, v: _spread(builder, v[0]))
-)
+spread = intrinsic(lambda context, x: (_LANES(types.float64), lambda _, builder, __, v: _spread(builder, v[0])))
 
 # Given two neighbouring lanes a and b: the numbers one to the right of a's, and one to the left of b's.
 right_of = _binary(lambda builder, a, b: _shuffle(builder, a, b, range(1, WIDTH + 1)))
@@ -120,6 +114,4 @@ left_of = _binary(lambda builder, a, b: _shuffle(builder, a, b, range(WIDTH - 1,
 lesser, greater = _binary(_pick("<")), _binary(_pick(">"))
 least, greatest = _reduction("<"), _reduction(">")
 flushed = _binary(_flush)
-fma = intrinsic(
-    lambda context, a, b, c: _typed(lambda builder, *v: _call(builder, "llvm.fmuladd", *v), a, b, c)
-)
+fma = intrinsic(lambda context, a, b, c: _typed(lambda builder, *v: _call(builder, "llvm.fmuladd", *v), a, b, c))

@@ -10,16 +10,14 @@ from typing import Any
 import numpy as np
 
 from netstudy.model.algebra import OPERATIONS, Tree
-from netstudy.solver.jit import helper
+from netstudy.solver.jit import as_index, helper
 
 RUN = 256
 
 _CODES = {name: code for code, name in enumerate(["constant", "copy", *OPERATIONS])}
 CONSTANT, COPY, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER = map(_CODES.get, ["constant", "copy", *"+-*/^"])
 LESS, AT_MOST, EQUAL, UNEQUAL, AND, OR = map(_CODES.get, ["<", "<=", "==", "!=", "and", "or"])
-WHERE, MIN, MAX, MOD, ABS, SIGN, FLOOR = map(
-    _CODES.get, ["where", "min", "max", "mod", "abs", "sign", "floor"]
-)
+WHERE, MIN, MAX, MOD, ABS, SIGN, FLOOR = map(_CODES.get, ["where", "min", "max", "mod", "abs", "sign", "floor"])
 SQRT, EXP, LOG, SIN, COS, TAN, ATAN = map(_CODES.get, ["sqrt", "exp", "log", "sin", "cos", "tan", "atan"])
 
 INSTRUCTION = np.dtype([("operation", "i4"), ("a", "i4"), ("b", "i4"), ("c", "i4"), ("constant", "f8")])
@@ -141,4 +139,4 @@ def _one_by_one(operation: int, a: float, b: float) -> Any:
 @helper
 def execute_one(code: Any, start: int, stop: int, registers: Any, variable: float) -> Any:
     registers[0, 0] = variable
-    return registers[execute(code, start, stop, registers, np.intp(1)), 0]
+    return registers[execute(code, start, stop, registers, as_index(1)), 0]

@@ -4,13 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from netstudy.solver.compiled.lanes import WIDTH, fma, greater, left_of, load, right_of, store
-from netstudy.solver.compiled.records import (
-    ENGQUIST_OSHER,
-    FROM_LEFT,
-    FROM_RIGHT,
-    GODUNOV,
-    LAX_FRIEDRICHS,
-)
+from netstudy.solver.compiled.records import ENGQUIST_OSHER, FROM_LEFT, FROM_RIGHT, GODUNOV, LAX_FRIEDRICHS
 from netstudy.solver.jit import inlined
 
 # Each face formula leaves out a constant, which cancels between a cell's two faces.
@@ -42,9 +36,7 @@ def _engquist_osher(left: Any, right: Any, sonic: float, c: float, sign: float) 
 
 @inlined
 def _lax_friedrichs(left: Any, right: Any, b: float, c: float, viscosity: float) -> Any:
-    return fma(
-        left, fma(0.5 * c, left, 0.5 * (b + viscosity)), right * fma(0.5 * c, right, 0.5 * (b - viscosity))
-    )
+    return fma(left, fma(0.5 * c, left, 0.5 * (b + viscosity)), right * fma(0.5 * c, right, 0.5 * (b - viscosity)))
 
 
 def _sweep_with(face: Callable[..., Any]) -> Any:

@@ -31,14 +31,9 @@ def _record(integers: str, floats: str, integer: str = "i8") -> np.dtype[Any]:
 
 # What every step needs of an edge. Its row is rows[row : row + width]; `flux` is -1 if the flux is
 # a + b·u + c·u², and else indexes the general fluxes. `lo` and `hi` bound what a step can meet.
-EDGE = _record(
-    "row width tail head flux form", "a b c tail_scale head_scale per_dx lo hi outflow passed", "i4"
-)
+EDGE = _record("row width tail head flux form", "a b c tail_scale head_scale per_dx lo hi outflow passed", "i4")
 # What is needed once an epoch, or only for a general flux. `index` is the edge's place in the case.
-DETAIL = _record(
-    "index start cells first_tile tiles",
-    "alpha speed boundary_lo boundary_hi seen_lo seen_hi",
-)
+DETAIL = _record("index start cells first_tile tiles", "alpha speed boundary_lo boundary_hi seen_lo seen_hi")
 # `start` and `stop` hold the program of a ghost value that depends on time.
 OPEN_END = _record("edge node inward neumann start stop", "ghost flux")
 # A general flux: slices of the code and of the tables of its shape, and the window that they cover.

@@ -103,9 +103,7 @@ class CompiledStepper:
         return _general(self.code, self.longest_program, fluxes, turns, peaks)
 
 
-def _general(
-    code: list[Any], registers: int, fluxes: list[Any], turns: list[Any], peaks: list[Any]
-) -> General:
+def _general(code: list[Any], registers: int, fluxes: list[Any], turns: list[Any], peaks: list[Any]) -> General:
     return General(
         np.array(code, INSTRUCTION),
         _aligned((registers + 1) * RUN).reshape(-1, RUN),

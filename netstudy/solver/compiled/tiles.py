@@ -12,19 +12,9 @@ import numpy as np
 
 from netstudy.solver.compiled import general as general_flux
 from netstudy.solver.compiled import quadratic
-from netstudy.solver.compiled.lanes import (
-    WIDTH,
-    flushed,
-    greater,
-    greatest,
-    least,
-    lesser,
-    load,
-    spread,
-    store,
-)
+from netstudy.solver.compiled.lanes import WIDTH, flushed, greater, greatest, least, lesser, load, spread, store
 from netstudy.solver.compiled.records import REACH, TILE, General
-from netstudy.solver.jit import helper, inlined
+from netstudy.solver.jit import as_index, helper, inlined
 
 
 @inlined
@@ -52,9 +42,7 @@ def _pad(cells: Any, stop: int) -> None:
 
 
 @helper
-def gather(
-    edge: Any, detail: Any, u: Any, rows: Any, ranges: Any, scratch: Any, first: bool
-) -> tuple[float, float]:
+def gather(edge: Any, detail: Any, u: Any, rows: Any, ranges: Any, scratch: Any, first: bool) -> tuple[float, float]:
     """Fill the edge's row and return the range of all its cells. Rows must be filled in order."""
     if not detail.tiles:
         lo, hi = copy(u, detail.start, rows, edge.row, detail.cells, 0.0)
@@ -121,7 +109,5 @@ def advance_tiles(
             if edge.flux < 0:
                 quadratic.update(edge, scratch, 0, count, taken[step, 0], taken[step, 1])
             else:
-                general_flux.update(
-                    general, edge, detail, scratch, np.intp(0), count, taken[step, 0], taken[step, 1]
-                )
+                general_flux.update(general, edge, detail, scratch, as_index(0), count, taken[step, 0], taken[step, 1])
         ranges[tile, 0], ranges[tile, 1] = copy(scratch, REACH, u, start, stop - start, tiny)

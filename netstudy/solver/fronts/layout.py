@@ -20,9 +20,7 @@ def refusal(reason: str) -> SolverError:
 
 
 def not_applicable(reason: str) -> SolverError:
-    return refusal(
-        f"front tracking needs fluxes that all strictly increase or all strictly decrease, but {reason}"
-    )
+    return refusal(f"front tracking needs fluxes that all strictly increase or all strictly decrease, but {reason}")
 
 
 @dataclass(frozen=True)
@@ -72,10 +70,7 @@ class Layout:
     def first_outflows(self) -> list[Steps]:
         """Each edge's outflow over time, if it stayed as it begins."""
         always = np.array([0, self.case.t_end])
-        return [
-            Steps(always, self.f(k, self.turned(road.initial).values[-1:]))
-            for k, road in enumerate(self.roads)
-        ]
+        return [Steps(always, self.f(k, self.turned(road.initial).values[-1:])) for k, road in enumerate(self.roads)]
 
     def turned(self, steps: Steps) -> Steps:
         """To the downwind direction, or back."""
@@ -90,9 +85,7 @@ def _steps(start: float, stop: float, value: float | Curve, count: float) -> Ste
 
 
 def _road(edge: Edge, t_end: float, resolution: int) -> Road:
-    pieces = [
-        _steps(a, b, v, resolution * (b - a) / edge.length) for a, b, v in edge.initial.pieces(edge.length)
-    ]
+    pieces = [_steps(a, b, v, resolution * (b - a) / edge.length) for a, b, v in edge.initial.pieces(edge.length)]
     bounds: Floats = np.concatenate([*(piece.bounds[:-1] for piece in pieces), [edge.length]])
     initial = Steps(bounds, np.concatenate([piece.values for piece in pieces]))
     # Where a Neumann end lets waves in, u_x = 0 makes u_t = 0: it keeps its first value.

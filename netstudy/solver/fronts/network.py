@@ -44,9 +44,7 @@ def converged_fronts(
             return fine, estimate
         growth = 1.25 * estimate / target
         if growth * max(work, resolution) > MAX_FRONTS:
-            raise _too_many(
-                f", to be within {tolerance:g} of the finest level's error (see reference.tolerance)"
-            )
+            raise _too_many(f", to be within {tolerance:g} of the finest level's error (see reference.tolerance)")
         resolution = math.ceil(resolution * growth)
 
 
@@ -90,9 +88,7 @@ class _Tracker:
                 else:
                     if source not in histories:
                         histories[source] = self.vertices[source].history(outflows, t_end)
-                    inflow = Steps(
-                        histories[source].bounds, self.case.scale(road.edge) * histories[source].values
-                    )
+                    inflow = Steps(histories[source].bounds, self.case.scale(road.edge) * histories[source].values)
                 outflow, solution[k] = self._visit(k, initial[k], inflow)
                 if target is not None and not all(map(np.array_equal, outflow, outflows[k])):
                     outflows[k] = outflow

@@ -41,8 +41,7 @@ class Vertex:
         far = size * 2.0 ** np.arange(1, _DOUBLINGS + 1)
         reach = [far[-1] * arm.scale / arm.edge.alpha for arm in arms]
         window = common_branch(
-            [arm._replace(shape=arm.shape.covering(-r, r)) for arm, r in zip(arms, reach, strict=True)],
-            self.sign,
+            [arm._replace(shape=arm.shape.covering(-r, r)) for arm, r in zip(arms, reach, strict=True)], self.sign
         )
         if window is None:
             raise self.overloaded()
@@ -58,9 +57,7 @@ class Vertex:
         """The vertex's value over time, given each edge's outflow. Too great a flow is cut, and noted."""
         arriving = [outflows[k] for k in self.upwind]
         times = np.unique(common_bounds(*arriving)) if arriving else np.array([0.0, t_end])
-        total = Steps(
-            times, sum((steps.after(times[:-1]) for steps in arriving), np.zeros(len(times) - 1))
-        ).merged()
+        total = Steps(times, sum((steps.after(times[:-1]) for steps in arriving), np.zeros(len(times) - 1))).merged()
         flow = np.clip(total.values, self.flows[0], self.flows[-1])
         self.is_overloaded = bool((np.abs(flow - total.values) > 1e-12 * np.abs(flow) + 1e-30).any())
 

@@ -64,21 +64,15 @@ class Cluster(abc.ABC):
         except NetstudyError:
             raise
         except Exception as error:
-            raise ClusterError(
-                without_secrets(f"{self.description}: cannot start or connect: {error}")
-            ) from None
+            raise ClusterError(without_secrets(f"{self.description}: cannot start or connect: {error}")) from None
         if not self.quiet and (link := self.client.dashboard_link):
-            hint = (
-                "" if importlib.util.find_spec("bokeh") else ' (its pages need: pip install ".[dashboard]")'
-            )
+            hint = "" if importlib.util.find_spec("bokeh") else ' (its pages need: pip install ".[dashboard]")'
             say(f"{self.description}; dashboard at {without_secrets(link)}{hint}")
 
     def tend(self, plan: Plan, blocks: int) -> int:
         """Called every second of a run. Returns how many blocks can run at once."""
         try:
-            workers = self.client.sync(self.client.scheduler.identity, n_workers=-1, callback_timeout=60)[
-                "workers"
-            ]
+            workers = self.client.sync(self.client.scheduler.identity, n_workers=-1, callback_timeout=60)["workers"]
         except (OSError, AttributeError, RuntimeError):
             raise ClusterError(f"lost the {self.description}; run again to resume") from None
         self._scale(workers, blocks)

@@ -16,9 +16,7 @@ class GivenClient(Cluster):
     def __init__(self, client: Any) -> None:
         super().__init__()
         if not hasattr(client, "submit") or getattr(client, "asynchronous", True):
-            raise InputError(
-                "client", "expected a blocking distributed.Client; make one with Client(cluster)"
-            )
+            raise InputError("client", "expected a blocking distributed.Client; make one with Client(cluster)")
         self.client = client
 
     def _connect(self) -> Any:
@@ -34,9 +32,7 @@ class RunningScheduler(Cluster):
             try:
                 address = str(json.loads(Path(address).read_bytes())["address"])
             except (OSError, ValueError, KeyError, TypeError):
-                raise ClusterError(
-                    f"{address}: no scheduler file is here; start the scheduler first"
-                ) from None
+                raise ClusterError(f"{address}: no scheduler file is here; start the scheduler first") from None
         self.address = address
         self.description = f"scheduler {without_secrets(address)}"
 

@@ -21,12 +21,7 @@ from netstudy.sweep.signals import uninterrupted
 
 QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster", "lsf": "LSFCluster"}
 # Commands that list the user's jobs, each line starting with a job's id.
-_LISTINGS = {
-    "slurm": "squeue --me --noheader --format '%i %T %r'",
-    "pbs": "qstat",
-    "sge": "qstat",
-    "lsf": "bjobs",
-}
+_LISTINGS = {"slurm": "squeue --me --noheader --format '%i %T %r'", "pbs": "qstat", "sge": "qstat", "lsf": "bjobs"}
 LISTING_SECONDS = 10
 # A job without workers is given this long to restart them, and an idle one to find work.
 GRACE_SECONDS = 10
@@ -50,10 +45,7 @@ class JobQueue(Cluster):
         self.kind, self.most_jobs, self.tls, self.shared_folder = kind, jobs, tls, shared_folder
         self.description = f"{kind} cluster of up to {jobs} job(s)"
         self.cluster_class = getattr(import_extra("dask_jobqueue", "jobqueue"), QUEUES[kind])
-        self.scheduler_options = {
-            "dashboard_address": f"{LOOPBACK}:0",
-            **options.pop("scheduler_options", {}),
-        }
+        self.scheduler_options = {"dashboard_address": f"{LOOPBACK}:0", **options.pop("scheduler_options", {})}
         for key in ("cores", "memory", "walltime"):
             if key not in options:
                 raise InputError(f"options.{key}", "missing; say what each job asks for")
@@ -130,9 +122,7 @@ class JobQueue(Cluster):
         if now - self._listed > LISTING_SECONDS and any(job.last_seen != now for job in self._jobs.values()):
             self._listed, listing = now, self._listing()
         for name, job in list(self._jobs.items()):
-            gone = (
-                listing is not None and job.handle.job_id not in listing and now - job.since > LISTING_SECONDS
-            )
+            gone = listing is not None and job.handle.job_id not in listing and now - job.since > LISTING_SECONDS
             job.state = (listing or {}).get(job.handle.job_id, job.state)
             if job.last_seen is not None and now - job.last_seen > GRACE_SECONDS:
                 self._cancel(name)
@@ -153,9 +143,7 @@ class JobQueue(Cluster):
         except (OSError, subprocess.SubprocessError):
             return None
         rows = re.findall(r"(?m)^\s*(\d+)\S*[ \t]*(.*)$", lines)
-        return {
-            job: rest.removesuffix(" None") if self.kind == "slurm" else "in the queue" for job, rest in rows
-        }
+        return {job: rest.removesuffix(" None") if self.kind == "slurm" else "in the queue" for job, rest in rows}
 
     def _submit(self) -> None:
         self._count += 1
@@ -171,9 +159,7 @@ class JobQueue(Cluster):
             try:
                 self._jobs[name] = _Job(self._cluster.sync(submit), time.monotonic())
             except FileNotFoundError as error:
-                raise ClusterError(
-                    f"{error.filename} is not installed here; run where jobs are submitted"
-                ) from None
+                raise ClusterError(f"{error.filename} is not installed here; run where jobs are submitted") from None
             except (RuntimeError, ValueError) as error:
                 reason = str(error).rpartition("stderr:\n")[2].strip()
                 raise ClusterError(f"{self.kind} refused the job: {reason}") from None

@@ -25,9 +25,7 @@ def cluster_from(profile: object) -> Cluster:
         return Local(table.get("workers"), _memory(table.get("memory")))
     tls, folder = tables.flag(table.get("tls", True), "tls"), str(table.get("shared_folder", "~"))
     if kind in QUEUES:
-        return JobQueue(
-            kind, _count(table, "jobs"), tls, folder, tables.named(table.get("options", {}), "options")
-        )
+        return JobQueue(kind, _count(table, "jobs"), tls, folder, tables.named(table.get("options", {}), "options"))
     hosts = [tables.name_of(host, "hosts") for host in tables.listed(table.get("hosts"), "hosts")]
     if not hosts:
         raise InputError("hosts", "the list is empty; name the machines that run workers")

@@ -9,9 +9,7 @@ from netstudy.sweep.clusters.security import temporary_credentials
 
 
 class Ssh(Cluster):
-    def __init__(
-        self, hosts: list[str], workers: int, tls: bool, shared_folder: str, options: dict[str, Any]
-    ) -> None:
+    def __init__(self, hosts: list[str], workers: int, tls: bool, shared_folder: str, options: dict[str, Any]) -> None:
         super().__init__()
         import_extra("asyncssh", "ssh")
         self.hosts, self.per_host, self.options = hosts, workers, options
@@ -45,10 +43,7 @@ class Ssh(Cluster):
         }
         cluster = SpecCluster(
             {i: {"cls": Worker, "options": {"address": host, **remote}} for i, host in enumerate(self.hosts)},
-            {
-                "cls": Scheduler,
-                "options": {**common, "security": security, **options.get("scheduler_options", {})},
-            },
+            {"cls": Scheduler, "options": {**common, "security": security, **options.get("scheduler_options", {})}},
             security=security,
             silence_logs=logging.CRITICAL,
         )

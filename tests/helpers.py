@@ -1,0 +1,166 @@
+import contextlib
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import xarray as xr
+
+import netstudy as ns
+from netstudy.store.location import Location
+from netstudy.store.reader import StoreReader
+
+ROOT = Path(__file__).parents[1]
+PAPER = sorted((ROOT / "studies/paper").glob("*.toml"))
+NETSTUDY = [sys.executable, "-m", "netstudy"]
+
+MERGE = """
+title = "Merge"
+t_end = 0.2
+flux = "u*(1 - u)"
+
+[parameters]
+c = 0.2
+
+[edges]
+in1 = { to = "v" }
+in2 = { to = "v" }
+out = { from = "v", alpha = "a" }
+
+[initial]
+default = "c"
+in1 = { breaks = [0.8], values = [0.1, 0.15] }
+
+[sweep]
+level = [3, 4]
+a = [2, 3]
+"""
+
+
+def write_study(folder, text=MERGE, name="merge.toml", **replacements):
+    """Each replacement is a pair of old and new text; its keyword only says what it is for."""
+    for old, new in replacements.values():
+        assert old in text
+        text = text.replace(old, new)
+    path = Path(folder, name)
+    path.write_text(text, encoding="utf-8")
+    return path
+
+
+def star(incoming, outgoing, **keys):
+    """A problem on one vertex, with constant or given data on each edge."""
+    edges = {f"in{i + 1}": {"to": "v"} for i in range(len(incoming))}
+    edges |= {f"out{i + 1}": {"from": "v"} for i in range(len(outgoing))}
+    initial = dict(zip(edges, [*incoming, *outgoing], strict=True))
+    if "vertex" in keys:
+        initial["vertices"] = {"v": keys.pop("vertex")}
+    for name, own in keys.pop("edges", {}).items():
+        edges[name] |= own
+    return ns.Problem(edges=edges, initial=initial, **keys)
+
+
+def random_edges(rng, *, closed=False, prefix=""):
+    """A ring of vertices with chords, loops and parallel edges, and open roads in and out unless closed."""
+    vertices = [f"{prefix}v{i}" for i in range(rng.integers(1, 5))]
+    ends = list(zip(vertices, vertices[1:] + vertices[:1], strict=True))
+    ends += [tuple(rng.choice(vertices, 2).tolist()) for _ in range(rng.integers(1, 4))]
+    if not closed:
+        ends += [(None, str(rng.choice(vertices))), (str(rng.choice(vertices)), None)]
+    ranges = {"length": (0.4, 1.3), "alpha": (0.7, 2), "speed": (0.5, 1.5)}
+    return {
+        f"{prefix}e{k}": {"from": tail, "to": head, **{key: rng.uniform(*span) for key, span in ranges.items()}}
+        for k, (tail, head) in enumerate(ends)
+    }
+
+
+def random_data(rng, edges, lo, hi, *, smooth=True):
+    """Densities per lane between lo and hi, with a jump on each edge."""
+
+    def piece():
+        a, b = sorted(rng.uniform(lo, hi, 2).tolist())
+        wave = f"alpha*({(a + b) / 2} + {(b - a) / 2}*sin({rng.uniform(1, 9)}*x))"
+        return wave if smooth and rng.random() < 0.5 else f"alpha*{a}"
+
+    return {
+        name: {"breaks": [edge["length"] * rng.uniform(0.2, 0.8)], "values": [piece(), piece()]}
+        for name, edge in edges.items()
+    }
+
+
+def all_cells(solution, prefix=""):
+    return np.hstack([rows for name, rows in solution.history.items() if name.startswith(prefix)])
+
+
+def assert_same_numbers(store, other):
+    """Bit for bit, fields included, whatever order the labels were added in."""
+
+    def comparable(dataset):
+        dataset = dataset.drop_vars(["wall_time", "run"], errors="ignore")
+        return dataset.sortby([dim for dim in dataset.dims if dim in dataset.indexes]).load()
+
+    one, two = ns.open_study(store), ns.open_study(other)
+    assert (one.status == 1).all()
+    xr.testing.assert_equal(comparable(one), comparable(two))
+    for level in one.level.values if StoreReader.open(Location(other)).groups() else ():
+        xr.testing.assert_equal(*(comparable(ns.open_fields(path, level=level)) for path in (store, other)))
+
+
+def count_done(store):
+    try:
+        return StoreReader.open(Location(store)).counts()["done"]
+    except ns.NetstudyError:
+        return 0
+
+
+def wait_until(condition, seconds=90):
+    """The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.05)
+    return result
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def workers_of(process):
+    workers = []
+    with contextlib.suppress(psutil.Error):
+        workers += [child for child in process.children() if "spawn_main" in " ".join(child.cmdline())]
+    return workers
+
+
+def netstudy(*arguments, cwd, **options):
+    command = [*NETSTUDY, *map(str, arguments)]
+    return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=240, **options)
+
+
+@contextlib.contextmanager
+def started(command, cwd, log="output.log", **options):
+    """A process whose output goes to `log`. It and its children are gone afterwards."""
+    with Path(cwd, log).open("w") as output:
+        process = psutil.Popen(
+            list(map(str, command)), cwd=cwd, stdout=output, stderr=output, start_new_session=True, **options
+        )
+    try:
+        yield process
+    finally:
+        with contextlib.suppress(psutil.Error):
+            for member in [process, *process.children(recursive=True)]:
+                with contextlib.suppress(psutil.Error):
+                    member.kill()
+        process.wait(30)

@@ -1,0 +1,128 @@
+import contextlib
+import math
+import random
+
+import numpy as np
+import pytest
+
+from netstudy.errors import InputError, LimitError
+from netstudy.model import algebra
+from netstudy.model.formula import Curve, read_value, resolve
+from netstudy.model.parser import parse
+from netstudy.solver.compiled.program import INSTRUCTION, RUN, assemble, execute
+from netstudy.solver.jit import kernel
+
+
+def value(text, **names):
+    return resolve(read_value(text, "key"), names)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("2^3^2", 512),
+        ("-2^2", -4),
+        ("2*3^2", 18),
+        ("2^-1", 0.5),
+        ("1e-3 + 1.E2", 100.001),
+        ("(3 − √7)/2", (3 - math.sqrt(7)) / 2),
+        ("2×π·α", 6 * math.pi),
+        ("α² + α₃ ÷ 2", 11.5),
+        ("10⁻²", 0.01),
+        ("SIN(Pi/2)\u00a0+ ln(1)", 1),
+        ("min(4, 2, 3) + max(1, 5)", 7),
+        ("where(1 < α ≤ 3 and not α == 2, 7, 8)", 7),
+        ("(α > 4) or (α != 3)", 0),
+        ("lambda % 4", 2),
+    ],
+)
+def test_values(text, expected):
+    assert value(text, **{"alpha": 3.0, "alpha3": 5.0, "lambda": 6.0}) == pytest.approx(expected, rel=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("4u", 'write "4*u"'),
+        ("2(1 - u)", 'write "2*("'),
+        ("u(1 - u)", "write u*("),
+        ("sqr(2)", 'did you mean "sqrt"'),
+        ("0,5", "decimals with a point"),
+        ("sin(1, 2)", "takes 1"),
+        ("(1 + 2", "check its brackets"),
+        ("", "cannot read"),
+        ("1/0", "finite"),
+        ("9^9^9^9", "finite"),
+        ("__import__('os').system('true')", "no meaning"),
+        ("u.real", "only numbers"),
+        ("exec(1)", "unknown function"),
+        ("[u for u in u]", "no meaning"),
+        ("min(*u)", "takes 2"),
+    ],
+)
+def test_refusals(text, message):
+    with pytest.raises(InputError) as caught:
+        value(text, u=1.0)
+    assert str(caught.value).startswith("key: ")
+    assert message in str(caught.value)
+
+
+@pytest.mark.parametrize("text", ["(" * 999 + "1" + ")" * 999, "-" * 1999 + "u", "1+" * 5000 + "1", "9" * 400])
+def test_limits(text):
+    with pytest.raises(LimitError):
+        parse(text, "key")
+
+
+def test_any_text_gives_a_number_or_our_error():
+    rng = random.Random(1)
+    words = [
+        *"0123456789+-*/^()(), .<>=!%ue_π√²−\0\n'\"[]{}:@;\\jx٣",
+        "sin(",
+        "where(",
+        "min(",
+        "1e999",
+        " and ",
+        "not ",
+    ]
+    numbers = 0
+    for _ in range(20_000):
+        with contextlib.suppress(InputError):
+            read = read_value("".join(rng.choices(words, k=rng.randint(1, 9))), "key")
+            assert math.isfinite(resolve(read, dict.fromkeys(getattr(read, "names", ()), 0.5)))
+            numbers += 1
+    assert numbers > 500
+
+
+def random_tree(rng, depth):
+    if depth == 0:
+        return rng.choice(["u", "u", 2.0, round(rng.uniform(-2, 2), 2)])
+    name = rng.choice(list(algebra.OPERATIONS))
+    count = algebra.FUNCTIONS[name][0] if name in algebra.FUNCTIONS else 2
+    return (name, *(random_tree(rng, rng.randrange(depth)) for _ in range(count)))
+
+
+@kernel
+def run_program(code, registers, count):
+    return execute(code, 0, len(code), registers, count)
+
+
+def test_printing_programs_and_derivatives_agree_with_numpy():
+    rng, u = random.Random(2), np.linspace(0.113, 0.913, 9)
+    compared = 0
+    for _ in range(1500):
+        tree = random_tree(rng, 3)
+        curve = Curve(tree)
+        np.testing.assert_array_equal(Curve(parse(algebra.show(tree), "key"))(u), curve(u))
+
+        program = np.array(list(assemble(tree)), INSTRUCTION)
+        registers = np.zeros((len(program) + 1, RUN))
+        registers[0, : len(u)] = u
+        np.testing.assert_allclose(registers[run_program(program, registers, len(u)), : len(u)], curve(u), rtol=1e-9)
+
+        with np.errstate(all="ignore"):
+            left, right = (curve(u) - curve(u - 1e-6)) / 1e-6, (curve(u + 1e-6) - curve(u)) / 1e-6
+            slope = Curve(algebra.derivative(tree))(u)
+            smooth = (abs(left - right) < 1e-3) & (abs(curve(u)) < 1e3) & np.isfinite(slope)
+            np.testing.assert_allclose(slope[smooth], ((left + right) / 2)[smooth], atol=1e-5, rtol=1e-5)
+        compared += smooth.sum()
+    assert compared > 10_000

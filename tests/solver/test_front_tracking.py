@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+
+import netstudy as ns
+from netstudy.model.problem import Binding
+from netstudy.solver.fronts import network
+from netstudy.solver.marching import march
+from netstudy.solver.norms import l1_distance
+from netstudy.solver.reference import ReferenceSolution
+from tests.helpers import PAPER, ROOT, random_data, random_edges, star
+
+
+def case_of(problem, level, **values):
+    values["level"] = level
+    return Binding(problem, values).case(values)
+
+
+@pytest.mark.parametrize("path", PAPER, ids=lambda path: path.stem)
+def test_it_reproduces_the_papers_exact_solutions(path):
+    problem = ns.Study.from_file(path).problem
+    case, finest_error = case_of(problem, 12), ns.solve(problem, 12).l1_error
+    solution, estimate = network.converged_fronts(case, lambda _: finest_error, 0.01)
+    error = sum(map(l1_distance, solution, case.exact))
+    if path.stem in ("burgers_waves", "traffic_junction"):
+        assert error < estimate < 0.01 * finest_error
+    else:
+        assert max(error, estimate) < 1e-14
+
+
+def test_a_shock_with_a_fan_behind_it():
+    """For u³ from 1 down to -1, the shock from 1 touches the flux at -1/2; then u = -√(x/3t)."""
+    exact = {"breaks": ["0.2 + 0.75*t", "0.2 + 3*t"], "values": [1, "-sqrt((x - 0.2)/(3*t))", -1]}
+    initial = {"breaks": [0.2], "values": [1, -1]}
+    case = case_of(
+        ns.Problem(flux="u^3", edges={"e": {}}, initial=initial, exact=exact, reference="exact", t_end=0.2), 3
+    )
+    errors = [l1_distance(network.track_fronts(case, n)[0][0], case.exact[0]) for n in (1000, 100_000)]
+    assert errors[0] < 0.002 * 0.45 / 3  # jumps of 0.002 over a fan of width 0.45 miss by a quarter of that area
+    assert errors[0] / errors[1] == pytest.approx(100, rel=0.1)
+
+
+def test_laps_of_the_roundabout_by_hand():
+    """After each lap 3c² = 4 + (the loop's c before)², and the new shock runs at the mean of the two."""
+    case = case_of(ns.Study.from_file(ROOT / "studies/roundabout_laps.toml").problem, 3)
+    t, before, c = 1 - 0.5**0.5, 1, (5 / 3) ** 0.5
+    while t + 2 / (before + c) < case.t_end:
+        t, before, c = t + 2 / (before + c), c, ((4 + c * c) / 3) ** 0.5
+    loop = network.track_fronts(case, 256)[0][1]
+    assert loop.values == pytest.approx([c, before], rel=1e-14)
+    assert loop.bounds[1] == pytest.approx((case.t_end - t) * (before + c) / 2, rel=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_scheme_converges_to_it_on_random_networks(seed):
+    rng = np.random.default_rng(seed)
+    flux = ["u^2/2", "-u^2/2", "u + sin(5*u)/6", "-u - u^3", "u*(8 - u)/8"][seed % 5]
+    edges = random_edges(rng)
+    while len({edge["from"] for edge in edges.values()} - {None}) < 2:
+        edges = random_edges(rng)
+    next(edge for edge in edges.values() if edge["from"] is None)["boundary"] = "0.4 + 0.1*sin(6*t)"
+    problem = ns.Problem(edges=edges, flux=flux, initial=random_data(rng, edges, 0.2, 0.6), t_end=1.2)
+    junction = ["shared", "per-lane"][seed // 5]
+    reference = ReferenceSolution(network.track_fronts(case_of(problem, 0, junction=junction), 20_000)[0])
+    levels = range(7, 12)
+    errors = [reference.distance(march(case_of(problem, level, junction=junction))[0]) for level in levels]
+    assert -np.polyfit(levels, np.log2(errors), 1)[0] >= 0.5
+
+
+def test_a_callable_flux_and_the_default_accuracy():
+    written, called = (
+        ns.solve(star(["1 + x/2", 1], [0.5], flux=flux, t_end=0.5, reference="front-tracking"), 6)
+        for flux in ("u^2/2", lambda u: u * u / 2)
+    )
+    assert called.l1_error == pytest.approx(written.l1_error, rel=1e-4)
+    assert 0 < written.reference_error < 0.01 * written.l1_error
+
+
+@pytest.mark.parametrize(
+    ("incoming", "outgoing", "reason"),
+    [
+        (["x"], [0.1], "not strictly monotone"),
+        ([0.1], [0.9], "runs against the others"),
+        ([0.1, {"breaks": [0.9], "values": [0.4, 0.1]}], [0.1], "flow through the vertex v"),
+        ([0.1], [], "piles up"),
+    ],
+)
+def test_where_it_does_not_apply_it_points_to_a_finer_level(incoming, outgoing, reason):
+    with pytest.raises(ns.NetstudyError, match=reason + r".*reference = \{ level = N \}"):
+        ns.solve(star(incoming, outgoing, flux="u*(1 - u)", t_end=1, reference="front-tracking"), 3)
+
+
+def test_multiplying_fronts_are_refused(monkeypatch):
+    monkeypatch.setattr(network, "MAX_FRONTS", 300_000)
+    loops = {f"e{k}": {"from": "v", "to": "v", "length": 1 + k**0.5 / 7} for k in range(6)}
+    problem = ns.Problem(flux="u", edges=loops, initial="1 + x", t_end=30, reference="front-tracking")
+    with pytest.raises(ns.NetstudyError, match=r"over 300,000 fronts.*level = N"):
+        ns.solve(problem, 2)

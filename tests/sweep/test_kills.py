@@ -1,0 +1,159 @@
+"""Real processes, stopped at awkward moments."""
+
+import contextlib
+import json
+import os
+import random
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+import netstudy as ns
+from tests.helpers import (
+    NETSTUDY,
+    assert_same_numbers,
+    count_done,
+    is_alive,
+    netstudy,
+    started,
+    wait_until,
+    workers_of,
+    write_study,
+)
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
+
+RUN = [*NETSTUDY, "run", "merge.toml", "--workers", "2"]
+# Level 24 takes hours, so it is always in the middle of its case when a test acts.
+ENDLESS = {"levels": ("level = [3, 4]", "level = [3, 4, 24]"), "a": ("a = [2, 3]", "a = [2]")}
+ENDLESS["fields"] = ("t_end", "fields = false\nt_end")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_in_a_long_case_saves_says_how_to_resume_and_leaves_nothing(tmp_path, number):
+    write_study(tmp_path, **ENDLESS)
+    store = tmp_path / "results/merge.zarr"
+    with started(RUN, tmp_path) as driver:
+        wait_until(lambda: count_done(store) == 2)
+        family = [driver, *driver.children(recursive=True)]
+
+        listening = [c.laddr.ip for member in family for c in member.net_connections() if c.status == "LISTEN"]
+        assert set(listening) == {"127.0.0.1"}
+        assert ns.open_study(store).mass.isnull().values.ravel().tolist() == [False, False, True]
+        second = netstudy("run", "merge.toml", "--overwrite", cwd=tmp_path)
+        assert second.returncode == 2
+        assert f"in use by process {driver.pid} on" in second.stderr
+
+        os.killpg(driver.pid, number) if number == signal.SIGINT else driver.send_signal(number)
+        assert driver.wait(60) == 130
+        wait_until(lambda: not any(map(is_alive, family)))
+    output = (tmp_path / "output.log").read_text()
+    assert "run it again to resume" in output
+    assert "Traceback" not in output
+    assert os.listdir(tmp_path / "results") == ["merge.zarr"]
+    assert json.loads((store / "zarr.json").read_text())["consolidated_metadata"]
+
+
+def test_workers_die_with_their_driver_in_the_middle_of_a_case(tmp_path):
+    write_study(tmp_path, **ENDLESS)
+    with started(RUN, tmp_path) as driver:
+        wait_until(lambda: count_done(tmp_path / "results/merge.zarr") == 2)
+        family = driver.children(recursive=True)
+        driver.kill()
+        wait_until(lambda: not any(map(is_alive, family)))
+    assert len(family) >= 2
+
+
+def test_chaos(tmp_path):
+    """Kill the driver, a worker or all, at random, while a study is created, run and grown.
+
+    NETSTUDY_KILLS sets how many kills to go on for; each study is then finished and compared.
+    """
+    wanted, rng = int(os.environ.get("NETSTUDY_KILLS", "4")), random.Random(0)
+    stages = [
+        ("level = [8, 10]", "a = { start = 2, stop = 400 }"),
+        ("level = [10, 9, 8]", "a = { start = 1.5, stop = 300, step = 0.5 }"),
+    ]
+    whole = ("level = [8, 9, 10]", f"a = {sorted({*range(2, 401), *(i / 2 for i in range(3, 601))})}")
+
+    def write(stage):
+        write_study(
+            tmp_path, level=("level = [3, 4]", stage[0]), a=("a = [2, 3]", stage[1]), t=("0.2\nflux", "4\nflux")
+        )
+
+    write(whole)
+    assert netstudy("run", "merge.toml", "--out", "unbroken", cwd=tmp_path).returncode == 0
+    store, kills, studies = tmp_path / "results/merge.zarr", 0, 0
+    while kills < wanted:
+        shutil.rmtree(tmp_path / "results", ignore_errors=True)
+        for stage, share in zip([*stages, whole], (0.5, 1, 1), strict=True):
+            write(stage)
+            finished = False
+            while not finished and kills < share * wanted:
+                before = count_done(store)
+                killed, finished = run_and_kill(tmp_path, rng)
+                kills += killed
+                assert count_done(store) >= before
+        last = netstudy("run", "merge.toml", cwd=tmp_path)
+        assert last.returncode == 0, last.stderr
+        assert_same_numbers(store, tmp_path / "unbroken/merge.zarr")
+        assert netstudy("status", store, "--verify", cwd=tmp_path).returncode == 0
+        studies += 1
+    print(f"{kills} kills in {studies} studies")
+
+
+def run_and_kill(folder, rng):
+    """Returns whether something was killed, and whether the run finished all the same."""
+    claims = set((folder / "results").glob("*.lock/*"))
+    with started(RUN, folder) as driver:
+        # Many kills come just after the lock is taken, when the store is made, repaired or grown.
+        delay = rng.choice([rng.uniform(0, 0.15), rng.uniform(0, 1), rng.uniform(1, 5), -rng.uniform(0, 1)])
+        if delay > 0:
+            wait_until(lambda: driver.poll() is not None or set((folder / "results").glob("*.lock/*")) - claims)
+        time.sleep(abs(delay))
+        family, workers, killed = [], workers_of(driver), False
+        victims = rng.choice([[driver], [driver, *workers], workers[:1] or [driver]])
+        with contextlib.suppress(psutil.NoSuchProcess):
+            family = driver.children(recursive=True)
+            for victim in victims if driver.poll() is None else ():
+                victim.kill()
+                killed = True
+        code = driver.wait(200)
+        assert code in (0, -signal.SIGKILL), (folder / "output.log").read_text()
+        wait_until(lambda: not any(map(is_alive, family)))
+        return killed, code == 0
+
+
+@pytest.mark.parametrize("limit", [0, 3000, 30_000])
+def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(tmp_path, cli, limit):
+    """A limit on file size fails the lock, the driver's writes or the workers', as a full disk does."""
+    write_study(tmp_path, level=("[3, 4]", "[8]"), a=("[2, 3]", "{ start = 2, stop = 200 }"), c=('"c"', '"c*x/a"'))
+    assert cli("run", "merge.toml", "--out", "unbroken").exit_code == 0
+    script = f"""
+import resource, sys
+from netstudy.cli import main
+from netstudy.sweep.clusters.local import Local
+import psutil
+connect = Local._connect
+def connect_then_fill(self):
+    client = connect(self)
+    for process in [psutil.Process(), *psutil.Process().children()]:
+        process.rlimit(resource.RLIMIT_FSIZE, ({limit}, {limit}))
+    return client
+Local._connect = connect_then_fill
+main()
+"""
+    if not hasattr(psutil.Process, "rlimit"):
+        pytest.skip("cannot limit another process here")
+    command = [sys.executable, "-c", script, "run", "merge.toml", "--workers", "1"]
+    full = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=200)
+    assert full.returncode == 2
+    assert "the disk is full" in full.stderr
+    assert "Traceback" not in full.stderr
+    assert cli("run", "merge.toml").exit_code == 0
+    assert_same_numbers(tmp_path / "results/merge.zarr", tmp_path / "unbroken/merge.zarr")
