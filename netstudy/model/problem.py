@@ -232,13 +232,14 @@ class Binding:
 
 
 class _EdgeMaker:
-    """Puts one case's values into edges. Edges that share a formula get the same flux."""
+    """Puts one case's values into edges. Edges that share a formula share what is made of it."""
 
     def __init__(self, values: dict[str, float], numbers: Mapping[str, float]) -> None:
         self.values = values
         self.scale = positive(numbers.get("network.length_scale", 1.0), "network.length_scale")
         self.shortest = numbers.get("network.min_length")
         self.stretched = 0
+        self.profiles: dict[tuple[int, float], Profile] = {}
         self.fluxes: dict[Value, Flux] = {}
 
     def edge(self, spec: EdgeSpec, initial: ProfileSpec) -> Edge:
@@ -256,7 +257,10 @@ class _EdgeMaker:
         return Edge(name, spec.tail, spec.head, length, alpha, speed, self.fluxes[spec.flux], left, right, profile)
 
     def profile(self, spec: ProfileSpec, alpha: float) -> Profile:
-        return spec.at({**self.values, "alpha": alpha})
+        key = id(spec), alpha
+        if key not in self.profiles:
+            self.profiles[key] = spec.at({**self.values, "alpha": alpha})
+        return self.profiles[key]
 
     def _network_length(self, name: str, length: float) -> float:
         if self.shortest is not None:

@@ -13,6 +13,7 @@ import numba
 import numpy as np
 import platformdirs
 from llvmlite import binding as llvm
+from numba.extending import register_jitable
 
 from netstudy.fingerprint import digest
 
@@ -20,25 +21,31 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without fastmath, results are the same in every lane and in every run.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
+_HELPER_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, **_OPTIONS}
 
-# Numba compiles a function anew for each kind of integer it is given, and for each literal.
+# Numba compiles a function anew for each kind of integer that it is given.
 as_index = cast(Callable[[Any], int], np.intp)
 
 
 def helper(function: Function) -> Function:
     """Compile a function for kernels to call. It cannot allocate, so its arrays need no reference counts."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+    return cast(Function, register_jitable(**_HELPER_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
     """A helper that is too small, or too hot, for a call."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+    return cast(Function, register_jitable(**_HELPER_OPTIONS, forceinline=True)(function))
+
+
+def merged(function: Function) -> Function:
+    """A large helper with one caller. Merged into it as source, it is not optimised twice."""
+    return cast(Function, numba.njit(inline="always")(function))
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function for Python to call, always with the same types."""
+    """Compile a function for Python to call, always with the same types but for arguments that may be None."""
+
+    ready: set[tuple[bool, ...]] = set()
 
     @functools.cache
     def compiled() -> Any:
@@ -52,8 +59,10 @@ def kernel(function: Function) -> Function:
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         dispatcher = compiled()
-        if not dispatcher.overloads:
+        variant = tuple([argument is None for argument in arguments])
+        if variant not in ready:
             _load_or_compile(dispatcher, tuple(map(numba.typeof, arguments)))
+            ready.add(variant)
         return dispatcher(*arguments)
 
     return cast(Function, call)
@@ -70,7 +79,7 @@ def _load_or_compile(dispatcher: Any, types: tuple[Any, ...]) -> None:
     try:
         dispatcher.compile(types)
     except OSError:  # compiled, but not saved: the disk is full
-        if not dispatcher.overloads:
+        if types not in dispatcher.overloads:
             raise
     except Exception:  # a damaged cache file; a true compiler error comes again below
         dispatcher.recompile()

@@ -52,7 +52,9 @@ class Mesh:
         return slice(self.starts[k], self.starts[k + 1])
 
     def centres(self, k: int) -> Floats:
-        return np.linspace(0, self.lengths[k], self.starts[k + 1] - self.starts[k])
+        centres = np.arange(self.starts[k + 1] - self.starts[k]) * self.dx[k]
+        centres[-1] = self.lengths[k]
+        return centres
 
     def faces(self, k: int) -> Floats:
         """The bounds of edge k's cells, from 0 to its length."""

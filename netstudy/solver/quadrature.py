@@ -26,7 +26,8 @@ def means(integrand: Integrand, starts: Floats, stops: Floats, tolerance: float)
     result = np.zeros(len(starts))
     for first in range(0, len(starts), _BATCH):
         batch = slice(first, first + _BATCH)
-        result[batch] = _batch_means(integrand, starts[batch], stops[batch], first, tolerance)
+        with np.errstate(all="ignore"):  # callers report what is not finite
+            result[batch] = _batch_means(integrand, starts[batch], stops[batch], first, tolerance)
     return result
 
 

@@ -103,7 +103,7 @@ class State:
         lo, hi = [math.inf] * len(self.scales), [-math.inf] * len(self.scales)
         for (k, _, _), ghost in zip(self.mesh.open_ends, self.ghosts, strict=True):
             if isinstance(ghost, Curve):
-                samples = min(max(2**13, 16 * round(self.mesh.lengths[k] / self.mesh.dx[k])), 2**20)
+                samples = min(max(2**13, 4 * round(self.mesh.lengths[k] / self.mesh.dx[k])), 2**20)
                 values = ghost(np.linspace(0, self.case.t_end, samples + 1))
                 if not np.isfinite(values).all():
                     raise InputError(f"edges.{self.case.edges[k].name}.boundary", "not finite at some time")

@@ -67,7 +67,7 @@ class StoreWriter:
             self.commit()
 
             self.groups = {group.path: group for group in stored.groups()} if stored else {}
-            if stored and not tidy:
+            if not tidy:
                 self._remove_leftovers(constants)
             if manifest.journal:
                 self._grow()

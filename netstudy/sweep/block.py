@@ -2,7 +2,6 @@
 
 import pickle
 import socket
-import sys
 import threading
 import time
 import uuid
@@ -10,10 +9,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
-from netstudy.errors import ClusterError, InputError, NetstudyError, StoreError
+from netstudy.errors import ClusterError, NetstudyError, StoreError
 from netstudy.store.chunks import groups_of
 from netstudy.store.fields import FieldWriter
 from netstudy.store.labels import Indices
@@ -48,22 +46,6 @@ class Outcome:
     left: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))
     seconds: float = 0.0
     needs_job: bool = False
-
-
-def pack(task: Task) -> bytes:
-    """The task with the user's own modules by value: workers then run the very code that was fingerprinted."""
-    known = cloudpickle.list_registry_pickle_by_value()
-    modules = [sys.modules[name] for name in task.modules() - known - {"__main__"} if name in sys.modules]
-    try:
-        for module in modules:
-            cloudpickle.register_pickle_by_value(module)
-        return bytes(cloudpickle.dumps(task))
-    except Exception as error:
-        problem = f"it cannot be sent to the workers ({error}); open files and locks inside it, not outside"
-        raise InputError("function", problem) from None
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
 
 
 def entry_point(version: str) -> Callable[..., Any]:

@@ -23,7 +23,7 @@ def run(plan: Plan, cluster: Cluster, show_progress: bool = True) -> int:
     """Compute what the store lacks, and return how many cases failed. No cluster starts if none is needed."""
     task = b""
     if len(plan.todo):
-        from netstudy.sweep.block import pack
+        from netstudy.sweep.packing import pack
 
         task = pack(plan.task)
         cluster.check_fits(plan)

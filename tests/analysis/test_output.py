@@ -65,11 +65,9 @@ def test_many_cases_are_summarised(cli, stores):
     lines = cli("table", stores[1]).stdout.splitlines()
     errors = ns.open_study(stores[1]).l1_error.load()
     assert lines[1].split() == ["least", "median", "greatest"]
-    assert float(lines[-1].split()[3]) == pytest.approx(errors.sel(level=2).median(), rel=1e-3)
-    assert errors.netstudy.plot_convergence(slopes=()).get_lines()[0].get_ydata() == pytest.approx(
-        errors.median("sample")
-    )
-    assert len(pyplot.gca().get_lines()) == 1
+    assert float(lines[-1].split()[3]) == pytest.approx(errors.sel(level=2).median().item(), rel=1e-3)
+    (line,) = errors.netstudy.plot_convergence(slopes=()).get_lines()
+    np.testing.assert_allclose(line.get_ydata(), errors.median("sample"))
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from netstudy.errors import InputError, LimitError
 from netstudy.model import algebra
 from netstudy.model.formula import Curve, read_value, resolve
 from netstudy.model.parser import parse
-from netstudy.solver.compiled.program import INSTRUCTION, RUN, assemble, execute
+from netstudy.solver.compiled.program import INSTRUCTION, RUN, assemble, execute, execute_one
 from netstudy.solver.jit import kernel
 
 
@@ -102,8 +102,13 @@ def random_tree(rng, depth):
 
 
 @kernel
-def run_program(code, registers, count):
-    return execute(code, 0, len(code), registers, count)
+def run_program(programs, count):
+    return execute(programs, 0, len(programs[0]), count)
+
+
+@kernel
+def run_on_one(programs, variable):
+    return execute_one(programs, 0, len(programs[0]), variable)
 
 
 def test_printing_programs_and_derivatives_agree_with_numpy():
@@ -115,9 +120,10 @@ def test_printing_programs_and_derivatives_agree_with_numpy():
         np.testing.assert_array_equal(Curve(parse(algebra.show(tree), "key"))(u), curve(u))
 
         program = np.array(list(assemble(tree)), INSTRUCTION)
-        registers = np.zeros((len(program) + 1, RUN))
-        registers[0, : len(u)] = u
-        np.testing.assert_allclose(registers[run_program(program, registers, len(u)), : len(u)], curve(u), rtol=1e-9)
+        registers = np.zeros((len(program) + 2) * RUN)
+        registers[: len(u)] = u
+        start, single = run_program((program, registers), len(u)), run_on_one((program, registers.copy()), u[0])
+        np.testing.assert_allclose([single, *registers[start : start + len(u)]], curve([u[0], *u]), rtol=1e-9)
 
         with np.errstate(all="ignore"):
             left, right = (curve(u) - curve(u - 1e-6)) / 1e-6, (curve(u + 1e-6) - curve(u)) / 1e-6

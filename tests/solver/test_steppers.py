@@ -163,8 +163,9 @@ def test_memory_is_a_few_copies_of_the_state_whatever_the_output_times():
     assert peak < 5 * state.u.nbytes
 
 
-def test_another_process_loads_the_one_kernel_and_never_compiles():
-    ns.solve(star([1], [1], flux="u", t_end=0.1), 2)
+def test_another_process_loads_the_kernels_and_never_compiles():
+    for flux in ("u", "u^4"):
+        ns.solve(star([1], [1], flux=flux, t_end=0.1), 2)
     script = """
 import netstudy as ns
 for level, flux in ((3, "u"), (9, "u^2"), (4, "u^3")):
@@ -173,7 +174,7 @@ for level, flux in ((3, "u"), (9, "u^2"), (4, "u^3")):
     log = subprocess.check_output(
         [sys.executable, "-c", script], env=os.environ | {"NUMBA_DEBUG_CACHE": "1"}, text=True
     )
-    assert log.count("data loaded") == 1
+    assert log.count("data loaded") == 2  # one for quadratic fluxes, and one for all others
     assert "saved" not in log
 
 

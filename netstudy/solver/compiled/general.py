@@ -5,70 +5,79 @@ from typing import Any
 import numpy as np
 
 from netstudy.model.flux import NUDGE
-from netstudy.solver.compiled.lanes import greater, lesser
+from netstudy.solver.compiled.lanes import WIDTH, greater, if_less, if_unequal, left_of, lesser, load, right_of, spread, store
 from netstudy.solver.compiled.program import RUN, execute, execute_one
-from netstudy.solver.compiled.records import FROM_LEFT, FROM_RIGHT, GODUNOV, LAX_FRIEDRICHS, General
-from netstudy.solver.jit import as_index, helper
+from netstudy.solver.compiled.records import ENGQUIST_OSHER, FROM_LEFT, FROM_RIGHT, GODUNOV, LAX_FRIEDRICHS, General
+from netstudy.solver.jit import as_index, helper, inlined
 
 
 @helper
 def update(general: General, edge: Any, detail: Any, u: Any, start: int, stop: int, dt: float, pace: float) -> None:
-    """One step of u[start:stop] in place, but for the first and last cell."""
-    per_lane, faces = general.registers[0], general.faces
-    for first in range(start, stop - 1, RUN - 1):
-        cells = u[first : min(first + RUN, stop)]
-        for i in range(len(cells)):
-            per_lane[i] = cells[i] / detail.alpha
-        _lane_faces(general, edge, detail, len(cells), pace, faces[first - start :])
+    """One step of u[start:stop] in place. The first and last cell, and the padding, come out wrong."""
+    programs, faces = general.programs, general.faces
+    # Each run takes one lane more than it gives faces, for the cells to their right.
+    for first in range(0, stop - start, RUN - WIDTH):
+        count = min(RUN, stop - start - first)
+        for i in range(0, count, WIDTH):
+            cells = load(u, start + first + i)
+            store(programs[1], i, cells if detail.alpha == 1 else cells / detail.alpha)
+        _lane_faces(general, edge, detail, count, pace, first)
     ratio = dt * edge.per_dx * detail.speed * detail.alpha
-    inner, after = u[start + 1 : stop - 1], faces[1:]
-    for i in range(len(inner)):
-        inner[i] -= ratio * (after[i] - faces[i])
+    before = load(faces, 0)
+    for i in range(0, stop - start, WIDTH):
+        after = load(faces, i)
+        store(u, start + i, load(u, start + i) - ratio * (after - left_of(before, after)))
+        before = after
 
 
 @helper
 def face(general: General, edge: Any, detail: Any, left: float, right: float, pace: float) -> Any:
-    general.registers[0, 0], general.registers[0, 1] = left / detail.alpha, right / detail.alpha
-    _lane_faces(general, edge, detail, as_index(2), pace, general.faces[0:])
-    return detail.speed * detail.alpha * general.faces[0]
+    programs, faces = general.programs, general.faces
+    store(programs[1], 0, left_of(spread(left), spread(right)) / detail.alpha)
+    _lane_faces(general, edge, detail, as_index(2), pace, as_index(0))
+    return detail.speed * detail.alpha * faces[0]
 
 
 @helper
-def _lane_faces(general: General, edge: Any, detail: Any, count: int, pace: float, out: Any) -> None:
-    """The numerical flux of f between the first `count` values in register 0."""
-    flux = general.fluxes[edge.flux]
-    result = execute(general.code, flux.value, flux.slope, general.registers, count)
-    a, fa = general.registers[0], general.registers[result]
-    b, fb = a[1:], fa[1:]
-    first, last = _branches(general, edge, detail)
-    if edge.form == FROM_RIGHT:
-        for i in range(count - 1):
-            out[i] = fb[i]
-    elif edge.form == LAX_FRIEDRICHS:
-        viscosity = pace / (edge.per_dx * detail.speed)
-        for i in range(count - 1):
-            out[i] = 0.5 * (fa[i] + fb[i] - viscosity * (b[i] - a[i]))
-    elif edge.form == GODUNOV:
-        for i in range(count - 1):
-            out[i] = np.minimum(fa[i], fb[i]) if a[i] <= b[i] else np.maximum(fa[i], fb[i])
+def _lane_faces(general: General, edge: Any, detail: Any, count: int, pace: float, at: int) -> None:
+    """Put f's numerical flux between each value in register 0 and the next into `faces`, from `at` on."""
+    programs, fluxes, turns, _, faces = general
+    r = programs[1]
+    f = execute(programs, fluxes[edge.flux].value, fluxes[edge.flux].slope, count)
+    form, viscosity = edge.form, pace / (edge.per_dx * detail.speed)
+    for i in range(0, count, WIDTH):
+        (a, b), (fa, fb) = _pairs(r, i), _pairs(r, f + i)
+        if form == GODUNOV:
+            store(faces, at + i, if_unequal(fa, fa, fa, if_less(b, a, greater(fa, fb), lesser(fa, fb))))
+        elif form == LAX_FRIEDRICHS:
+            store(faces, at + i, 0.5 * (fa + fb - viscosity * (b - a)))
+        else:
+            store(faces, at + i, fb if form == FROM_RIGHT else fa)
+    if form == GODUNOV:
+        first, last = _branches(general, edge, detail)
         for j in range(first, last):
-            turn, value = general.turns[j].at, general.turns[j].value
-            for i in range(count - 1):
-                up, down = (a[i] < turn) & (turn < b[i]), (b[i] < turn) & (turn < a[i])
-                out[i] = lesser(value, out[i]) if up else greater(value, out[i]) if down else out[i]
-    else:
-        for i in range(count - 1):
-            out[i] = fa[i]
-        # Engquist-Osher is f(a) plus all that f falls from a to b. From the left, nothing falls.
-        for j in range(first, first if edge.form == FROM_LEFT else last + 1):
-            if general.turns[j].sign < 0:
-                lo = general.turns[j - 1].at if j > first else -np.inf
-                hi = general.turns[j].at if j < last else np.inf
-                f_lo, f_hi = general.turns[max(j - 1, first)].value, general.turns[j].value
-                for i in range(count - 1):
-                    at_a = f_lo if a[i] < lo else f_hi if a[i] > hi else fa[i]
-                    at_b = f_lo if b[i] < lo else f_hi if b[i] > hi else fb[i]
-                    out[i] += at_b - at_a
+            turn, value = turns[j].at, turns[j].value
+            for i in range(0, count, WIDTH):
+                (a, b), so_far = _pairs(r, i), load(faces, at + i)
+                upwards = if_less(turn, b, lesser(value, so_far), so_far)
+                store(faces, at + i, if_less(a, turn, upwards, if_less(b, turn, greater(value, so_far), so_far)))
+    elif form == ENGQUIST_OSHER:  # f(a), plus all that f falls from a to b
+        first, last = _branches(general, edge, detail)
+        for j in range(first, last + 1):
+            if turns[j].sign < 0:
+                lo, hi = turns[j - 1].at if j > first else -np.inf, turns[j].at if j < last else np.inf
+                f_lo, f_hi = turns[max(j - 1, first)].value, turns[j].value
+                for i in range(0, count, WIDTH):
+                    (a, b), (fa, fb) = _pairs(r, i), _pairs(r, f + i)
+                    at_a = if_less(a, lo, f_lo, if_less(hi, a, f_hi, fa))
+                    at_b = if_less(b, lo, f_lo, if_less(hi, b, f_hi, fb))
+                    store(faces, at + i, load(faces, at + i) + (at_b - at_a))
+
+
+@inlined
+def _pairs(registers: Any, i: int) -> tuple[Any, Any]:
+    values = load(registers, i)
+    return values, right_of(values, load(registers, i + WIDTH))
 
 
 @helper
@@ -76,10 +85,10 @@ def _branches(general: General, edge: Any, detail: Any) -> tuple[int, int]:
     """The first and the last branch that the edge's values lie in."""
     flux = general.fluxes[edge.flux]
     first = flux.first_turn
-    while first < flux.last_turn and general.turns[first].at <= edge.lo / detail.alpha:
+    while first < flux.last_turn and general.turns[first].at <= detail.lo / detail.alpha:
         first += 1
     last = first
-    while last < flux.last_turn and general.turns[last].at < edge.hi / detail.alpha:
+    while last < flux.last_turn and general.turns[last].at < detail.hi / detail.alpha:
         last += 1
     return first, last
 
@@ -111,9 +120,9 @@ def max_speed(general: General, edge: Any, detail: Any, lo: float, hi: float) ->
 
 @helper
 def _steepness(general: General, flux: Any, v: float) -> Any:
-    slope = execute_one(general.code, flux.slope, flux.end, general.registers, v)
+    slope = execute_one(general.programs, flux.slope, flux.end, v)
     if np.isnan(slope):
         step = NUDGE * (1 + abs(v))
-        below = execute_one(general.code, flux.slope, flux.end, general.registers, v - step)
-        slope = np.fmax(below, execute_one(general.code, flux.slope, flux.end, general.registers, v + step))
+        below = execute_one(general.programs, flux.slope, flux.end, v - step)
+        slope = np.fmax(below, execute_one(general.programs, flux.slope, flux.end, v + step))
     return np.inf if np.isnan(slope) else abs(slope)

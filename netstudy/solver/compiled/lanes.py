@@ -60,6 +60,7 @@ def _overload(symbol: Callable[..., Any], instruction: str) -> None:
 _overload(operator.add, "fadd")
 _overload(operator.sub, "fsub")
 _overload(operator.mul, "fmul")
+_overload(operator.truediv, "fdiv")
 
 
 def _call(builder: Any, name: str, *values: Any) -> Any:
@@ -71,6 +72,18 @@ def _call(builder: Any, name: str, *values: Any) -> Any:
 
 def _pick(comparison: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+
+
+def _choice(comparison: str, ordered: bool = True) -> Any:
+    def emit(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
+        compare = builder.fcmp_ordered if ordered else builder.fcmp_unordered
+        return builder.select(compare(comparison, a, b), yes, no)
+
+    return intrinsic(lambda context, a, b, yes, no: _typed(emit, a, b, yes, no))
+
+
+def _unary(name: str) -> Any:
+    return intrinsic(lambda context, a: _typed(lambda builder, value: _call(builder, name, value), a))
 
 
 def _flush(builder: Any, value: Any, tiny: Any) -> Any:
@@ -113,5 +126,8 @@ left_of = _binary(lambda builder, a, b: _shuffle(builder, a, b, range(WIDTH - 1,
 # These two return their second operand if either is NaN.
 lesser, greater = _binary(_pick("<")), _binary(_pick(">"))
 least, greatest = _reduction("<"), _reduction(">")
+# if_less(a, b, yes, no) is yes where a < b, and no elsewhere.
+if_less, if_unequal = _choice("<"), _choice("!=", ordered=False)
+magnitude, root = _unary("llvm.fabs"), _unary("llvm.sqrt")
 flushed = _binary(_flush)
 fma = intrinsic(lambda context, a, b, c: _typed(lambda builder, *v: _call(builder, "llvm.fmuladd", *v), a, b, c))

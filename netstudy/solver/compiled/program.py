@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from netstudy.model.algebra import OPERATIONS, Tree
-from netstudy.solver.jit import as_index, helper
+from netstudy.solver.compiled.lanes import WIDTH, greater, if_less, if_unequal, lesser, load, magnitude, root, spread, store
+from netstudy.solver.jit import helper, inlined
 
 RUN = 256
 
@@ -22,6 +23,8 @@ SQRT, EXP, LOG, SIN, COS, TAN, ATAN = map(_CODES.get, ["sqrt", "exp", "log", "si
 
 INSTRUCTION = np.dtype([("operation", "i4"), ("a", "i4"), ("b", "i4"), ("c", "i4"), ("constant", "f8")])
 Instruction = tuple[int, int, int, int, float]
+# The instructions of all a case's programs, and the registers one after the other.
+Programs = tuple[Any, Any]
 
 
 @functools.lru_cache(maxsize=256)
@@ -44,6 +47,8 @@ def assemble(tree: Tree) -> tuple[Instruction, ...]:
             return 0 if isinstance(node, str) else emit("constant", constant=node)
         if node[0] == "^" and node[2] in range(1, 9):
             return power(visit(node[1]), int(node[2]))
+        if node[0] == "/" and node[2] in (2, 4, 8):  # the same bits, and much faster
+            return emit("*", visit(node[1]), visit(1 / node[2]))
         return emit(node[0], *map(visit, node[1:]))
 
     result = visit(tree)
@@ -53,56 +58,74 @@ def assemble(tree: Tree) -> tuple[Instruction, ...]:
 
 
 @helper
-def execute(code: Any, start: int, stop: int, registers: Any, count: int) -> int:
-    """Run `code[start:stop]` on the first `count` numbers of register 0, and say which has the result."""
+def execute(programs: Programs, start: int, stop: int, count: int) -> int:
+    """Run `code[start:stop]` on the first `count` numbers of register 0. Returns where the result starts."""
+    code, r = programs
     for line in range(start, stop):
         step = code[line]
-        operation, out = step.operation, registers[line - start + 1]
-        a, b, c = registers[step.a], registers[step.b], registers[step.c]
+        operation, out = step.operation, (line - start + 1) * RUN
+        a, b, c = step.a * RUN, step.b * RUN, step.c * RUN
         if operation == CONSTANT:
-            constant = step.constant
-            for i in range(count):
-                out[i] = constant
+            constant = spread(step.constant)
+            for i in range(0, count, WIDTH):
+                store(r, out + i, constant)
         elif operation == ADD:
-            for i in range(count):
-                out[i] = a[i] + b[i]
+            for i in range(0, count, WIDTH):
+                store(r, out + i, load(r, a + i) + load(r, b + i))
         elif operation == SUBTRACT:
-            for i in range(count):
-                out[i] = a[i] - b[i]
+            for i in range(0, count, WIDTH):
+                store(r, out + i, load(r, a + i) - load(r, b + i))
         elif operation == MULTIPLY:
-            for i in range(count):
-                out[i] = a[i] * b[i]
+            for i in range(0, count, WIDTH):
+                store(r, out + i, load(r, a + i) * load(r, b + i))
         elif operation == DIVIDE:
-            for i in range(count):
-                out[i] = a[i] / b[i]
-        elif operation == MIN:
-            for i in range(count):
-                out[i] = np.minimum(a[i], b[i])
-        elif operation == MAX:
-            for i in range(count):
-                out[i] = np.maximum(a[i], b[i])
-        elif operation == WHERE:
-            for i in range(count):
-                yes, no = b[i], c[i]
-                out[i] = yes if a[i] != 0 else no
-        elif operation == LESS:
-            for i in range(count):
-                out[i] = a[i] < b[i]
-        elif operation == ABS:
-            for i in range(count):
-                out[i] = abs(a[i])
-        elif operation == SQRT:
-            for i in range(count):
-                out[i] = np.sqrt(a[i])
+            for i in range(0, count, WIDTH):
+                store(r, out + i, load(r, a + i) / load(r, b + i))
+        elif operation in (MIN, MAX, WHERE, LESS, ABS, SQRT):
+            for i in range(0, count, WIDTH):
+                store(r, out + i, _on_lanes(operation, load(r, a + i), load(r, b + i), load(r, c + i)))
         else:
             for i in range(count):
-                out[i] = _one_by_one(operation, a[i], b[i])
-    return stop - start
+                r[out + i] = _on_numbers(operation, r[a + i], r[b + i], r[c + i])
+    return (stop - start) * RUN
 
 
 @helper
-def _one_by_one(operation: int, a: float, b: float) -> Any:
-    """The operations that are rare, or that no vector instruction speeds up."""
+def execute_one(programs: Programs, start: int, stop: int, variable: float) -> Any:
+    code, r = programs
+    r[0] = variable
+    for line in range(start, stop):
+        step = code[line]
+        a, b, c = r[step.a], r[step.b], r[step.c]
+        r[line - start + 1] = step.constant if step.operation == CONSTANT else _on_numbers(step.operation, a, b, c)
+    return r[stop - start]
+
+
+@inlined
+def _on_lanes(operation: int, a: Any, b: Any, c: Any) -> Any:
+    if operation == MIN:
+        return if_unequal(a, a, a, lesser(a, b))  # NaN on either side is passed on
+    if operation == MAX:
+        return if_unequal(a, a, a, greater(a, b))
+    if operation == WHERE:
+        return if_unequal(a, 0.0, b, c)
+    if operation == LESS:
+        return if_less(a, b, 1.0, 0.0)
+    return magnitude(a) if operation == ABS else root(a)
+
+
+@helper
+def _on_numbers(operation: int, a: float, b: float, c: float) -> Any:
+    if operation == ADD:
+        return a + b
+    if operation == SUBTRACT:
+        return a - b
+    if operation == MULTIPLY:
+        return a * b
+    if operation == DIVIDE:
+        return a / b
+    if operation in (MIN, MAX, WHERE, LESS, ABS, SQRT):
+        return _on_lanes(operation, a, b, c)
     if operation == POWER:
         return a**b
     if operation == AT_MOST:
@@ -134,9 +157,3 @@ def _one_by_one(operation: int, a: float, b: float) -> Any:
     if operation == ATAN:
         return np.arctan(a)
     return a if operation == COPY else np.tanh(a)
-
-
-@helper
-def execute_one(code: Any, start: int, stop: int, registers: Any, variable: float) -> Any:
-    registers[0, 0] = variable
-    return registers[execute(code, start, stop, registers, as_index(1)), 0]

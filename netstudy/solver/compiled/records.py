@@ -30,10 +30,11 @@ def _record(integers: str, floats: str, integer: str = "i8") -> np.dtype[Any]:
 
 
 # What every step needs of an edge. Its row is rows[row : row + width]; `flux` is -1 if the flux is
-# a + b·u + c·u², and else indexes the general fluxes. `lo` and `hi` bound what a step can meet.
-EDGE = _record("row width tail head flux form", "a b c tail_scale head_scale per_dx lo hi outflow passed", "i4")
-# What is needed once an epoch, or only for a general flux. `index` is the edge's place in the case.
-DETAIL = _record("index start cells first_tile tiles", "alpha speed boundary_lo boundary_hi seen_lo seen_hi")
+# a + b·u + c·u², and else indexes the general fluxes.
+EDGE = _record("row width tail head flux form", "a b c tail_scale head_scale per_dx outflow passed", "i4")
+# What is needed once an epoch, or only for a general flux. `index` is the edge's place in the case, and
+# `lo` and `hi` bound what a step can meet on it.
+DETAIL = _record("index start cells first_tile tiles", "alpha speed lo hi boundary_lo boundary_hi seen_lo seen_hi")
 # `start` and `stop` hold the program of a ghost value that depends on time.
 OPEN_END = _record("edge node inward neumann start stop", "ghost flux")
 # A general flux: slices of the code and of the tables of its shape, and the window that they cover.
@@ -44,11 +45,23 @@ PEAK = _record("", "at slope")
 CLOCK = _record("steps scheme begun", "t t_stop cfl shortest tiny inflow")
 
 
-class General(NamedTuple):
-    """Everything about the fluxes that are not quadratic, and about boundary data in t."""
+class Nodes(NamedTuple):
+    """Rows of one table, padded to whole lanes. `lo` and `hi` are the range of `value` in this epoch."""
 
-    code: Any
-    registers: Any
+    value: Any
+    per_volume: Any
+    net: Any
+    moved: Any
+    lo: Any
+    hi: Any
+    slack_lo: Any
+    slack_hi: Any
+
+
+class General(NamedTuple):
+    """The fluxes that are not quadratic. Where there are none, None in its place lets Numba drop their code."""
+
+    programs: Any
     fluxes: Any
     turns: Any
     peaks: Any

@@ -24,7 +24,7 @@ class CompiledStepper:
         self.general_fluxes = [flux for flux in state.shapes if not flux.quadratic]
         self.code: list[Instruction] = []
         self.longest_program = 0
-        self.programs = [(self._add(f.value), self._add(f.derivative)) for f in self.general_fluxes]
+        self.flux_programs = [(self._add(f.value), self._add(f.derivative)) for f in self.general_fluxes]
 
         # Edges of one length side by side let the processor predict where each row's loop ends.
         order = sorted(range(len(case.edges)), key=lambda k: mesh.starts[k + 1] - mesh.starts[k])
@@ -33,28 +33,31 @@ class CompiledStepper:
         tiny = NEGLIGIBLE * max(-min(state.seen_lo.tolist()), max(state.seen_hi.tolist()))
         scheme, shortest = records.SCHEME_CODES[case.scheme], SHORTEST_STEP * case.t_end
         self.clocks = np.array([(0, scheme, 0, 0.0, 0.0, case.cfl, shortest, tiny, 0.0)], records.CLOCK)
+        self.nodes = np.zeros((len(records.Nodes._fields), mesh.nodes + -mesh.nodes % WIDTH))
+        self.nodes[:2, : mesh.nodes] = state.nodes, [1 / volume for volume in state.volumes]
         self.arguments = (
-            *(self.clocks, self.edges, self.details, ends, state.u, state.nodes),
-            *(1 / np.array(state.volumes), np.empty(mesh.nodes), np.empty(mesh.nodes)),
+            *(self.clocks, self.edges, self.details, ends, state.u, self.nodes),
             _aligned(row_cells + 2 * WIDTH),
             np.empty((tiles, 2)),
             _aligned(TILE + 3 * REACH + 2 * WIDTH if tiles else 0),
             np.empty((REACH, 2)),
         )
-        self.general = self._pack_general() if self.code else _NO_GENERAL
+        self.machine = (np.array(self.code, INSTRUCTION), _aligned((self.longest_program + 2) * RUN)) if self.code else _NO_CODE
+        self.general = self._pack_general() if self.general_fluxes else None
 
     def advance(self, t_stop: float) -> None:
         state, clock = self.state, self.clocks[0]
         clock["t_stop"] = t_stop
         while state.t < t_stop:
-            outcome = kernel.advance(*self.arguments, tuple(self.general))
+            outcome = kernel.advance(*self.arguments, self.machine, self.general)
             state.steps, _, _, state.t, *_, state.inflow = clock.item()
             if outcome == records.STALLED:
                 raise state.stalled()
-            if outcome == records.NEEDS_SURVEY:
+            if outcome == records.NEEDS_SURVEY and self.general:
                 for flux, wanted in zip(self.general_fluxes, self.general.fluxes, strict=True):
                     state.shapes[flux] = state.shapes[flux].covering(wanted["lo"], wanted["hi"])
                 self.general = self._pack_general()
+        state.nodes = self.nodes[0, : state.mesh.nodes]
         index = self.details["index"]
         state.passed[index] = self.edges["passed"]
         state.seen_lo[index], state.seen_hi[index] = self.details["seen_lo"], self.details["seen_hi"]
@@ -77,8 +80,8 @@ class CompiledStepper:
             width = 4 * REACH if tiles else cells
             place = (row, width, mesh.tails[k], mesh.heads[k], numbers.get(edge.flux, -1), 0)
             flux = edge.quadratic() or (0.0, 0.0, 0.0)
-            edges.append((*place, *flux, *state.scales[k], 1 / mesh.dx[k], 0.0, 0.0, 0.0, 0.0))
-            bounds = (state.boundary_lo[k], state.boundary_hi[k], seen_lo[k], seen_hi[k])
+            edges.append((*place, *flux, *state.scales[k], 1 / mesh.dx[k], 0.0, 0.0))
+            bounds = (0.0, 0.0, state.boundary_lo[k], state.boundary_hi[k], seen_lo[k], seen_hi[k])
             details.append((k, mesh.starts[k], cells, first_tile, tiles, edge.alpha, edge.speed, *bounds))
             row, first_tile = row + width + -width % WIDTH, first_tile + tiles
         return np.array(edges, records.EDGE), np.array(details, records.DETAIL), row, first_tile
@@ -94,24 +97,14 @@ class CompiledStepper:
         fluxes: list[tuple[float, ...]] = []
         turns: list[tuple[int, float, float]] = []
         peaks: list[tuple[float, float]] = []
-        for flux, (value, slope) in zip(self.general_fluxes, self.programs, strict=True):
+        for flux, (value, slope) in zip(self.general_fluxes, self.flux_programs, strict=True):
             shape = self.state.shapes[flux]
-            tables = (len(turns), len(turns) + len(shape.turns), len(peaks), len(peaks) + len(shape.peaks))
-            fluxes.append((value[0], *slope, *tables, shape.panels[0], shape.panels[-1]))
+            slices = (len(turns), len(turns) + len(shape.turns), len(peaks), len(peaks) + len(shape.peaks))
+            fluxes.append((value[0], *slope, *slices, shape.panels[0], shape.panels[-1]))
             turns += zip(shape.signs, [*shape.turns, math.inf], [*shape.turn_values, 0.0], strict=True)
             peaks += zip(shape.peaks, shape.peak_slopes, strict=True)
-        return _general(self.code, self.longest_program, fluxes, turns, peaks)
-
-
-def _general(code: list[Any], registers: int, fluxes: list[Any], turns: list[Any], peaks: list[Any]) -> General:
-    return General(
-        np.array(code, INSTRUCTION),
-        _aligned((registers + 1) * RUN).reshape(-1, RUN),
-        np.array(fluxes, records.FLUX),
-        np.array(turns, records.TURN),
-        np.array(peaks, records.PEAK),
-        np.empty(TILE + 2 * REACH),
-    )
+        tables = np.array(fluxes, records.FLUX), np.array(turns, records.TURN), np.array(peaks, records.PEAK)
+        return General(self.machine, *tables, _aligned(TILE + 2 * REACH + WIDTH))
 
 
 def _aligned(count: int) -> Floats:
@@ -121,4 +114,4 @@ def _aligned(count: int) -> Floats:
     return spare[skip : skip + count]
 
 
-_NO_GENERAL = _general([], 0, [], [], [])
+_NO_CODE = np.empty(0, INSTRUCTION), np.empty(0)

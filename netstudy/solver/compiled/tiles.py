@@ -86,7 +86,7 @@ def _all_equal(u: Any, start: int, value: float) -> Any:
 
 @helper
 def advance_tiles(
-    general: General, edge: Any, detail: Any, u: Any, ranges: Any, scratch: Any, taken: Any, tiny: float
+    general: General | None, edge: Any, detail: Any, u: Any, ranges: Any, scratch: Any, taken: Any, tiny: float
 ) -> None:
     """Take the steps (dt, pace) in `taken` on the inner cells of a long edge."""
     halo, halo_saved = TILE + 2 * REACH + 2 * WIDTH, False
@@ -106,7 +106,7 @@ def advance_tiles(
         halo_saved = True
         _pad(scratch, count)
         for step in range(len(taken)):
-            if edge.flux < 0:
+            if general is None or edge.flux < 0:
                 quadratic.update(edge, scratch, 0, count, taken[step, 0], taken[step, 1])
             else:
                 general_flux.update(general, edge, detail, scratch, as_index(0), count, taken[step, 0], taken[step, 1])

@@ -1,0 +1,77 @@
+"""How time and memory grow with cases and links, and what each block and flush costs the driver."""
+
+import time
+
+import netstudy as ns
+from benchmarks.measure import NETSTUDY, python, scratch, show
+from benchmarks.sweeps import run, warm_up, write_sweep
+from netstudy.sweep import blocks, recorder
+
+
+def show_growth(small, large):
+    show("time a unit, large to small", large[0] / small[0] / 10, f"{large[0]:.1f} s against {small[0]:.1f} s", at_most=1.2)
+    figures = f"{large[1] / 1e6:.0f} MB against {small[1] / 1e6:.0f} MB"
+    show("memory a unit, large to small", large[1] / small[1] / 10, figures, at_most=1.2)
+
+
+def million():
+    """1,000,000 level-5 cases against 100,000, profiles stored; the memory is the driver's"""
+    with scratch() as folder:
+        warm_up(folder)
+        print(f"  plan: {python(*NETSTUDY, 'plan', write_sweep(folder, 1000, 1000), '--out', 'new', cwd=folder)[0]:.1f} s")
+        small, large = (run(folder, write_sweep(folder, count, 1000)) for count in (100, 1000))
+        show_growth(small, large)
+        show("driver's memory in GB", large[1] / 1e9, "peak resident", at_most=1)
+
+
+def network():
+    """read, mesh and step a grid of 100,000 links against one of 10,000"""
+    script = """
+import time, psutil, netstudy as ns
+ns.solve(ns.Problem(flux="u", edges={"e": {}}, initial=1, t_end=1), 1)
+began, held = time.perf_counter(), psutil.Process().memory_info().rss
+problem = ns.Problem(network=ns.read_network("grid.csv"), flux="u*(1 - u)", initial="0.3*alpha", t_end=0.01)
+ns.solve(problem, 3, junction="per-lane")
+print(time.perf_counter() - began, held)
+"""
+    results = []
+    for rows in (25, 250):
+        links = ["from,to,length,lanes"]
+        for node in range(100 * rows):
+            for other in ((node + step) % (100 * rows) for step in (1, -1, 100, -100)):
+                links.append(f"{node},{other},{1 + node * other % 17 / 10},{1 + other % 3}")
+        with scratch() as folder:
+            (folder / "grid.csv").write_text("\n".join(links))
+            _, peak, output = python("-c", script, cwd=folder)
+        seconds, held = map(float, output.split())
+        results.append((seconds, peak - held))
+    show_growth(*results)
+
+
+def driver():
+    """the driver's processor time, scheduler included, for one block and for one flush"""
+    flushes, flush = [], recorder.Recorder.flush
+
+    def timed_flush(self):
+        began = time.process_time()
+        flush(self)
+        flushes.append(time.process_time() - began)
+
+    def spent(count):
+        with scratch() as folder:
+            study = ns.Study.from_file(folder / write_sweep(folder, count // 50, 50))
+            flushes.clear()
+            began = time.process_time()
+            study.run(folder / "s.zarr", workers=2, progress=False)
+            return time.process_time() - began - sum(flushes)
+
+    most_cases = blocks.MOST_CASES
+    blocks.MOST_CASES, recorder.Recorder.flush = 1, timed_flush
+    try:
+        _, few, many = spent(50), spent(100), spent(2100)
+    finally:
+        blocks.MOST_CASES, recorder.Recorder.flush = most_cases, flush
+    print(f"  a block: {(many - few) / 2000 * 1e3:.1f} ms; a flush: {sum(flushes) / len(flushes) * 1e3:.0f} ms")
+
+
+BENCHMARKS = [million, network, driver]
