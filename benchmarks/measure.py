@@ -31,7 +31,9 @@ def python(*arguments, cwd, environment=None):
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as messages:
         began, peak = time.perf_counter(), 0
         command, variables = [sys.executable, *map(str, arguments)], os.environ | (environment or {})
-        process = psutil.Popen(command, cwd=cwd, env=variables, stdout=output, stderr=messages, stdin=subprocess.DEVNULL)
+        process = psutil.Popen(
+            command, cwd=cwd, env=variables, stdout=output, stderr=messages, stdin=subprocess.DEVNULL
+        )
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 peak = max(peak, process.memory_info().rss)

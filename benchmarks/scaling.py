@@ -9,7 +9,12 @@ from netstudy.sweep import blocks, recorder
 
 
 def show_growth(small, large):
-    show("time a unit, large to small", large[0] / small[0] / 10, f"{large[0]:.1f} s against {small[0]:.1f} s", at_most=1.2)
+    show(
+        "time a unit, large to small",
+        large[0] / small[0] / 10,
+        f"{large[0]:.1f} s against {small[0]:.1f} s",
+        at_most=1.2,
+    )
     figures = f"{large[1] / 1e6:.0f} MB against {small[1] / 1e6:.0f} MB"
     show("memory a unit, large to small", large[1] / small[1] / 10, figures, at_most=1.2)
 
@@ -18,7 +23,9 @@ def million():
     """1,000,000 level-5 cases against 100,000, profiles stored; the memory is the driver's"""
     with scratch() as folder:
         warm_up(folder)
-        print(f"  plan: {python(*NETSTUDY, 'plan', write_sweep(folder, 1000, 1000), '--out', 'new', cwd=folder)[0]:.1f} s")
+        print(
+            f"  plan: {python(*NETSTUDY, 'plan', write_sweep(folder, 1000, 1000), '--out', 'new', cwd=folder)[0]:.1f} s"
+        )
         small, large = (run(folder, write_sweep(folder, count, 1000)) for count in (100, 1000))
         show_growth(small, large)
         show("driver's memory in GB", large[1] / 1e9, "peak resident", at_most=1)

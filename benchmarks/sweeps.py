@@ -85,7 +85,12 @@ def start_up():
         commands = [*NETSTUDY, "run", study], ["-c", "import xarray, zarr"], [*NETSTUDY, "--help"]
         rounds = [[python(*command, cwd=folder)[0] for command in commands] for _ in range(9)]
         finished, imports, usage = map(min, zip(*rounds, strict=True))
-        show("time to importing xarray and zarr", finished / imports, f"{finished:.2f} s against {imports:.2f} s", at_most=1.5)
+        show(
+            "time to importing xarray and zarr",
+            finished / imports,
+            f"{finished:.2f} s against {imports:.2f} s",
+            at_most=1.5,
+        )
         show("--help to the same", usage / imports, f"{usage:.2f} s")
 
 

@@ -1,5 +1,7 @@
 """The command line: parse, call, print. Each command imports what it needs, so that --help is instant."""
 
+import atexit
+import gc
 import io
 import json
 import sys
@@ -39,6 +41,8 @@ def main() -> None:
 
     Exit codes: 0 done, 1 some cases failed, 2 bad input or a refusal, 130 interrupted.
     """
+    # With Dask and Numba loaded, the garbage collection at exit takes a second, and we leave no file open.
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
 

@@ -140,11 +140,13 @@ class Study:
         Cases run on your Dask `client`, on the `cluster` of a profile file, or else on local `workers`,
         one for each CPU by default. A case that fails is reported and marked; it does not raise.
         """
-        from netstudy.analysis.dataset import open_study
-
         with interruptible(), choose_cluster(client=client, workers=workers, profile=cluster) as chosen:
             chosen.quiet = not progress
             plan = plan_study(self, Location(store), overwrite, for_run=True)
+            if len(plan.todo):
+                chosen.start_for(plan)
+            from netstudy.analysis.dataset import open_study  # slow, so best done while the workers start
+
             run_plan(plan, chosen, progress)
         return open_study(store)
 

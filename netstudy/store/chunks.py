@@ -115,6 +115,10 @@ def write_cases(array: ZarrArray, positions: Sequence[Indices], values: Array) -
         array[...] = values[0]
         return
     for members, region, places in by_chunk(array, positions, len(values)):
-        content = np.array(array[region])
+        sizes = [len(range(*part.indices(size))) for part, size in zip(region, array.shape, strict=False)]
+        is_whole = len(members) == math.prod(sizes)
+        content = (
+            np.empty((*sizes, *values.shape[1:]), array.dtype) if is_whole else np.require(array[region], None, "W")
+        )
         content[places] = values[members]
         array[region] = content

@@ -36,10 +36,11 @@ class Dispatcher:
         self.submitted, self.patience = 0, 3.0
 
     def run(self, progress: Progress) -> None:
-        threads, asked = 0, 0.0
+        threads, asked, began = 0, 0.0, time.monotonic()
         try:
             while self.flying or len(self.blocks):
-                if time.monotonic() - asked > (1.0 if threads else 0.1):
+                # Often at first, while workers arrive.
+                if time.monotonic() - asked > (1.0 if threads and time.monotonic() > began + 3 else 0.1):
                     threads = self.cluster.tend(self.plan, len(self.blocks) + len(self.flying))
                     asked = time.monotonic()
                 self._submit(threads)

@@ -16,6 +16,7 @@ from netstudy.store.reader import StoreReader
 from netstudy.store.schema import DONE, PENDING, Manifest, check_same_study, read_manifest
 from netstudy.store.writer import axis_entries, constants_digest
 from netstudy.sweep.grid import Grid
+from netstudy.sweep.packing import pack
 from netstudy.sweep.task import Estimate, Task
 
 
@@ -83,7 +84,12 @@ class Plan:
         if not len(self.todo):
             return []
         notes = self.task.check(self.grid.spread(np.flatnonzero(self.grid.selected()), 1000))
-        return notes if self.parts else []
+        _ = self.parts, self.packed_task  # both may refuse the study
+        return notes
+
+    @functools.cached_property
+    def packed_task(self) -> bytes:
+        return pack(self.task)
 
     @functools.cached_property
     def parts(self) -> list[Part]:

@@ -21,13 +21,9 @@ from netstudy.version import __version__
 
 def run(plan: Plan, cluster: Cluster, show_progress: bool = True) -> int:
     """Compute what the store lacks, and return how many cases failed. No cluster starts if none is needed."""
-    task = b""
-    if len(plan.todo):
-        from netstudy.sweep.packing import pack
-
-        task = pack(plan.task)
-        cluster.check_fits(plan)
-        cluster.start()
+    will_compute = len(plan.todo) > 0
+    if will_compute:
+        cluster.start_for(plan)
     with Lock(plan.location) as claim:
         plan.refresh()
         if plan.store_is_current:
@@ -35,7 +31,7 @@ def run(plan: Plan, cluster: Cluster, show_progress: bool = True) -> int:
         writer = StoreWriter(claim, plan.manifest, plan.grid.axes)
         recorder = Recorder(plan, writer)
         entry = {"started": now(), "cluster": cluster.description, "versions": _versions()}
-        has_work = bool(task) and len(plan.todo) > 0
+        has_work = will_compute and len(plan.todo) > 0
         with uninterrupted():
             if plan.replaces:
                 discard(claim)
@@ -43,7 +39,7 @@ def run(plan: Plan, cluster: Cluster, show_progress: bool = True) -> int:
             writer.begin(plan.stored, plan.tidy, plan.task.constants())
         try:
             if has_work:
-                _compute(plan, cluster, recorder, task, show_progress)
+                _compute(plan, cluster, recorder, show_progress)
         except BaseException:
             # Save what has arrived, but report the first error.
             with suppress(StoreError), uninterrupted():
@@ -54,14 +50,14 @@ def run(plan: Plan, cluster: Cluster, show_progress: bool = True) -> int:
         return recorder.failed
 
 
-def _compute(plan: Plan, cluster: Cluster, recorder: Recorder, task: bytes, show_progress: bool) -> None:
+def _compute(plan: Plan, cluster: Cluster, recorder: Recorder, show_progress: bool) -> None:
     from netstudy.sweep.block import Job
     from netstudy.sweep.dispatch import Dispatcher
 
     sides = tile_sides(plan)
     paths = _declare_fields(plan, recorder.writer, sides)
     names = frozenset(name for axis in plan.grid.axes for name in axis.coordinates())
-    job = Job(task, plan.grid, recorder.writer.claim, names, plan.split_dims, plan.family_dims, paths)
+    job = Job(plan.packed_task, plan.grid, recorder.writer.claim, names, plan.split_dims, plan.family_dims, paths)
     progress = progress_for(plan.location.stem, len(plan.todo), show_progress)
     try:
         Dispatcher(cluster, plan, BlockQueue(plan, sides), recorder, pickle.dumps(job)).run(progress)

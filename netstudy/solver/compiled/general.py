@@ -5,7 +5,18 @@ from typing import Any
 import numpy as np
 
 from netstudy.model.flux import NUDGE
-from netstudy.solver.compiled.lanes import WIDTH, greater, if_less, if_unequal, left_of, lesser, load, right_of, spread, store
+from netstudy.solver.compiled.lanes import (
+    WIDTH,
+    greater,
+    if_less,
+    if_unequal,
+    left_of,
+    lesser,
+    load,
+    right_of,
+    spread,
+    store,
+)
 from netstudy.solver.compiled.program import RUN, execute, execute_one
 from netstudy.solver.compiled.records import ENGQUIST_OSHER, FROM_LEFT, FROM_RIGHT, GODUNOV, LAX_FRIEDRICHS, General
 from netstudy.solver.jit import as_index, helper, inlined

@@ -10,7 +10,18 @@ from typing import Any
 import numpy as np
 
 from netstudy.model.algebra import OPERATIONS, Tree
-from netstudy.solver.compiled.lanes import WIDTH, greater, if_less, if_unequal, lesser, load, magnitude, root, spread, store
+from netstudy.solver.compiled.lanes import (
+    WIDTH,
+    greater,
+    if_less,
+    if_unequal,
+    lesser,
+    load,
+    magnitude,
+    root,
+    spread,
+    store,
+)
 from netstudy.solver.jit import helper, inlined
 
 RUN = 256

@@ -42,7 +42,9 @@ class CompiledStepper:
             _aligned(TILE + 3 * REACH + 2 * WIDTH if tiles else 0),
             np.empty((REACH, 2)),
         )
-        self.machine = (np.array(self.code, INSTRUCTION), _aligned((self.longest_program + 2) * RUN)) if self.code else _NO_CODE
+        self.machine = (
+            (np.array(self.code, INSTRUCTION), _aligned((self.longest_program + 2) * RUN)) if self.code else _NO_CODE
+        )
         self.general = self._pack_general() if self.general_fluxes else None
 
     def advance(self, t_stop: float) -> None:

@@ -56,7 +56,8 @@ class Cluster(abc.ABC):
     def _scale(self, workers: dict[str, Any], blocks: int) -> None:  # noqa: B027 (most have a fixed size)
         """Fit the cluster to the work that is left."""
 
-    def start(self) -> None:
+    def start_for(self, plan: Plan) -> None:
+        self.check_fits(plan)
         if self.client is not None:
             return
         try:
@@ -81,7 +82,7 @@ class Cluster(abc.ABC):
             self.memory = max(worker["memory_limit"] or math.inf for worker in workers.values())
             self.check_fits(plan)
         elif self._next_notice is None:
-            self._next_notice = time.monotonic() + 4
+            self._next_notice = time.monotonic() + 5
         elif time.monotonic() > self._next_notice:
             self._next_notice = time.monotonic() + 60
             say(f"waiting for workers: {self._waiting_for()}")

@@ -10,10 +10,12 @@ import re
 import shlex
 import subprocess
 import time
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from netstudy.errors import ClusterError, InputError, import_extra
+from netstudy.errors import ClusterError, InputError, import_extra, quoted
 from netstudy.sweep.clusters.base import LOOPBACK, Cluster
 from netstudy.sweep.clusters.security import credentials_in, temporary_credentials
 from netstudy.sweep.progress import say
@@ -34,7 +36,6 @@ class _Job:
     since: float
     last_seen: float | None = None
     last_busy: float = 0.0
-    state: str = "submitted"
 
 
 class JobQueue(Cluster):
@@ -49,6 +50,9 @@ class JobQueue(Cluster):
         for key in ("cores", "memory", "walltime"):
             if key not in options:
                 raise InputError(f"options.{key}", "missing; say what each job asks for")
+        for key in ("cores", "processes"):
+            if type(options.get(key, 1)) is not int or options.get(key, 1) < 1:
+                raise InputError(f"options.{key}", f"the value is {quoted(options[key])}; give a whole number from 1")
         self.options = {"processes": options["cores"], "job_name": "netstudy", **options}
         walltime = _seconds(str(options["walltime"]), kind)
         margin = min(300, walltime / 10)
@@ -73,12 +77,17 @@ class JobQueue(Cluster):
         protocol = "tls://" if self.tls else "tcp://"
         security = credentials_in(f"{self.shared_folder}/.netstudy-tls-XXXX") if self.tls else None
         options = {**self.options, "protocol": protocol, "security": security}
-        logs = options.pop("log_directory", None)  # naming it would create it
+        logs = options.get("log_directory")
+        missing = [f for f in (Path(logs), *Path(logs).parents) if not f.exists()] if isinstance(logs, str) else []
         try:
             job = self.cluster_class.job_cls(f"{protocol}SCHEDULER:PORT", name="netstudy-1", **options)
         except (TypeError, ValueError, ArithmeticError) as error:
             raise InputError("options", f"dask-jobqueue refuses them: {error}") from None
-        return str(job.job_script()) + (f"# and directives that send the logs to {logs}\n" if logs else "")
+        finally:
+            for folder in missing:  # dask-jobqueue makes them, but a plan writes nothing
+                with suppress(OSError):
+                    folder.rmdir()
+        return str(job.job_script())
 
     def _connect(self) -> Any:
         from distributed import Client
@@ -99,7 +108,9 @@ class JobQueue(Cluster):
         return client
 
     def _waiting_for(self) -> str:
-        return "; ".join(f"{self.kind} job {job.handle.job_id} is {job.state}" for job in self._jobs.values())
+        listing = self._listing() or {}
+        ids = [job.handle.job_id for job in self._jobs.values()]
+        return "; ".join(f"{self.kind} job {job} is {listing.get(job, 'not listed')}" for job in ids[:5])
 
     def _scale(self, workers: dict[str, Any], blocks: int) -> None:
         now = time.monotonic()
@@ -107,7 +118,7 @@ class JobQueue(Cluster):
         for address, worker in workers.items():
             if job := self._jobs.get("-".join(str(worker["name"]).split("-")[:2])):
                 job.last_busy = now if address in busy or job.last_seen is None else job.last_busy
-                job.last_seen, job.state, self._false_starts = now, "running", 0
+                job.last_seen, self._false_starts = now, 0
         self._drop_lost(now)
         wanted = min(self.most_jobs, math.ceil(blocks / self.options["cores"]))
         # Jobs that still wait go first, then idle ones.
@@ -123,7 +134,6 @@ class JobQueue(Cluster):
             self._listed, listing = now, self._listing()
         for name, job in list(self._jobs.items()):
             gone = listing is not None and job.handle.job_id not in listing and now - job.since > LISTING_SECONDS
-            job.state = (listing or {}).get(job.handle.job_id, job.state)
             if job.last_seen is not None and now - job.last_seen > GRACE_SECONDS:
                 self._cancel(name)
             elif job.last_seen is None and gone:

@@ -13,7 +13,7 @@ from typing import Any
 
 import psutil
 
-from netstudy.errors import InputError
+from netstudy.errors import ClusterError, InputError
 from netstudy.sweep.clusters.base import LOOPBACK, Cluster
 from netstudy.sweep.plan import Plan
 
@@ -67,18 +67,29 @@ class Local(Cluster):
         exits.enter_context(_main_not_imported_again())
         with _deaf_to_ctrl_c():
             cluster = LocalCluster(
-                n_workers=self.workers,
+                n_workers=0,
                 threads_per_worker=1,
                 processes=True,
                 memory_limit=int(self.memory) if self.memory < float("inf") else "auto",
                 host=LOOPBACK,
                 dashboard_address=f"{LOOPBACK}:0",
                 worker_dashboard_address=None,
+                preload=["netstudy.sweep.block"],
                 local_directory=tempfile.gettempdir(),
                 silence_logs=logging.CRITICAL,
             )
             exits.callback(_stop, cluster)
-            return exits.enter_context(Client(cluster, set_as_default=False))
+            cluster.scale(self.workers)  # they start while the driver sets the store up
+            self._cluster = cluster
+            return exits.enter_context(Client(cluster, set_as_default=False, direct_to_workers=True))
+
+    def _waiting_for(self) -> str:
+        return "the local processes are starting"
+
+    def _scale(self, workers: dict[str, Any], blocks: int) -> None:
+        states = [nanny.status.name for nanny in self._cluster.workers.values()]
+        if states and set(states) <= {"failed", "closed"}:
+            raise ClusterError("the local workers cannot start; check the memory limit and the temporary folder")
 
 
 def _stop(cluster: Any) -> None:
