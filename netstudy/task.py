@@ -31,6 +31,7 @@ RESULTS = {
     "l1_error": ((), "L¹ error"),
     "reference_error": ((), "estimated L¹ error of the reference"),
     "steps": ((), "time steps"),
+    "cell_updates": ((), "cells × time steps"),
     "dx": ((), "largest Δx"),
     "mass": ((), "mass"),
     "mass_defect": ((), "change of mass less the flow through open ends"),
@@ -103,6 +104,7 @@ class SolverTask(Task):
     def run(self, parameters: Parameters, prepared: Any, records: Mapping[str, Record]) -> dict[str, Any]:
         case = self.binding.case(parameters)
         state, results = march(case, record=records.get("u"))
+        results["cell_updates"] = state.mesh.cells * state.steps
         if self.reference:
             reference = prepared or reference_solution(self.reference, case, case.level)
             results["l1_error"] = reference.distance(state)

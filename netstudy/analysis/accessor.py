@@ -65,8 +65,8 @@ class DatasetAccessor:
         """The L¹ distance from each level to the next finer one, at the last output time."""
         return cells.self_convergence(self._dataset)
 
-    def plot_cost(self, cost: str = "wall_time", *, ax: Any = None) -> "Axes":
-        """The error against `cost`."""
+    def plot_cost(self, cost: str = "cell_updates", *, ax: Any = None) -> "Axes":
+        """The error against `cost`, which may also be "wall_time"."""
         from netstudy.analysis.figures.results import plot_cost
 
         return plot_cost(self._dataset, cost, ax)

@@ -22,9 +22,11 @@ def report_page(stores: Sequence[Location]) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {"shown": shown, "case_text": case_text, "label_text": label_text}
     template = resources.files("netstudy.analysis").joinpath("report.html").read_text(encoding="utf-8")
-    overview = [table for table in tables_of(stores) if table.headings] if len(stores) > 1 else []
+    studies = [_study(location) for location in stores]
+    converging = [store for store, study in zip(stores, studies, strict=True) if study["tables"][0].headings]
+    overview = tables_of(converging) if len(converging) > 1 else []
     return environment.from_string(template).render(
-        studies=[_study(location) for location in stores], overview=overview, version=__version__
+        studies=studies, overview=overview, version=__version__
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netstudy.analysis.orders import eoc, fitted_order
-from netstudy.analysis.selection import check_names, selected_positions
+from netstudy.analysis.selection import check_names, matching, selected_positions
 from netstudy.store.labels import Array, Indices, case_text
 from netstudy.store.location import Location
 from netstudy.store.reader import StoreReader
@@ -17,8 +17,10 @@ from netstudy.store.schema import DONE
 MOST_SERIES = 6
 MOST_ROWS = 40
 FITTED_LEVELS = 5
+# Selecting an edge or a vertex adds its results to the table.
+_PLACES = {"edge": ("edge_mass", "throughput"), "vertex": ("u_vertex",)}
 _SUMMARIES = {"least": 0, "median": 50, "greatest": 100}
-_NOT_SHOWN = ("dx", "reference_error", "physical")
+_NOT_SHOWN = ("dx", "cell_updates", "reference_error", "physical")
 
 
 class Number(NamedTuple):
@@ -55,18 +57,19 @@ class _Series(NamedTuple):
 def tables_of(stores: Sequence[Location], selection: Mapping[str, Any] = {}, in_full: bool = False) -> list[Table]:
     """One table for all the convergence studies, and one for each other. Unless `in_full`, they stay small."""
     readers = [StoreReader.open(location) for location in stores]
-    check_names(selection, [name for reader in readers for axis in reader.axes for name in axis.coordinates()])
+    known = [name for reader in readers for axis in reader.axes for name in axis.coordinates()]
+    check_names(selection, [*known, *_PLACES] if any(r.manifest.is_of_a_problem for r in readers) else known)
     series: list[_Series] = []
     captions: list[str] = []
     tables = []
     for store in readers:
         positions = selected_positions(store.axes, selection)
         has_levels = any(axis.name == "level" and axis.is_plain for axis in store.axes)
-        if has_levels and "l1_error" in _scalars(store):
+        if has_levels and "l1_error" in _scalars(store) and not selection.keys() & (set(_PLACES) - set(known)):
             found, caption = _series(store, positions, in_full, alone=len(readers) == 1)
             series, captions = series + found, captions + caption
         else:
-            tables.append(_results_table(store, positions, in_full))
+            tables.append(_results_table(store, positions, selection, in_full))
     return [_convergence_table(series, " ".join(captions)), *tables] if series else tables
 
 
@@ -126,11 +129,15 @@ def _convergence_table(series: Sequence[_Series], caption: str) -> Table:
     return Table(columns, list(rows.values()), [s.heading for s in series], footer if len(fitted) > 2 else (), caption)
 
 
-def _results_table(store: StoreReader, positions: list[Indices], in_full: bool) -> Table:
+def _results_table(store: StoreReader, positions: list[Indices], selection: Mapping[str, Any], in_full: bool) -> Table:
     title, grid = store.manifest.title or store.location.stem, np.ix_(*positions)
     is_ours = store.manifest.is_of_a_problem
     names = [name for name in _scalars(store) if in_full or not (is_ours and name in _NOT_SHOWN)]
     results = {name: np.ravel(store.result(name)[grid]) for name in names}
+    for dim in _PLACES if is_ours and store.manifest.variables else ():
+        if dim in selection:
+            index = int(matching(dim, store.variable(dim).values, selection[dim]).argmax())
+            results |= {name: np.ravel(store.result(name, index)[grid]) for name in _PLACES[dim]}
     done = np.ravel(store.status[grid] == DONE)
     if len(done) > MOST_ROWS and not in_full:
         rows = [
@@ -143,4 +150,4 @@ def _results_table(store: StoreReader, positions: list[Indices], in_full: bool) 
     for i, at in enumerate(itertools.product(*positions)):
         labels = [str(v) if isinstance(v, str | bool) else Number(v, ".10g") for v in store.labels_at(at).values()]
         rows.append([*labels, *(Number(values[i]) for values in results.values())])
-    return Table([*(name for axis in store.axes for name in axis.columns), *names], rows, caption=title)
+    return Table([*(name for axis in store.axes for name in axis.columns), *results], rows, caption=title)

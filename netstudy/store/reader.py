@@ -92,13 +92,15 @@ class StoreReader:
         with self.location.reporting(f"read {path}"):
             return Variable(array.metadata.dimension_names or (), read_all(array), dict(array.attrs))
 
-    def result(self, name: str) -> Array:
-        """A root variable with one number a case, and NaN for the cases that are not done."""
-        return np.where(self.status == DONE, self._read_into(np.full(self.shape, np.nan), name), np.nan)
+    def result(self, name: str, *index: int) -> Array:
+        """One number a case, at `index` if the variable has more, and NaN for the cases that are not done."""
+        return np.where(self.status == DONE, self._read_into(np.full(self.shape, np.nan), name, index), np.nan)
 
-    def _read_into(self, values: Array, name: str) -> Array:
+    def _read_into(self, values: Array, name: str, index: tuple[int, ...] = ()) -> Array:
         """While the store grows, an array may be shorter or longer than the axes that we read."""
-        stored = self.variable(name).values
+        array = self.array(name)
+        with self.location.reporting(f"read {name}"):
+            stored = np.asarray(array[(..., *index)])
         common = corner(map(min, stored.shape, self.shape))
         values[common] = stored[common]
         return values

@@ -61,6 +61,12 @@ def test_latex_keeps_names_as_text_and_compiles(cli, stores, tmp_path):
         subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], cwd=tmp_path, check=True, stdin=subprocess.DEVNULL)
 
 
+def test_selecting_an_edge_shows_its_results(cli, stores):
+    output = cli("table", stores[0], "--format", "csv", "--sel", "edge=out", "--sel", "initial=_flat", "--sel", "a=2")
+    expected = ns.open_study(stores[0]).throughput.sel(edge="out", initial="_flat", a=2).values.tolist()
+    assert [float(row["throughput"]) for row in csv.DictReader(io.StringIO(output.stdout))] == expected
+
+
 def test_many_cases_are_summarised(cli, stores):
     lines = cli("table", stores[1]).stdout.splitlines()
     errors = ns.open_study(stores[1]).l1_error.load()

@@ -68,6 +68,7 @@ def plot_profiles(fields: xr.Dataset, edges: Sequence[str] | None, ax: Any) -> l
             panel.plot(fine["x"].values, fine.values, color="black", linewidth=0.9, label="reference")
         panel.stairs(u[span], faces(x[span]), baseline=None, color=style.COLOURS[1], linewidth=1.5, label="computed")
         panel.set(xlabel="x", xlim=(0, x[span][-1]))
+        panel.locator_params(axis="x", nbins=3)
         panel.set_title(style.literal(name), fontsize="medium")
     axes[0].set_ylabel("u")
     if reference is not None:

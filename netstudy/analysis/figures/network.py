@@ -79,12 +79,6 @@ def _label(ax: Axes, name: str, curve: Any) -> None:
     dx, dy = (middle - before) / (np.hypot(*(middle - before)) or 1)
     head = {"arrowstyle": "-|>", "facecolor": "white", "edgecolor": "0.2", "linewidth": 0.6, "shrinkA": 0, "shrinkB": 0}
     ax.annotate("", middle, (-dx, -dy), textcoords="offset points", arrowprops=head | {"mutation_scale": 13})
-    ax.annotate(
-        style.literal(name),
-        middle,
-        (6 * dy, -6 * dx),
-        textcoords="offset points",
-        fontsize="small",
-        ha="left" if dy > 0.3 else "right" if dy < -0.3 else "center",
-        va="top" if dx > 0.3 else "bottom" if dx < -0.3 else "center",
-    )
+    angle = np.degrees(np.arctan2(dy, dx))
+    along = {"rotation": (angle + 90) % 180 - 90, "rotation_mode": "anchor", "ha": "center", "va": "center"}
+    ax.annotate(style.literal(name), middle, (10 * dy, -10 * dx), textcoords="offset points", fontsize="small", **along)

@@ -28,10 +28,14 @@ def edge_curves(network: Mapping[str, Array]) -> dict[str, Array]:
         if a == b:
             angle, radius = 2 * np.pi * _ALONG, typical * (0.22 + 0.08 * rank)
             curves[name] = start + radius * np.hstack([np.sin(angle), 1 - np.cos(angle)])
+            continue
+        to_the_right = np.array([chord[1], -chord[0]])
+        if (b, a) in totals:  # a two-way road: straight, with each direction on its own side
+            offset = (0.05 + 0.08 * rank) * min(1.0, typical / (np.hypot(*chord) or typical))
+            curves[name] = start + _ALONG * chord + offset * (1 - (2 * _ALONG - 1) ** 12) * to_the_right
         else:
-            bend = 0.07 + 0.12 * rank if (b, a) in totals else 0.35 * (rank - (totals[a, b] - 1) / 2)
-            to_the_right = np.array([chord[1], -chord[0]])
-            curves[name] = start + _ALONG * chord + 4 * bend * _ALONG * (1 - _ALONG) * to_the_right
+            bend = 1.4 * (rank - (totals[a, b] - 1) / 2)
+            curves[name] = start + _ALONG * chord + bend * _ALONG * (1 - _ALONG) * to_the_right
     return curves
 
 
@@ -49,7 +53,7 @@ def _places(network: Mapping[str, Array], pairs: list[tuple[Any, Any]]) -> dict[
     if networkx.is_directed_acyclic_graph(graph):  # from left to right, as the flow goes
         layers = networkx.topological_generations(graph)
         return {
-            node: np.array([x, 0.6 * ((len(layer) - 1) / 2 - y)])
+            node: np.array([x, 0.9 * ((len(layer) - 1) / 2 - y)])
             for x, layer in enumerate(layers)
             for y, node in enumerate(layer)
         }

@@ -45,7 +45,8 @@ class JobQueue(Cluster):
 
         self.kind, self.most_jobs, self.tls, self.shared_folder = kind, jobs, tls, shared_folder
         self.description = f"{kind} cluster of up to {jobs} job(s)"
-        self.cluster_class = getattr(import_extra("dask_jobqueue", "jobqueue"), QUEUES[kind])
+        with uninterrupted():  # this also undoes the handler by which the import makes Ctrl-C exit with 0
+            self.cluster_class = getattr(import_extra("dask_jobqueue", "jobqueue"), QUEUES[kind])
         self.scheduler_options = {"dashboard_address": f"{LOOPBACK}:0", **options.pop("scheduler_options", {})}
         for key in ("cores", "memory", "walltime"):
             if key not in options:

@@ -1,0 +1,79 @@
+"""The notebooks, and the examples in the README, the docs and the docstrings, run as written."""
+
+import doctest
+import importlib
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import netstudy as ns
+from netstudy.sweep.clusters.existing import GivenClient
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("name", ["paper", "capacity"])
+def test_the_notebook_is_stored_clean_and_runs(name, tmp_path, monkeypatch):
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(ROOT / f"studies/{name}.ipynb", as_version=4)
+    assert not any(cell.get("outputs") for cell in notebook.cells)
+    monkeypatch.delenv("MPLBACKEND")
+    shutil.copytree(ROOT / "studies/paper", tmp_path / "paper")
+    nbclient.execute(notebook, cwd=tmp_path, timeout=240)
+    shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in data for data in shown) >= 2
+    assert any("<progress" in data.get("text/html", "") for data in shown)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_page_runs_and_its_links_lead_somewhere(page, cli, client, tmp_path, monkeypatch):
+    """TOML that starts with a file name is saved, Python is run, and so are the commands of a console block."""
+    monkeypatch.setattr("netstudy.study.Local", lambda workers: GivenClient(client))
+    text, names = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
+    for language, block in re.findall(r"(?ms)^```(\w+)\n(.*?)^```", text):
+        if language in ("toml", "csv") and (file := re.match(r"# (\S+\.(toml|csv))\n", block)):
+            (tmp_path / file[1]).write_text(block, encoding="utf-8")
+            assert file[2] == "csv" or ns.Study.from_file(file[1])
+        elif language == "python":
+            exec(block, names)
+        elif language == "console":
+            for command, expected in re.findall(r"(?ms)^\$ netstudy ([^\n]*)\n(.*?)(?=^\$|\Z)", block):
+                result = cli(*shlex.split(command))
+                assert result.exit_code == 0, result.stderr
+                assert not expected or result.stdout.split() == expected.split()
+    assert all((page.parent / link).exists() for link in re.findall(r"\]\((?!http|#)([^)#]+)", text))
+
+
+@pytest.mark.parametrize("module", ["model.problem", "solver.solution", "theory.junction"])
+def test_docstring_examples(module):
+    result = doctest.testmod(importlib.import_module(f"netstudy.{module}"))
+    assert result.attempted
+    assert not result.failed
+
+
+def test_help_and_version_import_nothing_heavy():
+    for flag in ("--help", "--version"):
+        command = [sys.executable, "-X", "importtime", "-m", "netstudy", flag]
+        result = subprocess.run(command, capture_output=True, text=True, check=True)
+        assert "netstudy" in result.stdout
+        assert not re.search(r"numba|dask|xarray|sympy|matplotlib|numpy", result.stderr)
+
+
+def test_examples_are_listed_and_copied_but_never_over_the_users_work(cli, tmp_path):
+    assert {"paper", "capacity", "lane_closure", "cluster", "paper.ipynb"} <= set(cli("example").stdout.split())
+    assert cli("example", "capacity").exit_code == cli("example", "capacity").exit_code == 0
+    (tmp_path / "capacity.toml").write_text("mine")
+    assert cli("example", "capacity").exit_code == 2
+    assert (tmp_path / "capacity.toml").read_text() == "mine"
+    assert 'did you mean "paper"' in cli("example", "papre").stderr
+
+
+def test_every_exported_name_loads():
+    assert all(getattr(ns, name) for name in ns.__all__)
