@@ -101,8 +101,9 @@ class Fingerprint:
         return own
 
     def _function(self, function: types.FunctionType) -> str:
-        names = sorted(set(_names(function.__code__)))
-        reached = {name: function.__globals__[name] for name in names if name in function.__globals__}
+        uses = sorted(set(_names(function.__code__)))
+        names, scope = [name for name, _ in uses], function.__globals__
+        reached = {name: scope[name] for name, is_global in uses if is_global and name in scope}
         for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
             with suppress(ValueError):  # an empty cell
                 reached[name] = cell.cell_contents
@@ -114,7 +115,7 @@ class Fingerprint:
     def _record(self, name: str, value: object, attributes: list[str]) -> None:
         if isinstance(value, types.ModuleType) and is_user_module(value.__name__) and name.count(".") < 4:
             self.modules.add(value.__name__)
-            for attribute in attributes:
+            for attribute in dict.fromkeys(attributes):
                 if attribute in vars(value):
                     self._record(f"{name}.{attribute}", vars(value)[attribute], attributes)
         text = self._describe(value)
@@ -154,8 +155,11 @@ class Fingerprint:
         return f"{kind.__qualname__} {getattr(value, '__name__', '')}"
 
 
-def _names(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _names(code: types.CodeType) -> Iterator[tuple[str, bool]]:
+    """The names in the code, and whether each is a global's rather than an attribute's."""
+    for step in dis.get_instructions(code):
+        if step.opcode in dis.hasname:
+            yield step.argval, step.opname in ("LOAD_GLOBAL", "LOAD_NAME")
     for constant in code.co_consts:
         if inspect.iscode(constant):
             yield from _names(constant)

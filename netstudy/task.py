@@ -11,12 +11,13 @@ import numpy as np
 from netstudy.errors import InputError, LimitError, NetstudyError
 from netstudy.fingerprint import Fingerprint
 from netstudy.model import settings
+from netstudy.model.binding import Binding
 from netstudy.model.case import Case
 from netstudy.model.edges import dead_end_warnings
 from netstudy.model.formula import Formula
 from netstudy.model.identity import common_identity, data_identity
 from netstudy.model.parameters import check_name
-from netstudy.model.problem import Binding, Problem
+from netstudy.model.problem import Problem
 from netstudy.solver.cost import coarse_state, cost_of, short_edge_note
 from netstudy.solver.marching import NUMERICS_VERSION, check_scheme, march
 from netstudy.solver.mesh import Mesh

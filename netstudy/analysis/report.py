@@ -25,9 +25,7 @@ def report_page(stores: Sequence[Location]) -> str:
     studies = [_study(location) for location in stores]
     converging = [store for store, study in zip(stores, studies, strict=True) if study["tables"][0].headings]
     overview = tables_of(converging) if len(converging) > 1 else []
-    return environment.from_string(template).render(
-        studies=studies, overview=overview, version=__version__
-    )
+    return environment.from_string(template).render(studies=studies, overview=overview, version=__version__)
 
 
 def _study(location: Location) -> dict[str, Any]:

@@ -4,9 +4,9 @@ import json
 from collections.abc import Iterable
 
 from netstudy.fingerprint import digest
+from netstudy.model.binding import Binding
 from netstudy.model.data import UNNAMED, DataSpec
 from netstudy.model.formula import Formula, show
-from netstudy.model.problem import Binding
 
 MOST_LISTED_EDGES = 200
 

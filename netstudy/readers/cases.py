@@ -1,5 +1,6 @@
 """A CSV list of cases: a column for each parameter, and a row for each case."""
 
+import difflib
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -22,9 +23,20 @@ def read_cases(path: Path, known: Collection[str], notes: list[str]) -> dict[str
     columns: dict[str, list[Any]] = {}
     for name in sheet.columns:
         if known and recognise(name) is None:
-            problem = f"nothing uses the column {quoted(name)}; remove it, or name it one of {', '.join(sorted(known))}"
-            raise sheet.error(sheet.header_line, problem)
+            # A column of numbers, or one with nearly a parameter's name, was meant to have an effect.
+            has_numbers = any(
+                sheet.number(*cell) is not None for cell in zip(sheet.texts(name), sheet.lines, strict=True)
+            )
+            if has_numbers or difflib.get_close_matches(name.casefold(), known, cutoff=0.7):
+                problem = (
+                    f"nothing uses the column {quoted(name)}; remove it, or name it one of {', '.join(sorted(known))}"
+                )
+                raise sheet.error(sheet.header_line, problem)
+            notes.append(f"{path.name}: the column {quoted(name)} is not used")
+            continue
         columns[name] = [_cell(sheet, name, *cell) for cell in zip(sheet.texts(name), sheet.lines, strict=True)]
+    if not columns:
+        raise sheet.error(sheet.header_line, f"no column names a parameter; choose from {', '.join(sorted(known))}")
     first_lines: dict[tuple[Any, ...], int] = {}
     for line, row in zip(sheet.lines, zip(*columns.values(), strict=True), strict=True):
         if first_lines.setdefault(row, line) != line:
@@ -36,6 +48,8 @@ def _cell(sheet: Sheet, name: str, text: str, line: int) -> Any:
     if not text:
         raise sheet.error(line, f"{name} is blank; fill it in, or remove the row")
     value = sheet.number(text, line)
+    if value is None and text[0] + text[-1] == "()" and sheet.number(text[1:-1], line) is not None:
+        raise sheet.error(line, f"{text} may be a negative number; write it with a minus or without brackets")
     if value is None:
         return {"true": True, "false": False}.get(text.casefold(), text)
-    return int(text) if text.removeprefix("-").isdecimal() else value
+    return int(value) if text.removeprefix("-").isdecimal() else value

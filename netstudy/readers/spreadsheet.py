@@ -16,6 +16,7 @@ from netstudy.readers.text import read_text
 _SEPARATORS = ";\t,|"
 _HEADER_WITHIN = 50
 _BLANKS = ("", "null", "na", "n/a", "nan", "#n/a")
+_AS_ASCII = {ord("−"): "-", ord("–"): "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
 # One mark before three digits may set off thousands as well as decimals.
@@ -91,7 +92,7 @@ class Sheet:
     def number(self, text: str, line: int) -> float | None:
         """None if `text` is not a number."""
         if not text.isascii():
-            text = re.sub(r"\s", " ", text).replace("−", "-").replace("–", "-")
+            text = re.sub(r"\s", " ", text).translate(_AS_ASCII)
         if _EITHER.fullmatch(text) and text[-4] != self._decimal_mark(text[-4]):
             whole, decimal = text[:-4] + text[-3:], f"{text[:-4]}.{text[-3:]}0"
             raise self.error(line, f"{text} may mean {whole} or {decimal}; write it as one of those")

@@ -8,7 +8,8 @@ import numpy as np
 
 from netstudy.display import html_table
 from netstudy.model.algebra import Floats
-from netstudy.model.problem import Binding, Problem
+from netstudy.model.binding import Binding
+from netstudy.model.problem import Problem
 from netstudy.solver.marching import march
 from netstudy.solver.reference import reference_solution
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from netstudy.errors import InputError
 from netstudy.model.algebra import Floats
-from netstudy.model.problem import Binding, Problem
+from netstudy.model.binding import Binding
+from netstudy.model.problem import Problem
 from netstudy.solver import norms
 from netstudy.solver.marching import check_scheme
 from netstudy.solver.numpy_stepper import NumpyStepper

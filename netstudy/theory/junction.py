@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from netstudy.errors import InputError, SolverError
 from netstudy.model import settings
 from netstudy.model.algebra import Floats
-from netstudy.model.problem import Binding, Problem
+from netstudy.model.binding import Binding
+from netstudy.model.problem import Problem
 from netstudy.solver.balance import Arm, balanced_value, carrying, common_branch
 from netstudy.solver.numerical_fluxes import NUMERICAL_FLUXES, edge_flux
 from netstudy.solver.shape import shape_of

@@ -20,7 +20,8 @@ def queue(*filters):
 
 
 @pytest.fixture(autouse=True)
-def no_job_is_left():
+def no_job_is_left(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     yield
     try:
         wait_until(lambda: not queue(), 45)  # a cancelled job shows for a moment
@@ -68,9 +69,16 @@ def test_workers_retire_before_their_wall_time_and_others_take_over(tmp_path):
     assert any("lifetime" in log.read_text() for log in Path("netstudy-logs").glob("*.err"))
 
 
-@pytest.fixture(autouse=True)
-def in_its_own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_jobs_come_and_go_with_the_work_that_is_left(tmp_path):
+    def wait_for_the_queue(a):
+        """One case ends once both jobs run, and the other only once the idle job has been given back."""
+        wait_until(lambda: len(queue("--states=RUNNING")) == 2)
+        if a:
+            wait_until(lambda: len(queue("--states=RUNNING")) == 1)
+        return {"a_again": a}
+
+    dataset = ns.Study(wait_for_the_queue, {"a": [1, 0]}).run(tmp_path / "s.zarr", cluster=profile(tmp_path))
+    assert (dataset.status == 1).all()
 
 
 def test_waiting_is_explained_and_ctrl_c_empties_the_queue(tmp_path):

@@ -126,6 +126,7 @@ def test_a_file_over_the_limit_is_not_read(tmp_path):
         "a,initial\n0.5,día\n2,x\n".encode("utf-16"),
         "Cases for June\r\n\r\n A ; INITIAL ;\r\n0,5;día;\r\n;;\r\n2;x;\r\n".encode("cp1252"),
         'sep=,\na,initial\n"0,5", "día"\n2,x'.encode("utf-8-sig"),
+        "a,initial,Remarks\n０．５,día,try first\n2,x,\n".encode(),
         "a\tinitial\n5E-1\tdi\u0301a\n+2\tx\n".encode(),
     ],
 )
@@ -140,6 +141,7 @@ def test_case_lists_as_spreadsheets_save_them(tmp_path, content):
         (b'a,b\n"1,500",2\n', "line 2: 1,500 may mean 1500 or 1.5000"),
         (b"a;b\n1.500;2,5\n", "line 2: 1.500 may mean"),
         (b"a,b\n1,5,2\n", "line 2: more cells than the header"),
+        (b"a,b\n1,(2)\n", "may be a negative number"),
         (b"a,b\n1,\n", "line 2: b is blank"),
         (b"a,b\n1,2\n1,2.0\n", "line 3: the same case as on line 2"),
         (b"a,A\n1,2\n", "is there twice"),

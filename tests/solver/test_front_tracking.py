@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import netstudy as ns
-from netstudy.model.problem import Binding
+from netstudy.model.binding import Binding
 from netstudy.solver.fronts import network
 from netstudy.solver.marching import march
 from netstudy.solver.norms import l1_distance

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate
 
 import netstudy as ns
-from netstudy.model.problem import Binding
+from netstudy.model.binding import Binding
 from netstudy.solver.numerical_fluxes import edge_flux, engquist_osher, godunov
 from netstudy.solver.shape import shape_of
 from tests.helpers import star

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import netstudy as ns
-from netstudy.model.problem import Binding
+from netstudy.model.binding import Binding
 from netstudy.solver.compiled import stepper
 from netstudy.solver.marching import march
 from tests.helpers import PAPER, all_cells, random_data, random_edges, star

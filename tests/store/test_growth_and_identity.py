@@ -14,7 +14,7 @@ import netstudy as ns
 from netstudy import task
 from netstudy.store import lock
 from netstudy.store.location import Location
-from tests.helpers import MERGE, ROOT, assert_same_numbers, write_study
+from tests.helpers import MERGE, ROOT, all_cells, assert_same_numbers, write_study
 
 
 def study(folder, **replacements):
@@ -150,6 +150,9 @@ def test_a_store_of_format_1_opens_and_grows(run, tmp_path):
     assert "alpha" in old.failure.sel(a=-1).values[0]
     fields = ns.open_fields(tmp_path / "study.zarr", level=2).sel(a=2)
     assert (fields.u * fields.dx).sum("cell").values == pytest.approx([1, 1 + 1 / 2])
+    # If this fails, the numerics have changed, and NUMERICS_VERSION must rise.
+    today = ns.solve(ns.Study.from_file(definition).problem, 2, a=2)
+    assert fields.u.values == pytest.approx(all_cells(today), abs=1e-13)
     grown = run(study(tmp_path, text=definition.read_text(), a=("[-1, 2]", "[2, 3]")))
     assert grown.run.sel(level=2).values.tolist() == [0, 0, 1]
 

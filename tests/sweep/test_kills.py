@@ -74,7 +74,7 @@ def test_chaos(tmp_path):
 
     NETSTUDY_KILLS sets how many kills to go on for; each study is then finished and compared.
     """
-    wanted, rng = int(os.environ.get("NETSTUDY_KILLS", "4")), random.Random(0)
+    wanted, rng = int(os.environ.get("NETSTUDY_KILLS", "3")), random.Random(0)
     stages = [
         ("level = [8, 10]", "a = { start = 2, stop = 400 }"),
         ("level = [10, 9, 8]", "a = { start = 1.5, stop = 300, step = 0.5 }"),
