@@ -68,7 +68,7 @@ def trivial_function():
 
 def two_workers():
     """about a minute of levels 8 to 16"""
-    text = STAR.replace("default = 0.5", 'default = "0.3 + 0.1*sin(9*x)"').replace("0.2\nflux", "0.4\nflux")
+    text = STAR.replace("default = 0.5", 'default = "0.3 + 0.1*sin(9*x)"').replace("0.2\nflux", "0.3\nflux")
     with scratch() as folder:
         warm_up(folder)
         sweep = "level = { start = 8, stop = 16 }\na2 = [2, 2.5, 3, 3.5]\na3 = [2, 3, 4]"

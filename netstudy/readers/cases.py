@@ -19,24 +19,24 @@ def read_cases(path: Path, known: Collection[str], notes: list[str]) -> dict[str
         alike = [name for name in known if name.casefold() == canonical_name(heading).casefold()]
         return alike[0] if len(alike) == 1 else None
 
+    choices = ", ".join(sorted(known))
     sheet = Sheet(path, notes, recognise)
     columns: dict[str, list[Any]] = {}
     for name in sheet.columns:
+        cells = list(zip(sheet.texts(name), sheet.lines, strict=True))
         if known and recognise(name) is None:
             # A column of numbers, or one with nearly a parameter's name, was meant to have an effect.
             has_numbers = any(
                 sheet.number(*cell) is not None for cell in zip(sheet.texts(name), sheet.lines, strict=True)
             )
             if has_numbers or difflib.get_close_matches(name.casefold(), known, cutoff=0.7):
-                problem = (
-                    f"nothing uses the column {quoted(name)}; remove it, or name it one of {', '.join(sorted(known))}"
-                )
+                problem = f"nothing uses the column {quoted(name)}; remove it, or name it one of {choices}"
                 raise sheet.error(sheet.header_line, problem)
             notes.append(f"{path.name}: the column {quoted(name)} is not used")
             continue
-        columns[name] = [_cell(sheet, name, *cell) for cell in zip(sheet.texts(name), sheet.lines, strict=True)]
+        columns[name] = [_cell(sheet, name, *cell) for cell in cells]
     if not columns:
-        raise sheet.error(sheet.header_line, f"no column names a parameter; choose from {', '.join(sorted(known))}")
+        raise sheet.error(sheet.header_line, f"no column names a parameter; choose from {choices}")
     first_lines: dict[tuple[Any, ...], int] = {}
     for line, row in zip(sheet.lines, zip(*columns.values(), strict=True), strict=True):
         if first_lines.setdefault(row, line) != line:

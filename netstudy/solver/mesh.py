@@ -52,7 +52,7 @@ class Mesh:
         return slice(self.starts[k], self.starts[k + 1])
 
     def centres(self, k: int) -> Floats:
-        centres = np.arange(self.starts[k + 1] - self.starts[k]) * self.dx[k]
+        centres: Floats = np.arange(self.starts[k + 1] - self.starts[k], dtype=float) * self.dx[k]
         centres[-1] = self.lengths[k]
         return centres
 

@@ -22,11 +22,16 @@ _SETTINGS = {
     "distributed.scheduler.allowed-failures": 0,
     # A case that holds the GIL sends no heartbeats, and a dead process is noticed without them.
     "distributed.scheduler.worker-ttl": None,
-    "distributed.scheduler.work-stealing-interval": "100ms",
+    # Every core runs a worker, so whatever Dask spends on watching itself is taken from the cases.
+    "distributed.scheduler.work-stealing-interval": "250ms",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.worker.memory.monitor-interval": "500ms",
     "distributed.worker.profile.enabled": False,
     "distributed.worker.memory.pause": False,
+    # A user's function may start processes of its own.
     "distributed.worker.daemon": False,
-    "distributed.admin.system-monitor.gil.enabled": False,
     # Dask would have malloc return memory at once, which makes each NumPy temporary fault in anew.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
