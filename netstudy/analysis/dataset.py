@@ -1,6 +1,7 @@
 """A store as lazy xarray datasets."""
 
 import importlib
+import json
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -15,7 +16,7 @@ from netstudy.store.chunks import corner
 from netstudy.store.labels import Array, Axis, case_text, is_text
 from netstudy.store.location import Location
 from netstudy.store.reader import NETWORK, Group, StoreReader, group_path
-from netstudy.store.schema import BOOKKEEPING, DONE, FAILED, FORMAT, PENDING
+from netstudy.store.schema import BOOKKEEPING, DONE, FAILED, PENDING
 
 SOURCE = "netstudy_store"
 
@@ -49,7 +50,8 @@ def study_dataset(store: StoreReader) -> xr.Dataset:
         dx = np.fmax.reduce(store.result("dx"), axis=others)
         split = [dim for dim in dims if dim in manifest.split]
         dataset = dataset.drop_vars("dx").assign_coords(dx=(split, dx, dataset["dx"].attrs))
-    dataset.attrs |= {"netstudy_format": FORMAT, "definition": manifest.definition, "runs": manifest.runs}
+    # As text, since netCDF has no nested attributes.
+    dataset.attrs |= {key: json.dumps(getattr(manifest, key), ensure_ascii=False) for key in ("definition", "runs")}
     return _sorted(dataset, store, store.axes)
 
 

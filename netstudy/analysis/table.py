@@ -146,6 +146,8 @@ def _results_table(store: StoreReader, positions: list[Indices], selection: Mapp
         ]
         caption = f"{title}: over the {done.sum():,} of {len(done):,} cases that are done; pick some with --sel."
         return Table(["result", *_SUMMARIES], rows, caption=caption)
+    if not done.all():
+        results = {"status": np.ravel(store.status[grid]).astype(float), **results}
     rows = []
     for i, at in enumerate(itertools.product(*positions)):
         labels = [str(v) if isinstance(v, str | bool) else Number(v, ".10g") for v in store.labels_at(at).values()]

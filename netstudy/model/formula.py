@@ -97,7 +97,8 @@ def _required_arguments(function: Callable[..., Any]) -> tuple[str, ...]:
 def finite(given: object, key: str) -> float:
     if type(given) is not float:
         if isinstance(given, bool) or not isinstance(given, numbers.Real):
-            raise InputError(key, f"expected a number or an expression in quotes, not {quoted(given)}")
+            wanted = "a plain number" if isinstance(given, str) else "a number or an expression in quotes"
+            raise InputError(key, f"expected {wanted}, not {quoted(given)}")
         try:
             given = float(given)
         except OverflowError:

@@ -26,9 +26,7 @@ def read_cases(path: Path, known: Collection[str], notes: list[str]) -> dict[str
         cells = list(zip(sheet.texts(name), sheet.lines, strict=True))
         if known and recognise(name) is None:
             # A column of numbers, or one with nearly a parameter's name, was meant to have an effect.
-            has_numbers = any(
-                sheet.number(*cell) is not None for cell in zip(sheet.texts(name), sheet.lines, strict=True)
-            )
+            has_numbers = any(sheet.number(*cell) is not None for cell in cells)
             if has_numbers or difflib.get_close_matches(name.casefold(), known, cutoff=0.7):
                 problem = f"nothing uses the column {quoted(name)}; remove it, or name it one of {choices}"
                 raise sheet.error(sheet.header_line, problem)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from netstudy.display import html_table
+from netstudy.errors import InputError
 from netstudy.model.algebra import Floats
 from netstudy.model.binding import Binding
 from netstudy.model.problem import Problem
@@ -60,6 +61,8 @@ def solve(problem: Problem, /, level: int | None = None, *, backend: str = "numb
     >>> round(solve(problem, level=6).mass, 12)
     0.25
     """
+    if not isinstance(problem, Problem):
+        raise InputError("solve", "expected a Problem; for a study file, use Study.from_file(path).problem")
     if level is not None:
         values["level"] = level
     binding = Binding(problem, values, key="")

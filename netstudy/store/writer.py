@@ -209,7 +209,8 @@ class StoreWriter:
         for file in location.files():
             if file.endswith(".partial"):
                 location.delete(file)
-        for name in set(location.names()) - listed:
+        # Once the results are declared, any other array but `failure` is the user's own.
+        for name in (set(location.names()) if manifest.variables is None else {"failure"}) - listed:
             if location.names(name) in ([], ["zarr.json"], ["c", "zarr.json"]) and not location.is_file(name):
                 location.delete(name)
         for name in location.names(FIELDS):

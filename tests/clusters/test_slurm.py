@@ -1,5 +1,6 @@
 """Against a real one-node Slurm: run these through with_slurm.sh."""
 
+import json
 import os
 import signal
 import subprocess
@@ -112,5 +113,5 @@ def test_the_driver_as_a_job_resumes_after_a_requeue(long_study, tmp_path):
     wait_until(lambda: count_done(store))
     subprocess.run(["scancel", "--batch", "--signal", "USR1", job], check=True)
     wait_until(lambda: not queue(), 400)
-    assert [run["complete"] for run in ns.open_study(store).attrs["runs"]] == [False, True]
+    assert [run["complete"] for run in json.loads(ns.open_study(store).runs)] == [False, True]
     assert_same_numbers(store, long_study[1])

@@ -9,6 +9,7 @@ import warnings
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 
 import netstudy as ns
 from netstudy import task
@@ -34,7 +35,7 @@ def test_growth_computes_only_what_is_new(run, tmp_path):
     assert plain.a.values.tolist() == [2, 3, 2.5, 1]
 
     smaller = run(study(tmp_path, order=("level = [3, 4]\na = [2, 3]", "a = [2.5, 2.0]\nlevel = [4]")))
-    assert len(smaller.attrs["runs"]) == 2
+    assert len(json.loads(smaller.runs)) == 2
     assert smaller.mass.count() == 12
 
 
@@ -86,7 +87,7 @@ def test_comments_title_spelling_and_order_are_no_change(run, tmp_path):
             unused=("c = 0.2", 'c = "1/5"\nspare = 1'),
         )
     )
-    assert (dataset.title, len(dataset.attrs["runs"])) == ("Renamed", 1)
+    assert (dataset.title, len(json.loads(dataset.runs))) == ("Renamed", 1)
 
 
 def test_sets_of_initial_data_may_be_added_but_not_changed(run, tmp_path):
@@ -107,7 +108,7 @@ def test_a_changed_network_file_is_refused(run, tmp_path):
     (tmp_path / "roads.csv").write_text("from,to,length\na,b,1\nb,c,2\n")
     run(study(tmp_path, text=text))
     (tmp_path / "roads.csv").write_text("length;to;from\n2;c;b\n1,0;b;a\n")
-    assert len(run(study(tmp_path, text=text)).attrs["runs"]) == 1
+    assert len(json.loads(run(study(tmp_path, text=text)).runs)) == 1
     (tmp_path / "roads.csv").write_text("from,to,length\na,b,1\nb,c,3\n")
     with pytest.raises(ns.NetstudyError, match="network .* changed"):
         run(study(tmp_path, text=text))
@@ -128,7 +129,7 @@ def test_overwrite_replaces_a_store_and_nothing_else(run, tmp_path):
     run(study(tmp_path))
     opened_before = ns.open_study(tmp_path / "study.zarr")
     replaced = run(study(tmp_path, flux=("u*(1 - u)", "u"), level=("[3, 4]", "[3]")), overwrite=True)
-    assert (replaced.level.values.tolist(), len(replaced.attrs["runs"])) == ([3], 1)
+    assert (replaced.level.values.tolist(), len(json.loads(replaced.runs))) == ([3], 1)
     with pytest.raises(ns.NetstudyError, match="replaced or removed after it was opened"):
         opened_before.mass.load()
 
@@ -212,6 +213,15 @@ def test_a_kill_at_any_write_of_creation_growth_or_replacement_is_repaired(run, 
         with warnings.catch_warnings():
             warnings.simplefilter("error")
             xr.open_datatree(copy, engine="zarr")
+
+
+def test_repair_leaves_what_the_user_has_added(run, tmp_path):
+    run(study(tmp_path))
+    group = zarr.open_group(tmp_path / "study.zarr", use_consolidated=False)
+    group.create_array("mine", data=np.arange(3), dimension_names=["k"])
+    group.update_attributes({})  # drops the consolidated metadata, as a killed run does
+    run(study(tmp_path, a=("[2, 3]", "[4]")))
+    assert xr.open_zarr(tmp_path / "study.zarr").mine.values.tolist() == [0, 1, 2]
 
 
 def test_one_of_many_contenders_takes_over_a_dead_holders_lock(tmp_path):

@@ -27,6 +27,12 @@ def test_every_stored_number_is_the_solvers(run, tmp_path):
         np.testing.assert_array_equal(fields.netstudy.profile("out").x, solution.x["out"])
 
 
+def test_results_can_be_saved_as_netcdf(run, tmp_path):
+    dataset = run(ns.Study.from_file(write_study(tmp_path)))
+    dataset.to_netcdf(tmp_path / "results.nc", engine="scipy")
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "results.nc").throughput, dataset.throughput)
+
+
 def test_a_large_case_is_written_time_by_time(run, tmp_path):
     problem = star(["1 + x"], [1], flux="u", t_end=1e-3, times={"start": 0, "stop": "t_end", "num": 11})
     run(ns.Study(problem, {"level": [15, 18]}))
