@@ -59,7 +59,7 @@ def trivial_function():
             return python(PEERS / "trivial.py", tool, cwd=folder)[0]
 
     ours = min(seconds("netstudy") for _ in range(2))
-    print(f"  netstudy: {ours:.1f} s")
+    print(f"  netstudy: {ours:.1f} s, and {min(seconds('netstudy-one-case') for _ in range(2)):.1f} s for one case")
     for tool in ("xyzpy", "pipefunc"):
         if has_peer(tool, tool):
             theirs = min(seconds(tool) for _ in range(2))

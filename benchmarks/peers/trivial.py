@@ -11,10 +11,10 @@ def row(a, b):
     return np.full(160, a + b / 1000)
 
 
-def with_netstudy():
+def with_netstudy(a=A, b=B):
     import netstudy as ns
 
-    ns.Study(lambda a, b: {"y": row(a, b)}, {"a": A, "b": B}).run("out.zarr", workers=2)
+    ns.Study(lambda a, b: {"y": row(a, b)}, {"a": a, "b": b}).run("out.zarr", workers=2)
 
 
 def with_xyzpy():
@@ -38,4 +38,6 @@ def with_pipefunc():
 
 
 if __name__ == "__main__":
-    {"netstudy": with_netstudy, "xyzpy": with_xyzpy, "pipefunc": with_pipefunc}[sys.argv[1]]()
+    tools = {"netstudy": with_netstudy, "xyzpy": with_xyzpy, "pipefunc": with_pipefunc}
+    tools["netstudy-one-case"] = lambda: with_netstudy([0], [0])
+    tools[sys.argv[1]]()

@@ -104,7 +104,7 @@ def test_bad_requests(cli, stores, arguments, message):
         ("cost", "png", b"\x89PNG"),
     ],
 )
-@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.filterwarnings("error::UserWarning", "ignore::DeprecationWarning")  # pyparsing's are both
 def test_every_figure_is_drawn_from_an_unfinished_store_with_hostile_names(cli, stores, tmp_path, kind, suffix, start):
     assert cli("plot", stores[0], "--kind", kind, "-o", f"f.{suffix}").exit_code == 0
     assert (tmp_path / f"f.{suffix}").read_bytes().startswith(start)
