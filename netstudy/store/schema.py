@@ -66,13 +66,12 @@ class Manifest:
 def read_manifest(location: Location) -> tuple[Manifest | None, bool]:
     """The manifest, or None where there is room for a new store; and whether the last run ended in order."""
     with location.reporting("read the store"):
+        names = location.names()
+        # A kill during a run's very first write leaves only Zarr's temporary file to show for it.
+        temporary = [name for name in names if name.startswith("zarr.") and name.endswith(".partial")]
+        if names == temporary and not location.is_file():
+            return None, False
         content = location.read("zarr.json")
-        if content is None:
-            # A kill during the very first write leaves only Zarr's temporary file.
-            others = [n for n in location.names() if not (n.startswith("zarr.") and n.endswith(".partial"))]
-            if not others and not location.is_file():
-                return None, False
-            content = location.read("zarr.json")  # a run may just have made it
     try:
         document = json.loads(content or b"")
         attributes = document["attributes"]
@@ -85,7 +84,7 @@ def read_manifest(location: Location) -> tuple[Manifest | None, bool]:
         manifest = Manifest(attributes["title"], attributes["definition"], attributes["runs"], **attributes["layout"])
     except (ValueError, KeyError, TypeError):
         raise StoreError(f"{location}: this is not a netstudy store, and is left as it is; give another path") from None
-    return manifest, bool(document.get("consolidated_metadata"))
+    return manifest, bool(document.get("consolidated_metadata")) and not temporary
 
 
 def check_same_study(location: Location, stored: Manifest, wanted: Manifest) -> None:

@@ -67,8 +67,7 @@ class StoreWriter:
             self.commit()
 
             self.groups = {group.path: group for group in stored.groups()} if stored else {}
-            # A kill in the first write to a finished store leaves it looking tidy.
-            if not tidy or any(name.endswith(".partial") for name in self.location.names()):
+            if not tidy:
                 self._remove_leftovers(constants)
             if manifest.journal:
                 self._grow()
