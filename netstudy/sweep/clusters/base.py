@@ -2,6 +2,7 @@
 
 import abc
 import importlib.util
+import logging
 import math
 import time
 from contextlib import ExitStack
@@ -60,6 +61,10 @@ class Cluster(abc.ABC):
         self.check_fits(plan)
         if self.client is not None:
             return
+        from distributed.utils import silence_logging_cmgr
+
+        # Outermost, since Dask logs tracebacks of closed connections after a cluster's own silence has ended.
+        self._exits.enter_context(silence_logging_cmgr(logging.CRITICAL))
         try:
             self.client = self._connect()
         except NetstudyError:

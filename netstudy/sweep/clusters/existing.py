@@ -1,7 +1,6 @@
 """A cluster that is the user's own, and is left running."""
 
 import json
-import logging
 from pathlib import Path
 from typing import Any
 
@@ -38,9 +37,7 @@ class RunningScheduler(Cluster):
 
     def _connect(self) -> Any:
         from distributed import Client
-        from distributed.utils import silence_logging_cmgr
 
-        self._exits.enter_context(silence_logging_cmgr(logging.CRITICAL))
         client = Client(self.address, set_as_default=False)
         self._exits.callback(client.close)
         return client
