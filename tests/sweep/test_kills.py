@@ -31,7 +31,7 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
 RUN = [*NETSTUDY, "run", "merge.toml", "--workers", "2"]
 # Level 24 takes hours, so it is always in the middle of its case when a test acts.
 ENDLESS = {"levels": ("level = [3, 4]", "level = [3, 4, 24]"), "a": ("a = [2, 3]", "a = [2]")}
-ENDLESS["fields"] = ("t_end", "fields = false\nt_end")
+ENDLESS["end"] = ("t_end = 0.2", "fields = false\nt_end = 50")
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
