@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from netstudy.model.algebra import Floats
 from netstudy.model.data import Profile
 from netstudy.model.flux import Flux
@@ -29,6 +31,10 @@ class Edge(NamedTuple):
 
     def f(self, u: Floats) -> Floats:
         return self.speed * self.alpha * self.flux.value(u / self.alpha)
+
+    def sample(self, u: Floats) -> Floats:
+        """`f` at values that the solution may never reach: NaN where a callable refuses them."""
+        return self.speed * self.alpha * self.flux.sample(np.asarray(u / self.alpha))
 
     def quadratic(self) -> tuple[float, float, float] | None:
         """The coefficients of the edge's flux in u, if it is quadratic."""

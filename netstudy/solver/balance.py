@@ -24,7 +24,7 @@ class Arm(NamedTuple):
     def f(self, u: float) -> float:
         if coefficients := self.edge.quadratic():
             return coefficients[0] + u * (coefficients[1] + u * coefficients[2])
-        return self.edge.speed * self.edge.alpha * float(self.edge.flux.sample(np.array(u / self.edge.alpha)))
+        return float(self.edge.sample(np.array(u)))
 
 
 def balanced_value(arms: Sequence[Arm], signs: Sequence[int] = (1, -1)) -> float | None:

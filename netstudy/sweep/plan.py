@@ -97,11 +97,14 @@ class Plan:
         parts = []
         for members in groups_of(keys):
             cases = self.todo[members]
-            position = self.grid.unravel(cases[:1])
-            at = {self.grid.axes[dim].name: int(position[dim][0]) for dim in self.split_dims}
-            parts.append(Part(int(keys[members[0]]), at, cases))
+            parts.append(Part(int(keys[members[0]]), self.split_position(cases), cases))
             self._estimate(parts[-1])
         return parts
+
+    def split_position(self, cases: Indices) -> dict[str, int]:
+        """Where on the split axes the cases of one group lie."""
+        position = self.grid.unravel(cases[:1])
+        return {self.grid.axes[dim].name: int(position[dim][0]) for dim in self.split_dims}
 
     def _estimate(self, part: Part) -> None:
         """From the first valid case. If there is none, the workers will say what is wrong with each."""

@@ -34,18 +34,17 @@ class Recorder:
 
     def add(self, batch: Batch) -> None:
         writer, manifest = self.writer, self.writer.manifest
-        root, group = (batch.variables, batch.coordinates), None
+        root, group, problem = (batch.variables, batch.coordinates), None, None
         if self.plan.task.arrays_in_groups and manifest.split:
             root = ({k: v for k, v in batch.variables.items() if not v.dims}, {})
             arrays = {k: v for k, v in batch.variables.items() if v.dims}
-            position = self.plan.grid.unravel(batch.cases[:1])
-            at = {writer.axes[dim].name: int(position[dim][0]) for dim in self.plan.split_dims}
+            at = self.plan.split_position(batch.cases)
             group = writer.groups.get(writer.path_of(at)) or writer.declare_group(at, arrays, batch.coordinates)
             problem = self._mismatch(group, arrays, batch.coordinates)
         if manifest.variables is None:
             writer.declare_root(*root)
         listing = Group("", {}, manifest.variables or [], manifest.coordinates)
-        if problem := (group and problem) or self._mismatch(listing, *root):
+        if problem := problem or self._mismatch(listing, *root):
             self.fail(dict.fromkeys(batch.cases.tolist(), problem))
             return
         for name, variable in batch.variables.items():

@@ -3,7 +3,6 @@
 import importlib.metadata
 import pickle
 import platform
-from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -86,6 +85,6 @@ def _finish(recorder: Recorder, entry: dict[str, Any], complete: bool) -> None:
     recorder.writer.end()
 
 
-def _versions(packages: Sequence[str] = ("numpy", "numba", "scipy", "dask", "zarr")) -> Mapping[str, str]:
-    found = {name: importlib.metadata.version(name) for name in packages}
+def _versions() -> dict[str, str]:
+    found = {name: importlib.metadata.version(name) for name in ("numpy", "numba", "scipy", "dask", "zarr")}
     return {"netstudy": __version__, "python": platform.python_version(), **found}

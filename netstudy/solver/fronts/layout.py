@@ -64,8 +64,7 @@ class Layout:
 
     def f(self, k: int, u: Floats) -> Floats:
         """Edge k's flux in the downwind direction."""
-        edge = self.roads[k].edge
-        return self.sign * edge.speed * edge.alpha * edge.flux.sample(u / edge.alpha)
+        return self.sign * self.roads[k].edge.sample(u)
 
     def first_outflows(self) -> list[Steps]:
         """Each edge's outflow over time, if it stayed as it begins."""

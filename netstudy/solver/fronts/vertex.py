@@ -72,5 +72,4 @@ class Vertex:
         return Steps(total.bounds, values)
 
     def _carried(self, value: Floats) -> Any:
-        lanes = ((arm.edge, arm.scale * value / arm.edge.alpha) for arm in self.downwind)
-        return self.sign * sum(edge.speed * edge.alpha * edge.flux.sample(v) for edge, v in lanes)
+        return self.sign * sum(arm.edge.sample(arm.scale * value) for arm in self.downwind)
