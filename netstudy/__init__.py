@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from netstudy.model.network import Network
     from netstudy.model.problem import Problem
     from netstudy.readers.network import read_network
-    from netstudy.solver.solution import Solution, solve
+    from netstudy.solving.solution import Solution, solve
     from netstudy.study import Study
 
 __all__ = [
@@ -34,12 +34,12 @@ __all__ = [
 _HOMES = {
     "Network": "model.network",
     "Problem": "model.problem",
-    "Solution": "solver.solution",
+    "Solution": "solving.solution",
     "Study": "study",
     "open_fields": "analysis.dataset",
     "open_study": "analysis.dataset",
     "read_network": "readers.network",
-    "solve": "solver.solution",
+    "solve": "solving.solution",
 }
 
 

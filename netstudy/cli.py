@@ -15,7 +15,7 @@ from netstudy.errors import InputError, NetstudyError, printable
 from netstudy.version import __version__
 
 if TYPE_CHECKING:
-    from netstudy.sweep.plan import Plan
+    from netstudy.sweep.driver.plan import Plan
 
 FAILED_CASES, REFUSED, INTERRUPTED = 1, 2, 130
 FIGURES = ("convergence", "profiles", "spacetime", "network", "animation", "heatmap", "cost")
@@ -86,8 +86,8 @@ def run(
     """Run, resume or extend studies, and print their table."""
     from netstudy.analysis.formats import render
     from netstudy.analysis.table import tables_of
+    from netstudy.base.signals import interruptible
     from netstudy.study import choose_cluster, run_plan
-    from netstudy.sweep.signals import interruptible
 
     with interruptible(), choose_cluster(workers=workers, scheduler=scheduler, profile=cluster) as chosen:
         plans = _plans(studies, out, overwrite, for_run=True)
@@ -106,8 +106,8 @@ def run(
 @_cluster
 def plan(studies: Sequence[Path], out: str, workers: int | None, cluster: Path | None) -> None:
     """Show what a run would do and cost. Writes nothing."""
-    from netstudy.reporting import plan_summary
     from netstudy.study import choose_cluster
+    from netstudy.sweep.driver.messages import plan_summary
 
     chosen = choose_cluster(workers=workers, profile=cluster)
     for planned in _plans(studies, out, overwrite=False, for_run=False):
@@ -196,6 +196,6 @@ def report(stores: Sequence[str], output: Path) -> None:
 @click.argument("name", required=False)
 def example(name: str | None) -> None:
     """List the bundled examples, or copy one here."""
-    from netstudy.examples import bundled, copy_example
+    from netstudy.bundled.examples import bundled, copy_example
 
     click.echo("\n".join(bundled()) if name is None else copy_example(name, Path()))

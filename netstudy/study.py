@@ -7,30 +7,30 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from netstudy import tables
-from netstudy.display import html_table
+from netstudy.base import keys
+from netstudy.base.display import html_table
+from netstudy.base.progress import say
+from netstudy.base.signals import interruptible
 from netstudy.errors import InputError, NetstudyError, SolverError, within
+from netstudy.files.text import beside
+from netstudy.files.toml import read_toml
 from netstudy.model import settings
 from netstudy.model.problem import Problem
 from netstudy.readers.cases import read_cases
 from netstudy.readers.study_file import read_study
-from netstudy.readers.text import beside
-from netstudy.readers.toml import read_toml
-from netstudy.reporting import after_run
+from netstudy.solving.problem_task import SolverTask, SweepReader
 from netstudy.store.labels import label_text
 from netstudy.store.location import Location
 from netstudy.store.lock import refuse_if_in_use
-from netstudy.sweep import runner
-from netstudy.sweep.axes import read_axes
 from netstudy.sweep.clusters.base import Cluster
 from netstudy.sweep.clusters.existing import GivenClient, RunningScheduler
 from netstudy.sweep.clusters.local import Local
-from netstudy.sweep.function import FunctionTask
-from netstudy.sweep.plan import Plan
-from netstudy.sweep.progress import say
-from netstudy.sweep.signals import interruptible
-from netstudy.sweep.task import Task
-from netstudy.task import SolverTask, SweepReader
+from netstudy.sweep.definition.axes import read_axes
+from netstudy.sweep.definition.function_task import FunctionTask
+from netstudy.sweep.definition.task import Task
+from netstudy.sweep.driver import runner
+from netstudy.sweep.driver.messages import after_run
+from netstudy.sweep.driver.plan import Plan
 
 if TYPE_CHECKING:
     import xarray
@@ -80,7 +80,7 @@ class Study:
         split_by: str | Sequence[str] = (),
         version: str | int | None = None,
     ) -> None:
-        given = tables.named({} if sweep is None else sweep, "sweep")
+        given = keys.named({} if sweep is None else sweep, "sweep")
         self._task: Task
         self._problem = task if isinstance(task, Problem) else None
         if isinstance(task, Problem):
@@ -101,8 +101,8 @@ class Study:
 
     def _with_csv_read(self, sweep: dict[str, Any], names: Collection[str], folder: Path) -> dict[str, Any]:
         for name, spec in sweep.items():
-            if isinstance(spec, Mapping) and "csv" in map(tables.folded, spec):
-                file = tables.keyed(spec, f"sweep.{name}", ("csv",)).get("csv")
+            if isinstance(spec, Mapping) and "csv" in map(keys.folded, spec):
+                file = keys.keyed(spec, f"sweep.{name}", ("csv",)).get("csv")
                 sweep[name] = {"zip": read_cases(beside(folder, file, f"sweep.{name}.csv"), names, self._notes)}
         return sweep
 
@@ -196,7 +196,7 @@ def run_plan(plan: Plan, cluster: Cluster, progress: bool = True) -> int:
 
 
 def _setting(name: str, known: Collection[str]) -> str:
-    return tables.folded(name) if name not in known and tables.folded(name) in settings.SETTINGS else name
+    return keys.folded(name) if name not in known and keys.folded(name) in settings.SETTINGS else name
 
 
 def _arguments(function: Callable[..., Any]) -> list[str]:

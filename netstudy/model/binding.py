@@ -3,15 +3,15 @@
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-from netstudy import tables
+from netstudy.base import keys
 from netstudy.errors import InputError, join_quoted, quoted, unknown
+from netstudy.expressions.parser import canonical_name
 from netstudy.model import settings
 from netstudy.model.case import Case, Edge
 from netstudy.model.data import UNNAMED, DataSpec, Profile, ProfileSpec
 from netstudy.model.edges import INITIAL, NEUMANN, Boundary, EdgeSpec
 from netstudy.model.flux import Flux, flux_of
 from netstudy.model.formula import Curve, Formula, Value, finite, number, positive, resolve
-from netstudy.model.parser import canonical_name
 from netstudy.model.problem import Problem
 
 
@@ -91,7 +91,7 @@ class Binding:
         for name, canonical in self.canonical.items():
             if canonical not in used and name not in settings.SETTINGS:
                 hint = unknown("name", name, used | set(settings.SETTINGS)).partition("; ")[2]
-                raise InputError(tables.join(key, name), f"nothing uses {quoted(name)}; remove it or use it ({hint})")
+                raise InputError(keys.join(key, name), f"nothing uses {quoted(name)}; remove it or use it ({hint})")
 
     def case(self, given: Mapping[str, Any]) -> Case:
         values = self.parameters.values(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netstudy.model.algebra import Floats
+from netstudy.expressions.trees import Floats
 from netstudy.model.data import Profile
 from netstudy.model.flux import Flux
 from netstudy.model.formula import Curve

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from netstudy import tables
+from netstudy.base import keys
 from netstudy.errors import InputError, join_quoted, unknown
 from netstudy.model import patterns
 from netstudy.model.formula import Curve, Formula, Value, number, read_value, resolve, show
@@ -71,7 +71,7 @@ def read_data(table: object, key: str, edges: Collection[str], vertices: Collect
     """The sets of data under `[initial]` or `[exact]` by name; a single plain one is `UNNAMED`."""
     if not isinstance(table, Mapping) or _is_piecewise(table):
         table = {"default": table}
-    entries = tables.named(table, key)
+    entries = keys.named(table, key)
     sets = [name for name, entry in entries.items() if _is_set(name, entry)]
     if not sets:
         return {UNNAMED: _read_set(entries, key, edges, vertices)}
@@ -85,11 +85,11 @@ def read_data(table: object, key: str, edges: Collection[str], vertices: Collect
 
 
 def _is_keyword(name: object) -> bool:
-    return tables.folded(name) in ("default", "vertices") or patterns.is_pattern(str(name))
+    return keys.folded(name) in ("default", "vertices") or patterns.is_pattern(str(name))
 
 
 def _is_piecewise(entry: Mapping[object, object]) -> bool:
-    return any(tables.folded(word) in ("breaks", "values") for word in entry)
+    return any(keys.folded(word) in ("breaks", "values") for word in entry)
 
 
 def _is_set(name: str, entry: object) -> bool:
@@ -97,9 +97,9 @@ def _is_set(name: str, entry: object) -> bool:
 
 
 def _read_set(table: object, key: str, edges: Collection[str], vertices: Collection[str]) -> DataSpec:
-    entries = tables.named(table, key)
-    words = [name for name in entries if name not in edges and tables.folded(name) in ("default", "vertices")]
-    special = tables.keyed({word: entries.pop(word) for word in words}, key, ("default", "vertices"))
+    entries = keys.named(table, key)
+    words = [name for name in entries if name not in edges and keys.folded(name) in ("default", "vertices")]
+    special = keys.keyed({word: entries.pop(word) for word in words}, key, ("default", "vertices"))
     for name in entries:
         if name not in edges and not patterns.is_pattern(name):
             raise InputError(key, unknown("edge", name, [*edges, "default", "vertices"]))
@@ -110,7 +110,7 @@ def _read_set(table: object, key: str, edges: Collection[str], vertices: Collect
     if missing := [edge for edge in edges if edge not in profiles]:
         raise InputError(key, f"no data for the edge {join_quoted(missing)}; add an entry, or a default")
     stated = {}
-    for name, value in tables.named(special.get("vertices", {}), f"{key}.vertices").items():
+    for name, value in keys.named(special.get("vertices", {}), f"{key}.vertices").items():
         if name not in vertices:
             raise InputError(f"{key}.vertices", unknown("vertex", name, vertices))
         stated[name] = read_value(value, f"{key}.vertices.{name}")
@@ -120,8 +120,8 @@ def _read_set(table: object, key: str, edges: Collection[str], vertices: Collect
 def _read_profile(entry: object, key: str) -> ProfileSpec:
     if not isinstance(entry, Mapping):
         return ProfileSpec((), (read_value(entry, key, "x"),))
-    table = tables.keyed(entry, key, ("breaks", "values"))
-    breaks, values = (tables.listed(table.get(word, []), f"{key}.{word}") for word in ("breaks", "values"))
+    table = keys.keyed(entry, key, ("breaks", "values"))
+    breaks, values = (keys.listed(table.get(word, []), f"{key}.{word}") for word in ("breaks", "values"))
     if len(values) != len(breaks) + 1:
         raise InputError(key, f"{len(breaks)} break(s) need {len(breaks) + 1} values, not {len(values)}")
     spec = ProfileSpec(

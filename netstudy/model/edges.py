@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from netstudy import tables
+from netstudy.base import keys
 from netstudy.errors import InputError, join_quoted, unknown
 from netstudy.model import patterns
 from netstudy.model.formula import Formula, Value, read_value, show
@@ -43,7 +43,7 @@ class EdgeSpec(NamedTuple):
 
 def read_edges(table: object, network: Network | None, flux: Value | None) -> tuple[EdgeSpec, ...]:
     """The edges in natural order of their names, so that the order in a file changes no result."""
-    given = {name: _read_entry(entry, f"edges.{name}") for name, entry in tables.named(table, "edges").items()}
+    given = {name: _read_entry(entry, f"edges.{name}") for name, entry in keys.named(table, "edges").items()}
     entries = _links_as_entries(network) if network else {}
     for name, entry in given.items():
         if name not in entries and not patterns.is_pattern(name):
@@ -63,7 +63,7 @@ def read_edges(table: object, network: Network | None, flux: Value | None) -> tu
                 entries[name]["scaled"] = False
             if key == "boundary":
                 entries[name]["own boundary"] = name in values
-    return tuple(_spec(name, entries[name], flux) for name in sorted(entries, key=tables.natural_order))
+    return tuple(_spec(name, entries[name], flux) for name in sorted(entries, key=keys.natural_order))
 
 
 def _links_as_entries(network: Network) -> dict[str, dict[str, Any]]:
@@ -83,12 +83,12 @@ def _links_as_entries(network: Network) -> dict[str, dict[str, Any]]:
 
 def _read_entry(entry: object, key: str) -> dict[str, Any]:
     read: dict[str, Any] = {}
-    for word, value in tables.keyed(entry, key, EDGE_KEYS).items():
+    for word, value in keys.keyed(entry, key, EDGE_KEYS).items():
         place = f"{key}.{word}"
         if word in ("from", "to"):
-            read[word] = tables.name_of(value, place)
+            read[word] = keys.name_of(value, place)
         elif word == "boundary":
-            sides = list(value) if tables.is_list(value) else [value]
+            sides = list(value) if keys.is_list(value) else [value]
             read[word] = tuple(_read_boundary(side, place) for side in sides)
         else:
             read[word] = read_value(value, place, "u" if word == "flux" else None)
@@ -96,8 +96,8 @@ def _read_entry(entry: object, key: str) -> dict[str, Any]:
 
 
 def _read_boundary(value: object, key: str) -> Boundary:
-    if isinstance(value, str) and tables.folded(value) in (NEUMANN, INITIAL):
-        return tables.folded(value)
+    if isinstance(value, str) and keys.folded(value) in (NEUMANN, INITIAL):
+        return keys.folded(value)
     return read_value(value, key, "t")
 
 

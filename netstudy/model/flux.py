@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
-from netstudy.model import algebra
-from netstudy.model.algebra import Floats
+from netstudy.expressions import trees
+from netstudy.expressions.trees import Floats
 from netstudy.model.formula import Curve
 
 # A point where the formula for f' is undefined, as for u·sqrt(abs(u)) at 0, is approached this closely.
@@ -17,8 +17,8 @@ class Flux:
 
     def __init__(self, curve: Curve) -> None:
         self.value = curve
-        self.derivative = None if curve.tree is None else Curve(algebra.derivative(curve.tree))
-        self.quadratic = None if curve.tree is None else algebra.quadratic_coefficients(curve.tree)
+        self.derivative = None if curve.tree is None else Curve(trees.derivative(curve.tree))
+        self.quadratic = None if curve.tree is None else trees.quadratic_coefficients(curve.tree)
 
     def sample(self, v: Floats) -> Floats:
         """f at points that the solution may never reach: NaN where a callable refuses them."""

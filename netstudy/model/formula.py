@@ -11,10 +11,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from netstudy.errors import InputError, quoted
-from netstudy.fingerprint import Fingerprint
-from netstudy.model import algebra
-from netstudy.model.algebra import Floats, Tree
-from netstudy.model.parser import canonical_name, parse
+from netstudy.expressions import trees
+from netstudy.expressions.parser import canonical_name, parse
+from netstudy.expressions.trees import Floats, Tree
+from netstudy.identity.fingerprint import Fingerprint
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Curve:
     def __call__(self, variable: float | Floats) -> Floats:
         points = np.asarray(variable, dtype=float)
         with np.errstate(all="ignore"):
-            values = self._call(points) if self.tree is None else algebra.evaluate(self.tree, points)
+            values = self._call(points) if self.tree is None else trees.evaluate(self.tree, points)
         values = np.asarray(values, dtype=float)
         return values if values.shape == points.shape else np.full(points.shape, values)
 
@@ -57,13 +57,13 @@ class Formula:
         """A number if nothing is left to vary, else a curve in the variable."""
         source = self.source
         if not callable(source):
-            tree = algebra.substitute(source, values)
+            tree = trees.substitute(source, values)
             return finite(tree, self.key) if isinstance(tree, float) else Curve(tree)
         bound = functools.partial(source, **{name: values[canonical_name(name)] for name in self.keywords})
         return Curve(function=bound) if self.variable else finite(bound(), self.key)
 
     def __str__(self) -> str:
-        return str(Fingerprint(self.source)) if callable(self.source) else algebra.show(self.source)
+        return str(Fingerprint(self.source)) if callable(self.source) else trees.show(self.source)
 
 
 Value: TypeAlias = float | Formula
@@ -72,10 +72,10 @@ Value: TypeAlias = float | Formula
 def read_value(given: object, key: str, variable: str | None = None) -> Value:
     if isinstance(given, str):
         tree = parse(given, key)
-        names = algebra.names_in(tree)
+        names = trees.names_in(tree)
         if names:
             return Formula(key, variable, names - {variable}, tree)
-        given = algebra.substitute(tree, {})
+        given = trees.substitute(tree, {})
     if callable(given):
         keywords = _required_arguments(given)[1 if variable else 0 :]
         return Formula(key, variable, frozenset(map(canonical_name, keywords)), given, keywords)
@@ -125,4 +125,4 @@ def positive(value: float, key: str) -> float:
 
 
 def show(value: Value) -> str:
-    return str(value) if isinstance(value, Formula) else algebra.show(value)
+    return str(value) if isinstance(value, Formula) else trees.show(value)

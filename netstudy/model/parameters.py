@@ -4,10 +4,10 @@ import graphlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from netstudy import tables
+from netstudy.base import keys
 from netstudy.errors import InputError, quoted, unknown
+from netstudy.expressions.parser import canonical_name
 from netstudy.model.formula import Formula, Value, number, read_value
-from netstudy.model.parser import canonical_name
 from netstudy.model.settings import SETTINGS
 
 VARIABLES = ("u", "x", "t", "pi")
@@ -28,7 +28,7 @@ class Parameters:
 
     def __init__(self, table: object, t_end: Value | None) -> None:
         given: dict[str, Value] = {} if t_end is None else {"t_end": t_end}
-        for name, value in tables.named(table, "parameters").items():
+        for name, value in keys.named(table, "parameters").items():
             canonical = check_name(name, "parameters")
             if canonical in given:
                 raise InputError("parameters", f"{quoted(name)} is given twice; remove one")

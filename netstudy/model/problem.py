@@ -3,16 +3,16 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from netstudy import tables
-from netstudy.display import html_table
+from netstudy.base import keys
+from netstudy.base.display import html_table
+from netstudy.base.ranges import spacing
 from netstudy.errors import InputError, LimitError, unknown
 from netstudy.model import settings
 from netstudy.model.data import UNNAMED, read_data
-from netstudy.model.edges import read_edges
+from netstudy.model.edges import EDGE_KEYS, read_edges
 from netstudy.model.formula import Formula, Value, read_value
 from netstudy.model.network import Network
 from netstudy.model.parameters import Parameters
-from netstudy.ranges import spacing
 
 MAX_TIMES = 100_000
 
@@ -62,7 +62,7 @@ class Problem:
         default_flux = None if flux is None else read_value(flux, "flux", "u")
         self._edges = read_edges({} if edges is None else edges, network, default_flux)
         ends = {end for edge in self._edges for end in (edge.tail, edge.head) if end is not None}
-        self._vertices = tuple(sorted(ends, key=tables.natural_order))
+        self._vertices = tuple(sorted(ends, key=keys.natural_order))
 
         names = dict.fromkeys(edge.name for edge in self._edges)
         if initial is None:
@@ -85,9 +85,8 @@ class Problem:
         return f"<Problem of {len(self._edges):,} edge(s) and {len(self._vertices):,} vertex(es)>"
 
     def _repr_html_(self) -> str:
-        keys = ("from", "to", "length", "alpha", "speed", "flux", "boundary")
-        rows = [[edge.name, *map(edge.describe().get, keys)] for edge in self._edges]
-        return html_table(repr(self)[1:-1], ["edge", *keys], rows)
+        rows = [[edge.name, *map(edge.describe().get, EDGE_KEYS)] for edge in self._edges]
+        return html_table(repr(self)[1:-1], ["edge", *EDGE_KEYS], rows)
 
     def _formulas(self) -> Iterator[Formula]:
         values = (*self._numbers.values(), *self._times, *self._parameters.definitions.values())
@@ -100,7 +99,7 @@ class Problem:
         if isinstance(times, Mapping):
             count, spaced = spacing(times, "times", self._parameters.fixed_number)
             times = spaced() if count <= MAX_TIMES else range(count)
-        given = tables.listed([] if times is None else times, "times")
+        given = keys.listed([] if times is None else times, "times")
         if len(given) > MAX_TIMES:
             raise LimitError("times", f"there are over {MAX_TIMES:,} output times; use fewer")
         return [read_value(t, "times") for t in given]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from netstudy import tables
+from netstudy.base import keys
 from netstudy.errors import InputError, LimitError
 from netstudy.model.formula import finite, positive
 
@@ -30,8 +30,8 @@ def read_reference(given: object) -> Reference | None:
     if given is None:
         return None
     if not isinstance(given, Mapping):
-        return Reference(tables.choice(given, "reference", ("exact", "front-tracking"), "reference"))
-    table = tables.keyed(given, "reference", ("level", "tolerance"))
+        return Reference(keys.choice(given, "reference", ("exact", "front-tracking"), "reference"))
+    table = keys.keyed(given, "reference", ("level", "tolerance"))
     if len(table) != 1:
         raise InputError("reference", "give either { level = 15 } or, for front tracking, { tolerance = 0.01 }")
     if "level" in table:
@@ -44,7 +44,7 @@ def checked(setting: str, given: object, key: str) -> Any:
     """A value of any setting but `initial`, in its proper form."""
     if setting in ("scheme", "junction"):
         choices = SCHEMES if setting == "scheme" else JUNCTIONS
-        return given if given in choices else tables.choice(given, key, choices, setting)
+        return given if given in choices else keys.choice(given, key, choices, setting)
     value = finite(given, key)
     if setting == "level":
         if value > MAX_LEVEL:

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from netstudy.errors import quoted
-from netstudy.model.parser import canonical_name
-from netstudy.readers.spreadsheet import Sheet
+from netstudy.expressions.parser import canonical_name
+from netstudy.files.spreadsheet import Sheet
 
 
 def read_cases(path: Path, known: Collection[str], notes: list[str]) -> dict[str, list[Any]]:

@@ -4,18 +4,18 @@ import difflib
 import re
 from pathlib import Path
 
-from netstudy import tables
+from netstudy.base import keys
 from netstudy.errors import join_quoted, quoted
+from netstudy.files.spreadsheet import Sheet
 from netstudy.model.network import Network
 from netstudy.readers.links import LinkTable
-from netstudy.readers.spreadsheet import Sheet
 
 COLUMNS = ("from", "to", "name", "length", "alpha", "lanes", "speed")
 
 
 def recognise(heading: str) -> str | None:
     """A unit in brackets, as in "Length (km)", is passed over."""
-    word = tables.folded(re.split(r"[(\[]", heading)[0]).replace("α", "alpha")
+    word = keys.folded(re.split(r"[(\[]", heading)[0]).replace("α", "alpha")
     return word if word in COLUMNS else None
 
 

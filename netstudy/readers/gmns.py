@@ -3,12 +3,12 @@
 import statistics
 from pathlib import Path
 
-from netstudy import tables
+from netstudy.base import keys
 from netstudy.errors import quoted
+from netstudy.files.spreadsheet import Sheet
+from netstudy.files.text import named_like
 from netstudy.model.network import Network
 from netstudy.readers.links import LinkTable
-from netstudy.readers.spreadsheet import Sheet
-from netstudy.readers.text import named_like
 
 _COLUMNS = (
     *("link_id", "from_node_id", "to_node_id", "directed", "length", "capacity", "free_speed", "lanes"),
@@ -21,7 +21,7 @@ _DIRECTED |= dict.fromkeys(("0", "0.0", "0,0", "false", "f", "no", "n"), False)
 
 
 def recognise(heading: str) -> str | None:
-    return _HEADINGS.get(tables.folded(heading).replace("_", ""))
+    return _HEADINGS.get(keys.folded(heading).replace("_", ""))
 
 
 def read_gmns(sheet: Sheet, path: Path, notes: list[str]) -> Network:

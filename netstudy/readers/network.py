@@ -4,10 +4,10 @@ import os
 from pathlib import Path
 
 from netstudy.errors import InputError
+from netstudy.files.spreadsheet import Sheet
+from netstudy.files.text import named_like
 from netstudy.model.network import Network
 from netstudy.readers import edge_list, gmns
-from netstudy.readers.spreadsheet import Sheet
-from netstudy.readers.text import named_like
 from netstudy.readers.tntp import read_tntp
 
 

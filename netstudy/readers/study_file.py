@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from netstudy import tables
+from netstudy.base import keys
 from netstudy.errors import InputError, quoted, within
+from netstudy.files.text import beside
+from netstudy.files.toml import read_toml
 from netstudy.model.problem import Problem
 from netstudy.readers.network import read_network
-from netstudy.readers.text import beside
-from netstudy.readers.toml import read_toml
 
 _PROBLEM_KEYS = (
     *("t_end", "flux", "reference", "level", "cfl", "scheme", "junction", "base_dx", "times"),
@@ -29,13 +29,13 @@ def read_study(path: Path) -> StudyFile:
     notes: list[str] = []
     document = read_toml(path, notes)
     with within(path):
-        table = tables.keyed(document, "", (*_PROBLEM_KEYS, *_STUDY_KEYS))
-        title, fields = table.pop("title", ""), tables.flag(table.pop("fields", True), "fields")
+        table = keys.keyed(document, "", (*_PROBLEM_KEYS, *_STUDY_KEYS))
+        title, fields = table.pop("title", ""), keys.flag(table.pop("fields", True), "fields")
         if not isinstance(title, str):
             raise InputError("title", f"expected text in quotes, not {quoted(title)}")
-        sweep = tables.named(table.pop("sweep", {}), "sweep")
+        sweep = keys.named(table.pop("sweep", {}), "sweep")
         if "network" in table:
-            network = tables.keyed(table.pop("network"), "network", ("file", "min_length", "length_scale"))
+            network = keys.keyed(table.pop("network"), "network", ("file", "min_length", "length_scale"))
             table |= {
                 "network": read_network(beside(path.parent, network.pop("file", None), "network.file")),
                 **network,

@@ -7,9 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from netstudy.errors import InputError, quoted
+from netstudy.files.text import named_like, read_text
 from netstudy.model.network import Network
 from netstudy.readers.links import LinkTable
-from netstudy.readers.text import named_like, read_text
 
 # Headers are unreliable, so columns go by position.
 CAPACITY, LENGTH, TIME, SPEED = 2, 3, 4, 7

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from netstudy.model.algebra import Floats
+from netstudy.expressions.trees import Floats
 from netstudy.model.data import Profile
 from netstudy.model.formula import Curve
 from netstudy.solver.mesh import Mesh

@@ -15,13 +15,17 @@ import platformdirs
 from llvmlite import binding as llvm
 from numba.extending import register_jitable
 
-from netstudy.fingerprint import digest
+from netstudy.base.digest import digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without fastmath, results are the same in every lane and in every run.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 _HELPER_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, **_OPTIONS}
+
+_KERNEL_SOURCES = [
+    path for name in ("solver", "references") for path in (Path(__file__).parents[1] / name).rglob("*.py")
+]
 
 # Numba compiles a function anew for each kind of integer that it is given.
 as_index = cast(Callable[[Any], int], np.intp)
@@ -91,7 +95,7 @@ def _load_or_compile(dispatcher: Any, types: tuple[Any, ...]) -> None:
 @functools.cache
 def _cache_folder() -> Path | None:
     """Numba notices changes only in a kernel's own file, so the folder is named for all the solver's source."""
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
+    sources = [path.read_bytes() for path in sorted(_KERNEL_SOURCES)]
     machine = f"{numba.__version__} {llvm.get_host_cpu_name()} {numba.config.CPU_NAME}"
     with suppress(RuntimeError):
         machine += llvm.get_host_cpu_features().flatten()

@@ -6,10 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from netstudy.errors import InputError, SolverError, unknown
-from netstudy.model.algebra import Floats
+from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
 from netstudy.model.formula import Curve
-from netstudy.solver.norms import Steps
 from netstudy.solver.numpy_stepper import NumpyStepper
 from netstudy.solver.state import State
 
@@ -55,10 +54,6 @@ def _stepper(state: State, backend: str) -> Stepper:
     from netstudy.solver.compiled.stepper import CompiledStepper
 
     return CompiledStepper(state)
-
-
-def profiles(state: State) -> list[Steps]:
-    return [Steps(state.mesh.faces(k), state.u[state.mesh.span(k)]) for k in range(len(state.case.edges))]
 
 
 def _signs_met(state: State) -> list[tuple[int, ...]]:

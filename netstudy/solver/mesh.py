@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netstudy.errors import LimitError
-from netstudy.model.algebra import Floats
+from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
 
 MAX_CELLS = 2**28

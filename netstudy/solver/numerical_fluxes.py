@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netstudy.model.algebra import Floats
+from netstudy.expressions.trees import Floats
 from netstudy.model.case import Edge
 from netstudy.solver.shape import Shape
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from netstudy.model.algebra import Floats
+from netstudy.expressions.trees import Floats
 from netstudy.model.formula import Curve
 from netstudy.solver.numerical_fluxes import NUMERICAL_FLUXES, edge_flux
 from netstudy.solver.state import SHORTEST_STEP, TIGHTEN_EVERY, State

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from netstudy.model.algebra import Floats
+from netstudy.expressions.trees import Floats
 
 _END = 1 - 1e-14
 _NODES = (1 + np.array([-_END, -((2 / 3) ** 0.5), -(0.2**0.5), 0, 0.2**0.5, (2 / 3) ** 0.5, _END])) / 2

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netstudy.model.algebra import Floats
+from netstudy.expressions.trees import Floats
 from netstudy.model.flux import Flux
 
 SAMPLES_PER_PANEL = 2048

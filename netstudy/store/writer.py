@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import zarr
 
-from netstudy.fingerprint import digest
+from netstudy.base.digest import digest
 from netstudy.store import chunks
 from netstudy.store.chunks import ZarrArray
 from netstudy.store.labels import Array, Axis, Indices

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from netstudy.errors import InputError
-from netstudy.model.algebra import Floats
+from netstudy.expressions.trees import Floats
 from netstudy.model.binding import Binding
 from netstudy.model.problem import Problem
-from netstudy.solver import norms
+from netstudy.references import norms
 from netstudy.solver.marching import check_scheme
 from netstudy.solver.numpy_stepper import NumpyStepper
-from netstudy.solver.solution import Solution
 from netstudy.solver.state import State
+from netstudy.solving.solution import Solution
 
 
 def mass(solution: Solution) -> Floats:

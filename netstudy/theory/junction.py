@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netstudy.errors import InputError, SolverError
+from netstudy.expressions.trees import Floats
 from netstudy.model import settings
-from netstudy.model.algebra import Floats
 from netstudy.model.binding import Binding
 from netstudy.model.problem import Problem
 from netstudy.solver.balance import Arm, balanced_value, carrying, common_branch

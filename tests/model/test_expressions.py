@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from netstudy.errors import InputError, LimitError
-from netstudy.model import algebra
+from netstudy.expressions import trees
+from netstudy.expressions.parser import parse
 from netstudy.model.formula import Curve, read_value, resolve
-from netstudy.model.parser import parse
 from netstudy.solver.compiled.program import INSTRUCTION, RUN, assemble, execute, execute_one
 from netstudy.solver.jit import kernel
 
@@ -96,8 +96,8 @@ def test_any_text_gives_a_number_or_our_error():
 def random_tree(rng, depth):
     if depth == 0:
         return rng.choice(["u", "u", 2.0, round(rng.uniform(-2, 2), 2)])
-    name = rng.choice(list(algebra.OPERATIONS))
-    count = algebra.FUNCTIONS[name][0] if name in algebra.FUNCTIONS else 2
+    name = rng.choice(list(trees.OPERATIONS))
+    count = trees.FUNCTIONS[name][0] if name in trees.FUNCTIONS else 2
     return (name, *(random_tree(rng, rng.randrange(depth)) for _ in range(count)))
 
 
@@ -117,7 +117,7 @@ def test_printing_programs_and_derivatives_agree_with_numpy():
     for _ in range(1500):
         tree = random_tree(rng, 3)
         curve = Curve(tree)
-        np.testing.assert_array_equal(Curve(parse(algebra.show(tree), "key"))(u), curve(u))
+        np.testing.assert_array_equal(Curve(parse(trees.show(tree), "key"))(u), curve(u))
 
         program = np.array(list(assemble(tree)), INSTRUCTION)
         registers = np.zeros((len(program) + 2) * RUN)
@@ -127,7 +127,7 @@ def test_printing_programs_and_derivatives_agree_with_numpy():
 
         with np.errstate(all="ignore"):
             left, right = (curve(u) - curve(u - 1e-6)) / 1e-6, (curve(u + 1e-6) - curve(u)) / 1e-6
-            slope = Curve(algebra.derivative(tree))(u)
+            slope = Curve(trees.derivative(tree))(u)
             smooth = (abs(left - right) < 1e-3) & (abs(curve(u)) < 1e3) & np.isfinite(slope)
             np.testing.assert_allclose(slope[smooth], ((left + right) / 2)[smooth], atol=1e-5, rtol=1e-5)
         compared += smooth.sum()

@@ -3,10 +3,10 @@ import pytest
 
 import netstudy as ns
 from netstudy.model.binding import Binding
-from netstudy.solver.fronts import network
+from netstudy.references.fronts import network
+from netstudy.references.norms import l1_distance
+from netstudy.references.reference import ReferenceSolution
 from netstudy.solver.marching import march
-from netstudy.solver.norms import l1_distance
-from netstudy.solver.reference import ReferenceSolution
 from tests.helpers import PAPER, ROOT, random_data, random_edges, star
 
 

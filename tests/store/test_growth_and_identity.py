@@ -12,7 +12,7 @@ import xarray as xr
 import zarr
 
 import netstudy as ns
-from netstudy import task
+from netstudy.solving import problem_task as task
 from netstudy.store import lock
 from netstudy.store.location import Location
 from tests.helpers import MERGE, ROOT, all_cells, assert_same_numbers, write_study

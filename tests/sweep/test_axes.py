@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from netstudy import NetstudyError
-from netstudy.sweep.axes import read_axes
+from netstudy.sweep.definition.axes import read_axes
 
 
 def labels(spec):

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import netstudy as ns
-from netstudy.fingerprint import Fingerprint
+from netstudy.identity.fingerprint import Fingerprint
 
 
 def simulate(nu, level):
@@ -165,7 +165,7 @@ def test_changed_code_is_refused_by_name_unless_a_version_is_given(run, old, new
 def test_comments_docstrings_and_the_process_are_no_change():
     reworded = SOURCE.replace("def f(a):", '\n\ndef f(a):\n    """Doc."""\n    # why')
     reworded += "gain = 'only an attribute of this name is used'\n"
-    script = reworded + "from netstudy.fingerprint import Fingerprint; print(Fingerprint(f))"
+    script = reworded + "from netstudy.identity.fingerprint import Fingerprint; print(Fingerprint(f))"
     for seed in "12":
         output = subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": seed})
         assert output.decode().strip() == str(Fingerprint(defined(SOURCE)))

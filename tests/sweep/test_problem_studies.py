@@ -8,8 +8,8 @@ import xarray as xr
 import netstudy as ns
 from netstudy.store.location import Location
 from netstudy.study import plan_study
-from netstudy.sweep import block
-from netstudy.sweep.blocks import BlockQueue, tile_sides
+from netstudy.sweep.driver.queue import BlockQueue, tile_sides
+from netstudy.sweep.worker import block
 from tests.helpers import ROOT, all_cells, assert_same_numbers, star, write_study
 
 
@@ -47,7 +47,7 @@ def test_results_do_not_depend_on_blocks_or_workers(run, tmp_path, client):
     study.run(tmp_path / "whole.zarr", workers=1, progress=False)
 
     def set_limit(seconds):
-        from netstudy.sweep import block
+        from netstudy.sweep.worker import block
 
         block.MOST_SECONDS = seconds
 

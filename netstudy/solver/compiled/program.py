@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from netstudy.model.algebra import OPERATIONS, Tree
+from netstudy.expressions.trees import OPERATIONS, Tree
 from netstudy.solver.compiled.lanes import (
     WIDTH,
     greater,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from netstudy.model.algebra import Floats
+from netstudy.expressions.trees import Floats
 from netstudy.model.formula import Curve
 from netstudy.solver.compiled import kernel, records
 from netstudy.solver.compiled.lanes import WIDTH

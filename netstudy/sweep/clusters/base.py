@@ -8,12 +8,12 @@ import time
 from contextlib import ExitStack
 from typing import Any, Self
 
+from netstudy.base.progress import duration, say, size
+from netstudy.base.signals import uninterrupted
 from netstudy.errors import ClusterError, NetstudyError
 from netstudy.store.labels import case_text
 from netstudy.store.location import without_secrets
-from netstudy.sweep.plan import Plan
-from netstudy.sweep.progress import duration, say, size
-from netstudy.sweep.signals import uninterrupted
+from netstudy.sweep.driver.plan import Plan
 
 LOOPBACK = "127.0.0.1"
 

@@ -15,11 +15,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from netstudy.base.progress import say
+from netstudy.base.signals import uninterrupted
 from netstudy.errors import ClusterError, InputError, import_extra, quoted
 from netstudy.sweep.clusters.base import LOOPBACK, Cluster
 from netstudy.sweep.clusters.security import credentials_in, temporary_credentials
-from netstudy.sweep.progress import say
-from netstudy.sweep.signals import uninterrupted
 
 QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster", "lsf": "LSFCluster"}
 # Commands that list the user's jobs, each line starting with a job's id.

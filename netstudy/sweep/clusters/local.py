@@ -15,7 +15,7 @@ import psutil
 
 from netstudy.errors import ClusterError, InputError
 from netstudy.sweep.clusters.base import LOOPBACK, Cluster
-from netstudy.sweep.plan import Plan
+from netstudy.sweep.driver.plan import Plan
 
 _SETTINGS = {
     # The run finds out for itself which case kills a worker.
@@ -79,7 +79,7 @@ class Local(Cluster):
                 host=LOOPBACK,
                 dashboard_address=f"{LOOPBACK}:0",
                 worker_dashboard_address=None,
-                preload=["netstudy.sweep.block"],
+                preload=["netstudy.sweep.worker.block"],
                 local_directory=tempfile.gettempdir(),
                 silence_logs=logging.CRITICAL,
             )

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from netstudy import tables
+from netstudy.base import keys
 from netstudy.errors import InputError, quoted
 from netstudy.sweep.clusters.base import Cluster
 from netstudy.sweep.clusters.jobs import QUEUES, JobQueue
@@ -16,20 +16,20 @@ _SSH_OPTIONS = ("connect_options", "worker_options", "scheduler_options", "remot
 
 
 def cluster_from(profile: object) -> Cluster:
-    table = tables.keyed(profile, "", {key for keys in _KEYS.values() for key in keys})
+    table = keys.keyed(profile, "", {key for keys in _KEYS.values() for key in keys})
     if "kind" not in table:
         raise InputError("kind", f"missing; choose from {', '.join(_KEYS)}")
-    kind = tables.choice(table["kind"], "kind", _KEYS, "kind of cluster")
-    tables.keyed(table, "", _KEYS[kind])
+    kind = keys.choice(table["kind"], "kind", _KEYS, "kind of cluster")
+    keys.keyed(table, "", _KEYS[kind])
     if kind == "local":
         return Local(table.get("workers"), _memory(table.get("memory")))
-    tls, folder = tables.flag(table.get("tls", True), "tls"), str(table.get("shared_folder", "~"))
+    tls, folder = keys.flag(table.get("tls", True), "tls"), str(table.get("shared_folder", "~"))
     if kind in QUEUES:
-        return JobQueue(kind, _count(table, "jobs"), tls, folder, tables.named(table.get("options", {}), "options"))
-    hosts = [tables.name_of(host, "hosts") for host in tables.listed(table.get("hosts"), "hosts")]
+        return JobQueue(kind, _count(table, "jobs"), tls, folder, keys.named(table.get("options", {}), "options"))
+    hosts = [keys.name_of(host, "hosts") for host in keys.listed(table.get("hosts"), "hosts")]
     if not hosts:
         raise InputError("hosts", "the list is empty; name the machines that run workers")
-    options = tables.keyed(table.get("options", {}), "options", _SSH_OPTIONS)
+    options = keys.keyed(table.get("options", {}), "options", _SSH_OPTIONS)
     return Ssh(hosts, _count(table, "workers"), tls, folder, options)
 
 

@@ -1,0 +1,1 @@
+"""The studies and cluster profiles that come with the package."""

@@ -1,0 +1,1 @@
+"""Formulas as trees: parse, differentiate, bound, trace and compile them."""

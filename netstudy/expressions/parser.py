@@ -1,0 +1,126 @@
+"""Text to an expression tree. Only the syntax listed here gets through, and nothing is executed."""
+
+import ast
+import functools
+import math
+import re
+import unicodedata
+
+from netstudy.errors import InputError, LimitError, quoted, unknown
+from netstudy.expressions.trees import FUNCTIONS, Tree
+
+MAX_LENGTH = 2000
+MAX_DEPTH = 100
+
+_PASTED = {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/", "^": "**"}
+_SYMBOLS = str.maketrans(_PASTED | {"≤": "<=", "≥": ">=", "≠": "!="})
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+_NUMBER = r"(?<![\w.])(?>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
+_NAME = re.compile(r"(?<![\w.])(?!(?:and|or|not)\b)[^\W\d]\w*")
+_ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^", ast.Mod: "mod"}
+_COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Eq: "==", ast.NotEq: "!="}
+_REVERSED = {ast.Gt: "<", ast.GtE: "<="}
+_ALIASES = {"ln": "log", "arctan": "atan"}
+
+
+def canonical_name(name: str) -> str:
+    """The name as expressions know it: α₃ and alpha3 are one."""
+    name = unicodedata.normalize("NFKC", name).replace("α", "alpha")
+    return "pi" if name == "π" else name
+
+
+def parse(text: str, key: str) -> Tree:
+    if len(text) > MAX_LENGTH:
+        raise LimitError(key, f"the expression is over {MAX_LENGTH} characters; name parts of it as parameters")
+    try:
+        return _parse(text)
+    except InputError as error:
+        raise type(error)(key, error.problem) from None
+
+
+@functools.lru_cache(maxsize=1024)
+def _parse(text: str) -> Tree:
+    plain = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda power: f"^({power[0].translate(_SUPERSCRIPTS)})", text)
+    plain = " ".join(unicodedata.normalize("NFKC", plain).translate(_SYMBOLS).split())
+    plain = re.sub(r"√ ?([\w.]+)", r"√(\1)", plain).replace("√", " sqrt").strip()
+    if stray := re.search(r"[^\w .,+\-*/%()<>=!]", plain):
+        raise InputError("", f"{quoted(stray[0])} has no meaning in {quoted(text)}; remove it")
+    if product := re.search(rf"({_NUMBER}|\))(?! (?:and|or)\b) ?([^\W\d]\w*|\()", plain):
+        mended = f"{product[1]}*{product[2]}"
+        raise InputError("", f"a * is missing in {quoted(text)}; write {quoted(mended)}")
+    try:
+        # The prefix lets a parameter be called lambda, and leaves Python no keyword to act on.
+        body = ast.parse(_NAME.sub(r"_\g<0>", plain), mode="eval").body
+    except (RecursionError, MemoryError):
+        raise _too_deep() from None
+    except (SyntaxError, ValueError) as error:
+        if "too many nested" in str(error):
+            raise _too_deep() from None
+        raise InputError("", f"cannot read {quoted(text)}; check its brackets and operators") from None
+    return _convert(body, 0)
+
+
+def _too_deep() -> LimitError:
+    return LimitError("", f"the expression is nested more than {MAX_DEPTH} deep; simplify it")
+
+
+def _convert(node: ast.expr, depth: int) -> Tree:
+    if depth > MAX_DEPTH:
+        raise _too_deep()
+
+    def inner(child: ast.expr) -> Tree:
+        return _convert(child, depth + 1)
+
+    def chain(operation: str, operands: list[Tree]) -> Tree:
+        if len(operands) == 1:
+            return operands[0]
+        half = len(operands) // 2
+        return (operation, chain(operation, operands[:half]), chain(operation, operands[half:]))
+
+    match node:
+        case ast.Constant(value=int() | float() as number):
+            if abs(number) > 1e308:
+                raise LimitError("", "a number is over 1e308; use a smaller one")
+            return float(number)
+        case ast.Name(id=prefixed):
+            name = canonical_name(prefixed[1:])
+            return math.pi if name.casefold() == "pi" else name
+        case ast.UnaryOp(op=ast.USub(), operand=operand):
+            value = inner(operand)
+            return -value if isinstance(value, float) else ("*", -1.0, value)
+        case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+            return inner(operand)
+        case ast.UnaryOp(op=ast.Not(), operand=operand):
+            return ("==", inner(operand), 0.0)
+        case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _ARITHMETIC:
+            return (_ARITHMETIC[type(operator)], inner(left), inner(right))
+        case ast.BoolOp(op=connective, values=values):
+            return chain("and" if isinstance(connective, ast.And) else "or", list(map(inner, values)))
+        case ast.Compare(left=left, ops=operators, comparators=others):
+            if any(isinstance(n, ast.Compare) for middle in others[:-1] for n in ast.walk(middle)):
+                # The middle is used twice, so nesting there would double the tree at each level.
+                raise InputError("", "a chain of comparisons has another inside; join them with and")
+            sides = [inner(side) for side in (left, *others)]
+            return chain("and", [_compare(type(op), *sides[i : i + 2]) for i, op in enumerate(operators)])
+        case ast.Call(func=ast.Name(id=prefixed), args=arguments, keywords=[]):
+            name = _function_name(prefixed[1:], len(arguments))
+            operands = list(map(inner, arguments))
+            return chain(name, operands) if name in ("min", "max") else (name, *operands)
+        case ast.Tuple():
+            raise InputError("", "stray comma or empty brackets; write decimals with a point, as in 0.5")
+    raise InputError("", "only numbers, names, + - * / ^, comparisons and functions are allowed")
+
+
+def _compare(kind: type[ast.cmpop], left: Tree, right: Tree) -> Tree:
+    return (_REVERSED[kind], right, left) if kind in _REVERSED else (_COMPARISONS[kind], left, right)
+
+
+def _function_name(written: str, count: int) -> str:
+    name = _ALIASES.get(written.casefold(), written.casefold())
+    if name not in FUNCTIONS:
+        product = f" (for a product, write {written}*(...))"
+        raise InputError("", unknown("function", written, FUNCTIONS) + product)
+    needed = FUNCTIONS[name][0]
+    if count != needed and not (name in ("min", "max") and count > needed):
+        raise InputError("", f"{name} takes {needed} argument(s), not {count}")
+    return name

@@ -1,0 +1,1 @@
+"""What errors are measured against, and the norms that measure them."""

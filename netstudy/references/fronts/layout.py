@@ -1,0 +1,110 @@
+"""A case as front tracking sees it: steps for data, and every edge turned to run downwind."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from netstudy.errors import SolverError
+from netstudy.expressions.trees import Floats
+from netstudy.model.case import Case, Edge
+from netstudy.model.formula import Curve
+from netstudy.references.norms import Steps
+from netstudy.solver.averages import curve_means
+from netstudy.solver.balance import Arm
+from netstudy.solver.shape import Shape, shape_of
+
+
+def refusal(reason: str) -> SolverError:
+    return SolverError(f"reference: {reason}; use reference = {{ level = N }} with N above every swept level")
+
+
+def not_applicable(reason: str) -> SolverError:
+    return refusal(f"front tracking needs fluxes that all strictly increase or all strictly decrease, but {reason}")
+
+
+@dataclass(frozen=True)
+class Road:
+    """An edge with its initial steps, the steps in time beyond its two ends, and the range of them all."""
+
+    edge: Edge
+    initial: Steps
+    beyond: tuple[Steps, Steps]
+    lo: float
+    hi: float
+
+
+class Layout:
+    """`sign` is +1 if the fluxes increase. Smooth data is cut into about `resolution` steps an edge."""
+
+    def __init__(self, case: Case, resolution: int) -> None:
+        self.case = case
+        self.roads = [_road(edge, case.t_end, resolution) for edge in case.edges]
+        self.shapes = [shape_of(r.edge.flux, r.lo / r.edge.alpha, r.hi / r.edge.alpha) for r in self.roads]
+        self.size = max(max(-road.lo, road.hi) for road in self.roads)
+        self.sign = _direction(self.roads, self.shapes)
+        self.arms: dict[str, list[tuple[int, Arm]]] = {vertex: [] for vertex in case.vertices}
+        for k, (road, shape) in enumerate(zip(self.roads, self.shapes, strict=True)):
+            for incoming, vertex in enumerate((road.edge.tail, road.edge.head)):
+                if vertex is not None:
+                    trace, scale = road.initial.values[-incoming], case.scale(road.edge)
+                    arm = Arm(road.edge, shape, bool(incoming), scale, trace, road.lo, road.hi)
+                    self.arms[vertex].append((k, arm))
+        for vertex in case.vertices:
+            if not self.side(vertex, downwind=True):
+                raise refusal(f"mass piles up at the vertex {vertex}, which front tracking cannot follow")
+
+    def side(self, vertex: str, downwind: bool) -> list[tuple[int, Arm]]:
+        return [(k, arm) for k, arm in self.arms[vertex] if (arm.incoming != (self.sign > 0)) == downwind]
+
+    def ends(self, k: int) -> tuple[str | None, str | None]:
+        """The vertices upwind and downwind of edge k."""
+        edge = self.roads[k].edge
+        return (edge.tail, edge.head) if self.sign > 0 else (edge.head, edge.tail)
+
+    def f(self, k: int, u: Floats) -> Floats:
+        """Edge k's flux in the downwind direction."""
+        return self.sign * self.roads[k].edge.sample(u)
+
+    def first_outflows(self) -> list[Steps]:
+        """Each edge's outflow over time, if it stayed as it begins."""
+        always = np.array([0, self.case.t_end])
+        return [Steps(always, self.f(k, self.turned(road.initial).values[-1:])) for k, road in enumerate(self.roads)]
+
+    def turned(self, steps: Steps) -> Steps:
+        """To the downwind direction, or back."""
+        return steps if self.sign > 0 else Steps(steps.bounds[-1] - steps.bounds[::-1], steps.values[::-1])
+
+
+def _steps(start: float, stop: float, value: float | Curve, count: float) -> Steps:
+    if not isinstance(value, Curve):
+        return Steps(np.array([start, stop]), np.array([value]))
+    bounds = np.linspace(start, stop, math.ceil(count) + 1)
+    return Steps(bounds, curve_means(value, bounds[:-1], bounds[1:])).merged()
+
+
+def _road(edge: Edge, t_end: float, resolution: int) -> Road:
+    pieces = [_steps(a, b, v, resolution * (b - a) / edge.length) for a, b, v in edge.initial.pieces(edge.length)]
+    bounds: Floats = np.concatenate([*(piece.bounds[:-1] for piece in pieces), [edge.length]])
+    initial = Steps(bounds, np.concatenate([piece.values for piece in pieces]))
+    # Where a Neumann end lets waves in, u_x = 0 makes u_t = 0: it keeps its first value.
+    left, right = (
+        _steps(0.0, t_end, edge.initial.end_value(x) if ghost is None else ghost, resolution)
+        for x, ghost in ((0.0, edge.left), (edge.length, edge.right))
+    )
+    values = np.concatenate([initial.values, left.values, right.values])
+    if not np.isfinite(values).all():
+        raise SolverError(f"the initial or boundary data of the edge {edge.name} is not finite")
+    return Road(edge, initial, (left, right), float(values.min()), float(values.max()))
+
+
+def _direction(roads: list[Road], shapes: list[Shape]) -> int:
+    possible = {1, -1}
+    for road, shape in zip(roads, shapes, strict=True):
+        lo, hi = road.lo / road.edge.alpha, road.hi / road.edge.alpha
+        own = {sign for sign in (1, -1) if shape.branch(lo, hi, sign)}
+        if not own & possible:
+            how = "runs against the others" if own else "is not strictly monotone"
+            raise not_applicable(f"that of the edge {road.edge.name} {how} on [{road.lo:g}, {road.hi:g}]")
+        possible &= own
+    return max(possible)

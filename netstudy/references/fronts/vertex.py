@@ -1,0 +1,75 @@
+"""A vertex in front tracking: the value c⁰ that passes on each flow that arrives."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize.elementwise import find_root
+
+from netstudy.expressions.trees import Floats
+from netstudy.model.case import Case
+from netstudy.references.fronts.layout import Layout, not_applicable
+from netstudy.references.norms import Steps, common_bounds
+from netstudy.solver.balance import common_branch
+
+# Vertex values are sought up to 2^this times the size of the data.
+_DOUBLINGS = 10
+
+
+def check_applies(case: Case) -> None:
+    """Raise at once if the data, or the flow that it first sends to a vertex, rules front tracking out."""
+    layout = Layout(case, 256)
+    outflows = layout.first_outflows()
+    for name in case.vertices:
+        vertex = Vertex(layout, name)
+        vertex.history(outflows, case.t_end)
+        if vertex.is_overloaded:
+            raise vertex.overloaded()
+
+
+class Vertex:
+    """Inverts c ↦ Σ f(c) over the downwind edges, between the rungs of a fixed ladder of values.
+
+    As the ladder is fixed, an answer depends on its own flow alone, to the last bit.
+    """
+
+    def __init__(self, layout: Layout, name: str) -> None:
+        self.name, self.sign = name, layout.sign
+        self.upwind = [k for k, _ in layout.side(name, downwind=False)]
+        self.downwind = [arm for _, arm in layout.side(name, downwind=True)]
+        arms = [arm for _, arm in layout.arms[name]]
+        size = layout.size / min(arm.scale for arm in arms) or 1.0
+        far = size * 2.0 ** np.arange(1, _DOUBLINGS + 1)
+        reach = [far[-1] * arm.scale / arm.edge.alpha for arm in arms]
+        window = common_branch(
+            [arm._replace(shape=arm.shape.covering(-r, r)) for arm, r in zip(arms, reach, strict=True)], self.sign
+        )
+        if window is None:
+            raise self.overloaded()
+        rungs = np.unique(np.clip(np.concatenate([-far, np.linspace(-size, size, 2049), far]), *window))
+        flows = self._carried(rungs)
+        self.rungs, self.flows = rungs[np.isfinite(flows)], flows[np.isfinite(flows)]
+        self.is_overloaded = False
+
+    def overloaded(self) -> Exception:
+        return not_applicable(f"the flow through the vertex {self.name} takes them past that")
+
+    def history(self, outflows: list[Steps], t_end: float) -> Steps:
+        """The vertex's value over time, given each edge's outflow. Too great a flow is cut, and noted."""
+        arriving = [outflows[k] for k in self.upwind]
+        times = np.unique(common_bounds(*arriving)) if arriving else np.array([0.0, t_end])
+        total = Steps(times, sum((steps.after(times[:-1]) for steps in arriving), np.zeros(len(times) - 1))).merged()
+        flow = np.clip(total.values, self.flows[0], self.flows[-1])
+        self.is_overloaded = bool((np.abs(flow - total.values) > 1e-12 * np.abs(flow) + 1e-30).any())
+
+        above = np.searchsorted(self.flows, flow).clip(0, len(self.flows) - 1)
+        below = np.maximum(above - 1, 0)
+        nearest = np.where(self.flows[above] - flow < flow - self.flows[below], above, below)
+        values = self.rungs[nearest]
+        between = np.abs(self.flows[nearest] - flow) > 4e-16 * np.abs(flow)
+        if between.any():
+            bracket = self.rungs[below[between]], self.rungs[above[between]]
+            values[between] = find_root(lambda c, q: self._carried(c) - q, bracket, args=(flow[between],)).x
+        return Steps(total.bounds, values)
+
+    def _carried(self, value: Floats) -> Any:
+        return self.sign * sum(arm.edge.sample(arm.scale * value) for arm in self.downwind)

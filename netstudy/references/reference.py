@@ -1,0 +1,67 @@
+"""What errors are measured against: an exact solution, a finer level, or front tracking."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from netstudy.errors import InputError
+from netstudy.expressions.trees import Floats
+from netstudy.model.case import Case
+from netstudy.model.data import Profile
+from netstudy.model.settings import Reference
+from netstudy.references.norms import Steps, l1_distance
+from netstudy.solver.averages import cell_averages
+from netstudy.solver.marching import march
+from netstudy.solver.mesh import Mesh
+from netstudy.solver.state import State
+
+
+class ReferenceSolution(NamedTuple):
+    """Each edge at t_end. `error` estimates the solution's own L¹ error, where the method can."""
+
+    edges: Sequence[Steps | Profile]
+    error: float | None = None
+
+    def distance(self, state: State) -> float:
+        distance = sum(map(l1_distance, profiles(state), self.edges))
+        if not math.isfinite(distance):
+            raise InputError("exact", "the solution is not finite somewhere at t_end; check its formulas")
+        return distance
+
+    def averages(self, mesh: Mesh) -> Floats:
+        """The mean over each cell."""
+        u = np.empty(mesh.cells)
+        for k, edge in enumerate(self.edges):
+            u[mesh.span(k)] = edge.averages(mesh.faces(k)) if isinstance(edge, Steps) else cell_averages(edge, mesh, k)
+        return u
+
+
+def profiles(state: State) -> list[Steps]:
+    return [Steps(state.mesh.faces(k), state.u[state.mesh.span(k)]) for k in range(len(state.case.edges))]
+
+
+def check_finer(reference: Reference, level: int) -> None:
+    if reference.kind == "level" and reference.level <= level:
+        problem = f"level {reference.level} is not finer than level {level}; use {level + 3} or so"
+        raise InputError("reference.level", problem)
+
+
+def reference_solution(reference: Reference, case: Case, finest: int, backend: str = "numba") -> ReferenceSolution:
+    """The reference for `case` at any level up to `finest`."""
+    if case.exact is not None:
+        return ReferenceSolution(case.exact)
+    if reference.kind == "level":
+        check_finer(reference, finest)
+        state, _ = march(dataclasses.replace(case, level=reference.level), backend)
+        return ReferenceSolution([steps.merged() for steps in profiles(state)])
+    from netstudy.references.fronts.network import converged_fronts
+
+    # The sharpest scheme on the finest level has the smallest error that the reference must resolve.
+    sharpest = dataclasses.replace(case, level=finest, scheme="godunov", cfl=0.5)
+    state, _ = march(sharpest, backend)
+    return ReferenceSolution(
+        *converged_fronts(sharpest, lambda edges: ReferenceSolution(edges).distance(state), reference.tolerance)
+    )

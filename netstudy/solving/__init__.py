@@ -1,0 +1,1 @@
+"""A problem solved: once, or as the task of a sweep."""

@@ -1,0 +1,220 @@
+"""The one bridge between the mathematics and a sweep: a problem and a case's parameters to named arrays."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from netstudy.errors import InputError, LimitError, NetstudyError
+from netstudy.identity.fingerprint import Fingerprint
+from netstudy.model import settings
+from netstudy.model.binding import Binding
+from netstudy.model.case import Case
+from netstudy.model.definition import common_identity, data_identity
+from netstudy.model.edges import dead_end_warnings
+from netstudy.model.formula import Formula
+from netstudy.model.parameters import check_name
+from netstudy.model.problem import Problem
+from netstudy.references.reference import ReferenceSolution, check_finer, reference_solution
+from netstudy.solver.cost import coarse_state, cost_of, short_edge_note
+from netstudy.solver.marching import NUMERICS_VERSION, check_scheme, march
+from netstudy.solver.mesh import Mesh
+from netstudy.store.labels import Axis
+from netstudy.store.reader import NETWORK
+from netstudy.store.schema import Variable
+from netstudy.sweep.definition.axes import check_names
+from netstudy.sweep.definition.task import Estimate, Parameters, Record, Task
+
+RESULTS = {
+    "l1_error": ((), "L¹ error"),
+    "reference_error": ((), "estimated L¹ error of the reference"),
+    "steps": ((), "time steps"),
+    "cell_updates": ((), "cells × time steps"),
+    "dx": ((), "largest Δx"),
+    "mass": ((), "mass"),
+    "mass_defect": ((), "change of mass less the flow through open ends"),
+    "total_variation": ((), "total variation"),
+    "u_min": ((), "least value"),
+    "u_max": ((), "greatest value"),
+    "monotone": ((), "stayed inside the convergence theory"),
+    "physical": ((), "stayed between 0 and the jam density"),
+    "u_vertex": (("vertex",), "vertex value"),
+    "edge_mass": (("edge",), "mass on the edge"),
+    "throughput": (("edge",), "mass that left the edge's end"),
+}
+_OTHER_NAMES = ("edge", "vertex", "time", "cell", "x", "u", "u_reference")
+# What a worker takes before any case, with Python, Dask and Numba loaded.
+_WORKER_BYTES = 3e8
+
+
+class SolverTask(Task):
+    described = {name: (dims, {"long_name": text}) for name, (dims, text) in RESULTS.items()}  # noqa: RUF012
+
+    def __init__(self, problem: Problem, axes: Sequence[Axis], fields: bool) -> None:
+        check_names([name for axis in axes for name in axis.coordinates()], (*RESULTS, *_OTHER_NAMES))
+        labels = {name: column for axis in axes for name, column in axis.columns.items()}
+        for name in labels.keys() - set(settings.SETTINGS):
+            check_name(name, "sweep")
+        self.binding = binding = Binding(problem, labels)
+        self.reference = reference = binding.reference
+        self.split = frozenset(binding.mesh_names())
+        self.fields = (("u", "u_reference") if reference else ("u",)) if fields else ()
+        self.initial_names = [binding.initial_name(n, "sweep.initial") for n in set(labels.get("initial", [None]))]
+        for name in self.initial_names:
+            binding.exact_for(name)
+        self.levels = sorted(set(labels["level"].tolist())) if "level" in labels else self._fixed_level()
+        self.fixed = {"level": self.levels[0]} if self.levels and "level" not in labels else {}
+        if reference and self.levels:
+            check_finer(reference, self.levels[-1])
+        if reference and reference.kind != "exact":
+            self.shared = frozenset(["level", "scheme", "cfl"] if reference.kind == "front-tracking" else ["level"])
+
+    def _fixed_level(self) -> list[int]:
+        """No level, if it is an expression of swept names."""
+        given, values = self.binding.numbers["level"], self.binding.parameters.values({})
+        if isinstance(given, Formula):
+            if self.binding.parameters.reached([given], self.binding.swept) & self.binding.swept:
+                return []
+            return [settings.checked("level", given.at(values), "level")]
+        return [settings.checked("level", given, "level")]
+
+    def definition(self) -> dict[str, dict[str, str]]:
+        common = {"numerics version": str(NUMERICS_VERSION), "fields": str(bool(self.fields)).lower()}
+        sections = {"": common | common_identity(self.binding)}
+        for name in sorted(self.initial_names):
+            section = f"initial={name}" if "initial" in self.binding.swept else ""
+            sections[section] = sections.get(section, {}) | data_identity(self.binding, name)
+        return sections
+
+    def modules(self) -> set[str]:
+        callables = (formula.source for formula in self.binding.all_formulas if callable(formula.source))
+        return set().union(*(Fingerprint(function).modules for function in callables))
+
+    def prepare(self, parameters: Parameters) -> ReferenceSolution | None:
+        if not self.shared or not self.reference:
+            return None
+        case = self.binding.case(parameters)
+        return reference_solution(self.reference, case, self._finest(case))
+
+    def _finest(self, case: Case) -> int:
+        return self.levels[-1] if self.levels else case.level
+
+    def run(self, parameters: Parameters, prepared: Any, records: Mapping[str, Record]) -> dict[str, Any]:
+        case = self.binding.case(parameters)
+        state, results = march(case, record=records.get("u"))
+        results["cell_updates"] = state.mesh.cells * state.steps
+        if self.reference:
+            reference = prepared or reference_solution(self.reference, case, case.level)
+            results["l1_error"] = reference.distance(state)
+            if reference.error is not None:
+                results["reference_error"] = reference.error
+            if records:
+                records["u_reference"](0, reference.averages(state.mesh))
+        return results
+
+    def check(self, samples: Iterator[Parameters]) -> list[str]:
+        errors: list[NetstudyError] = []
+        began = time.monotonic()
+        for parameters in samples:
+            try:
+                return self._notes(self._tried(parameters))
+            except LimitError:
+                raise
+            except NetstudyError as error:
+                errors.append(error)
+            except Exception as error:  # from a callable
+                errors.append(InputError("problem", f"{type(error).__name__}: {error}"))
+            if time.monotonic() - began > 5:
+                break
+        raise errors[0]
+
+    def _tried(self, parameters: Parameters) -> Case:
+        case = self.binding.case(parameters)
+        cost_of(case)
+        state = coarse_state(case)
+        check_scheme(state)
+        if case.exact:
+            ReferenceSolution(case.exact).distance(state)
+        if self.reference and self.reference.kind == "front-tracking":
+            from netstudy.references.fronts.vertex import check_applies
+
+            check_applies(case)
+        return case
+
+    def _notes(self, case: Case) -> list[str]:
+        network = self.binding.network
+        notes = [*(network.notes if network else ()), *dead_end_warnings(self.binding.edges)]
+        if case.stretched:
+            notes.append(f"min_length stretched {case.stretched:,} link(s)")
+        levels = (dataclasses.replace(case, level=level) for level in reversed(self.levels or [case.level]))
+        return notes + [note for note in map(short_edge_note, levels) if note][:1]
+
+    def estimate(self, parameters: Parameters) -> Estimate:
+        case = self.binding.case(parameters)
+        cost = cost_of(case)
+        seconds, memory, shared = cost.seconds, cost.memory, 0.0
+        if self.reference:
+            seconds += 1e-4 * len(case.edges) + 2e-7 * cost.cells
+        if self.shared and self.reference:
+            is_level = self.reference.kind == "level"
+            fine = cost_of(dataclasses.replace(case, level=self.reference.level if is_level else self._finest(case)))
+            shared, memory = (fine.seconds + (0 if is_level else 0.02 + 2e-5 * fine.cells), memory + fine.memory)
+        stored = 8 * (len(RESULTS) + 3 * len(case.edges))
+        field_bytes = 8 * cost.cells * len(case.times) if self.fields else 8
+        stored += field_bytes + 8 * cost.cells * (len(self.fields) > 1)
+        return Estimate(seconds, memory + _WORKER_BYTES, stored, shared, field_bytes)
+
+    def field_layout(self, parameters: Parameters) -> tuple[dict[str, Variable], dict[str, Variable]]:
+        case = self.binding.case(parameters)
+        mesh = Mesh(case)
+        names = np.repeat(np.array([edge.name for edge in case.edges], dtype=object), np.diff(mesh.starts))
+        centres = np.concatenate([mesh.centres(k) for k in range(len(case.edges))])
+        fields = {
+            "u": Variable(("time", "cell"), np.empty((0, len(case.times), mesh.cells)), {"long_name": "u"}),
+            "u_reference": Variable(("cell",), np.empty((0, mesh.cells)), {"long_name": "reference at t_end"}),
+        }
+        return {name: fields[name] for name in self.fields}, {
+            "time": Variable(("time",), np.array(case.times), {"long_name": "t", "t_end": case.t_end}),
+            "edge": Variable(("cell",), names, {"long_name": "edge"}),
+            "x": Variable(("cell",), centres, {"long_name": "x"}),
+            "dx": Variable(("cell",), mesh.widths, {"long_name": "cell width"}),
+        }
+
+    def constants(self) -> dict[str, Variable]:
+        """The names of edges and vertices, and the network, so that analysis needs no other file."""
+        edges, network = self.binding.edges, self.binding.network
+        links, places = (network.links, network.positions) if network else ({}, {})
+        columns: dict[str, list[Any]] = {"edge": [edge.name for edge in edges]}
+        for end in ("tail", "head"):
+            nodes = [getattr(edge, end) or getattr(links.get(edge.name), end, "") for edge in edges]
+            columns[end], columns[f"{end}_is_open"] = nodes, [getattr(edge, end) is None for edge in edges]
+            for i, axis in enumerate("xy"):
+                columns[f"{end}_{axis}"] = [places[node][i] if node in places else math.nan for node in nodes]
+        for key in ("length", "alpha", "speed"):
+            columns[key] = [v if isinstance(v := getattr(edge, key), float) else math.nan for edge in edges]
+        arrays = {k: np.array(v, dtype=object if isinstance(v[0], str) else None) for k, v in columns.items()}
+        return {
+            "edge": Variable(("edge",), arrays["edge"], {"long_name": "edge"}),
+            "vertex": Variable(("vertex",), np.array(self.binding.vertices, dtype=object), {"long_name": "vertex"}),
+            **{f"{NETWORK}/{key}": Variable(("edge",), values) for key, values in arrays.items()},
+        }
+
+
+class SweepReader:
+    """Gives the names and labels of a problem's sweep their proper form."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.parameters = problem._parameters
+        self.names = {*settings.SETTINGS, *(name for formula in problem._formulas() for name in formula.names)}
+
+    def label(self, name: str, label: Any, key: str) -> Any:
+        if name == "initial":
+            return str(label).strip()
+        if name not in settings.WORD_SETTINGS:
+            label = self.parameters.fixed_number(label, key)
+        if isinstance(label, bool):
+            raise InputError(key, "expected numbers, not true or false; use 1 and 0")
+        return settings.checked(name, label, key) if name in settings.SETTINGS else label

@@ -1,0 +1,1 @@
+"""What to run: axes, their grid, and the task."""

@@ -1,0 +1,61 @@
+"""A sweep laid over a store's axes. A case is known by its flat index in the store."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from netstudy.base.ranges import check_count
+from netstudy.store.labels import Array, Axis, Indices
+
+
+class Grid:
+    """`axes` are the store's, grown by what the sweep adds; `positions` are the sweep's places on them."""
+
+    def __init__(self, sweep: Sequence[Axis], stored: Sequence[Axis] = ()) -> None:
+        wanted = {axis.name: axis for axis in sweep}
+        grown = [axis.grown(wanted[axis.name]) for axis in stored or sweep]
+        self.axes, self.positions = [axis for axis, _ in grown], [positions for _, positions in grown]
+        self.shape = tuple(map(len, self.axes))
+        self.size = math.prod(map(len, self.positions))
+        check_count(math.prod(self.shape), "sweep (with the values already in the store)")
+        # A function gets 2, not 2.0, if its sweep says so, whatever else the store has on that axis.
+        self._values: list[dict[str, Array]] = []
+        for axis, positions in grown:
+            self._values.append({})
+            for name, column in wanted[axis.name].columns.items():
+                self._values[-1][name] = np.empty(len(axis), column.dtype)
+                self._values[-1][name][positions] = column
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What a worker needs to expand a block."""
+        return {"shape": self.shape, "_values": self._values}
+
+    def selected(self) -> Array:
+        mask = np.zeros(self.shape, dtype=bool)
+        mask[np.ix_(*self.positions)] = True
+        return mask
+
+    def unravel(self, cases: Indices) -> tuple[Indices, ...]:
+        return np.unravel_index(cases, self.shape) if self.shape else ()
+
+    def keys(self, cases: Indices, dims: Sequence[int], sides: Sequence[int] | None = None) -> Indices:
+        """A number that cases share if they lie in one tile of `sides` on the dimensions `dims`."""
+        keys = np.zeros(len(cases), dtype=np.intp)
+        for dim, side in zip(dims, sides or [1] * len(dims), strict=True):
+            along = cases // math.prod(self.shape[dim + 1 :]) % self.shape[dim]
+            keys = keys * self.shape[dim] + along // side
+        return keys
+
+    def parameters(self, cases: Indices) -> list[dict[str, Any]]:
+        along = zip(self._values, self.unravel(cases), strict=True)
+        columns = {name: column[at].tolist() for values, at in along for name, column in values.items()}
+        rows = zip(*columns.values(), strict=True) if columns else [()] * len(cases)
+        return [dict(zip(columns, row, strict=True)) for row in rows]
+
+    def spread(self, cases: Indices, most: int) -> Iterator[dict[str, Any]]:
+        """Some of `cases`: the first, and then others from all over."""
+        picks = np.random.default_rng(0).choice(len(cases), min(most, len(cases)), replace=False)
+        for i in dict.fromkeys([0, *picks.tolist()]):
+            yield self.parameters(cases[i : i + 1])[0]

@@ -1,0 +1,1 @@
+"""A run, on the driver: plan it, hand out its blocks, and record what comes back."""

@@ -1,0 +1,58 @@
+"""What the user is told before and after a run."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from netstudy.base.progress import duration, size
+from netstudy.store.labels import case_text
+from netstudy.store.reader import StoreReader
+from netstudy.store.schema import FAILED
+from netstudy.sweep.driver.plan import Plan
+
+MOST_MESSAGES = 5
+
+
+def plan_summary(plan: Plan, workers: int | None) -> str:
+    total, todo = plan.grid.size, len(plan.todo)
+    lines = [f"{plan.location}: {total:,} cases, {total - todo:,} done, {todo:,} to run"]
+    if plan.largest and plan.largest.estimate:
+        longest = max(part.estimate.seconds + part.estimate.shared_seconds for part in plan.parts if part.estimate)
+        spread = f", {duration(max(plan.seconds / workers, longest))} on {workers} worker(s)" if workers else ""
+        lines.append(f"  time    roughly {duration(plan.seconds)} of one core{spread}, plus start-up")
+        lines.append(f"  memory  {size(plan.largest.estimate.memory)} a worker")
+        lines.append(f"  store   {size(plan.stored_bytes())} more, before compression")
+    return "\n".join(lines)
+
+
+def after_run(plan: Plan, quiet: bool) -> Iterator[str]:
+    store, asked = StoreReader.open(plan.location), plan.grid.selected()
+    if not len(plan.todo) and not quiet:
+        yield f"all {plan.grid.size:,} cases were done already"
+    if store.shape != asked.shape:  # another run has grown it since
+        return
+    failed = asked & (store.status == FAILED)
+    if failed.any():
+        yield f"{failed.sum():,} case(s) failed; the next run tries them again (netstudy status lists them)"
+        messages = store.variable("failure").values[failed]
+        _, firsts, counts = np.unique(messages, return_index=True, return_counts=True)
+        for first, count in sorted(zip(firsts, counts, strict=True))[:MOST_MESSAGES]:
+            more = f" and {count - 1:,} more" if count > 1 else ""
+            yield f"  {case_text(store.labels_at(np.argwhere(failed)[first]))}{more}: {messages[first]}"
+    if store.manifest.is_of_a_problem and store.manifest.variables:
+        if outside := (asked & (store.result("monotone") == 0)).sum():
+            yield f"{outside:,} case(s) left the convergence theory: their fluxes were not all monotone one way"
+        unphysical = asked & (store.result("physical") == 0)
+        if shared := (unphysical & _uses_shared_junction(store)).sum():
+            yield (
+                f"{shared:,} case(s) left the range from 0 to the jam density; if the data lies within it, "
+                'junction = "per-lane" keeps the solution there'
+            )
+
+
+def _uses_shared_junction(store: StoreReader) -> np.typing.NDArray[np.bool_]:
+    for dim, axis in enumerate(store.axes):
+        if "junction" in axis.columns:
+            shape = [-1 if other == dim else 1 for other in range(len(store.axes))]
+            return np.asarray(axis.columns["junction"] == "shared").reshape(shape)
+    return np.array(store.manifest.definition[""]["junction"] == "shared")

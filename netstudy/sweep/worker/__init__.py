@@ -1,0 +1,1 @@
+"""A block of cases, on a worker."""
