@@ -18,6 +18,9 @@ BOOKKEEPING = {
     "failure": "why the case failed",
 }
 
+# All that decides the results, as text by section and key.
+Definition = dict[str, dict[str, str]]
+
 
 class Variable(NamedTuple):
     """An array with its dimensions. For a result, `values` has one more in front, over cases."""
@@ -36,7 +39,7 @@ class Manifest:
     """
 
     title: str = ""
-    definition: dict[str, dict[str, str]] = field(default_factory=dict)
+    definition: Definition = field(default_factory=dict)
     runs: list[dict[str, Any]] = field(default_factory=list)
     axes: list[dict[str, Any]] = field(default_factory=list)
     split: list[str] = field(default_factory=list)

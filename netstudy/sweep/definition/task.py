@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from netstudy.store.labels import Array, Axis
-from netstudy.store.schema import Variable
+from netstudy.store.reader import StoreReader
+from netstudy.store.schema import Definition, Variable
 
 Parameters = Mapping[str, Any]
 Record = Callable[[int, Array], None]
@@ -40,12 +41,23 @@ class Task(abc.ABC):
     described: Mapping[str, tuple[tuple[str, ...], Mapping[str, Any]]] = {}
 
     @abc.abstractmethod
-    def definition(self) -> dict[str, dict[str, str]]:
+    def definition(self) -> Definition:
         """All that decides the results, in sections. The section "" holds for every case."""
 
     @abc.abstractmethod
     def run(self, parameters: Parameters, prepared: Any, records: Mapping[str, Record]) -> Any:
         """A mapping of numbers and arrays, or an xarray Dataset."""
+
+    def upgraded(self, store: StoreReader) -> Definition:
+        """A store's definition as this version would write it, if an earlier one wrote it in another form.
+
+        It raises a `StoreError` if a correction has changed the stored numbers since.
+        """
+        return store.manifest.definition
+
+    def packages(self) -> dict[str, str]:
+        """The versions of the installed packages that the results depend on."""
+        return {}
 
     def prepare(self, parameters: Parameters) -> Any:
         return None

@@ -49,8 +49,9 @@ class Plan:
         self.stored = None
         self.manifest = wanted
         if found is not None and not self.replaces:
-            check_same_study(self.location, found, wanted)
             self.stored = StoreReader(self.location, found, sweep)
+            found = replace(found, definition=task.upgraded(self.stored))
+            check_same_study(self.location, found, wanted)
             self.manifest = replace(found, title=task.title, definition=wanted.definition | found.definition)
 
         self.grid = Grid(sweep, self.stored.axes if self.stored else ())
@@ -75,6 +76,7 @@ class Plan:
             and self.tidy
             and not len(self.todo)
             and not stored.damaged_axes
+            and stored.manifest.definition == self.manifest.definition
             and stored.manifest.title == self.task.title
             and stored.manifest.constants == constants_digest(self.task.constants())
         )
