@@ -1,7 +1,6 @@
 """The one bridge between the mathematics and a sweep: a problem and a case's parameters to named arrays."""
 
 import dataclasses
-import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -22,8 +21,8 @@ from netstudy.references.reference import ReferenceSolution, check_finer, refere
 from netstudy.solver.cost import coarse_state, cost_of, short_edge_note
 from netstudy.solver.marching import NUMERICS_VERSION, check_scheme, march
 from netstudy.solver.mesh import Mesh
+from netstudy.solving.network_table import network_table
 from netstudy.store.labels import Axis
-from netstudy.store.reader import NETWORK
 from netstudy.store.schema import Variable
 from netstudy.sweep.definition.axes import check_names
 from netstudy.sweep.definition.task import Estimate, Parameters, Record, Task
@@ -184,23 +183,7 @@ class SolverTask(Task):
         }
 
     def constants(self) -> dict[str, Variable]:
-        """The names of edges and vertices, and the network, so that analysis needs no other file."""
-        edges, network = self.binding.edges, self.binding.network
-        links, places = (network.links, network.positions) if network else ({}, {})
-        columns: dict[str, list[Any]] = {"edge": [edge.name for edge in edges]}
-        for end in ("tail", "head"):
-            nodes = [getattr(edge, end) or getattr(links.get(edge.name), end, "") for edge in edges]
-            columns[end], columns[f"{end}_is_open"] = nodes, [getattr(edge, end) is None for edge in edges]
-            for i, axis in enumerate("xy"):
-                columns[f"{end}_{axis}"] = [places[node][i] if node in places else math.nan for node in nodes]
-        for key in ("length", "alpha", "speed"):
-            columns[key] = [v if isinstance(v := getattr(edge, key), float) else math.nan for edge in edges]
-        arrays = {k: np.array(v, dtype=object if isinstance(v[0], str) else None) for k, v in columns.items()}
-        return {
-            "edge": Variable(("edge",), arrays["edge"], {"long_name": "edge"}),
-            "vertex": Variable(("vertex",), np.array(self.binding.vertices, dtype=object), {"long_name": "vertex"}),
-            **{f"{NETWORK}/{key}": Variable(("edge",), values) for key, values in arrays.items()},
-        }
+        return network_table(self.binding.edges, self.binding.vertices, self.binding.network)
 
 
 class SweepReader:
