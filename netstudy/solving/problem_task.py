@@ -50,6 +50,7 @@ _WORKER_BYTES = 3e8
 
 
 class SolverTask(Task):
+    kind = "problem"
     described = {name: (dims, {"long_name": text}) for name, (dims, text) in RESULTS.items()}  # noqa: RUF012
 
     def __init__(self, problem: Problem, axes: Sequence[Axis], fields: bool) -> None:

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from netstudy.errors import StoreError
 from netstudy.store.labels import Array
@@ -20,6 +20,7 @@ BOOKKEEPING = {
 
 # All that decides the results, as text by section and key.
 Definition = dict[str, dict[str, str]]
+Kind = Literal["problem", "function"]
 
 
 class Variable(NamedTuple):
@@ -50,11 +51,11 @@ class Manifest:
     constants: str = ""
     journal: dict[str, dict[str, list[Any]]] = field(default_factory=dict)
     discarded: bool = False
+    kind: Kind = "function"
 
     @property
     def is_of_a_problem(self) -> bool:
-        """As opposed to a user's function."""
-        return "numerics version" in self.definition[""]
+        return self.kind == "problem"
 
     @property
     def has_fields(self) -> bool:
@@ -62,7 +63,7 @@ class Manifest:
 
     def attributes(self) -> dict[str, Any]:
         layout = vars(self).copy()
-        public = {key: layout.pop(key) for key in ("title", "definition", "runs")}
+        public = {key: layout.pop(key) for key in ("title", "kind", "definition", "runs")}
         return {"netstudy_format": FORMAT, **public, "layout": layout}
 
 
@@ -84,10 +85,17 @@ def read_manifest(location: Location) -> tuple[Manifest | None, bool]:
                 f"{location}: the store has format {version}, but this netstudy knows only up to {FORMAT}; "
                 "upgrade netstudy"
             )
-        manifest = Manifest(attributes["title"], attributes["definition"], attributes["runs"], **attributes["layout"])
+        public = {key: attributes[key] for key in ("title", "definition", "runs")}
+        manifest = Manifest(**public, kind=_kind(attributes), **attributes["layout"])
     except (ValueError, KeyError, TypeError):
         raise StoreError(f"{location}: this is not a netstudy store, and is left as it is; give another path") from None
     return manifest, bool(document.get("consolidated_metadata")) and not temporary
+
+
+def _kind(attributes: Mapping[str, Any]) -> Kind:
+    """The first release wrote no `kind`. Only its definitions of a problem have a numerics version."""
+    inferred: Kind = "problem" if "numerics version" in attributes["definition"].get("", {}) else "function"
+    return attributes.get("kind") or inferred
 
 
 def check_same_study(location: Location, stored: Manifest, wanted: Manifest) -> None:

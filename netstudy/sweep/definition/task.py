@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from netstudy.store.labels import Array, Axis
 from netstudy.store.reader import StoreReader
-from netstudy.store.schema import Definition, Variable
+from netstudy.store.schema import Definition, Kind, Variable
 
 Parameters = Mapping[str, Any]
 Record = Callable[[int, Array], None]
@@ -31,6 +31,7 @@ class Task(abc.ABC):
     row through `records`, straight from the worker.
     """
 
+    kind: Kind = "function"
     title = ""
     split: frozenset[str] = frozenset()
     shared: frozenset[str] = frozenset()

@@ -42,7 +42,7 @@ class Plan:
     def refresh(self) -> None:
         """Read the store again: until the lock is held, another run may change it."""
         task, sweep = self.task, self.sweep
-        wanted = Manifest(task.title, self.definition, axes=axis_entries(sweep), fixed=dict(task.fixed))
+        wanted = Manifest(task.title, self.definition, axes=axis_entries(sweep), fixed=dict(task.fixed), kind=task.kind)
         wanted.split = task.split_axes(sweep)
         found, self.tidy = read_manifest(self.location)
         self.replaces = found is not None and (self.overwrite or found.discarded)
