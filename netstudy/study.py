@@ -177,7 +177,8 @@ def plan_study(study: Study, location: Location, overwrite: bool, for_run: bool)
             notes = plan.check()
         except SolverError as error:
             raise InputError("", str(error)) from None
-    for note in (*study._notes, *notes):
+    plan.notes = [*study._notes, *notes]
+    for note in plan.notes:
         say(f"{location.stem}: {note}")
     return plan
 

@@ -13,6 +13,7 @@ from netstudy.errors import InputError
 
 Array: TypeAlias = NDArray[Any]
 Indices: TypeAlias = NDArray[np.intp]
+Label: TypeAlias = float | str
 
 
 @dataclass(frozen=True, eq=False)

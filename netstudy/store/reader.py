@@ -13,6 +13,7 @@ from netstudy.errors import StoreError
 from netstudy.store.chunks import ZarrArray, corner, open_array, read_all
 from netstudy.store.labels import Array, Axis, column_of, label_text
 from netstudy.store.location import Location
+from netstudy.store.runlog import remark_lines
 from netstudy.store.schema import DONE, FAILED, PENDING, Manifest, Variable, read_manifest
 
 FIELDS, NETWORK = "fields", "network"
@@ -75,6 +76,25 @@ class StoreReader:
         failed = np.argwhere(self.status == FAILED)[:most].tolist()
         messages = self.variable("failure").values if failed else np.empty(0)
         return [{"parameters": self.labels_at(at), "message": messages[tuple(at)]} for at in failed]
+
+    def notes(self) -> list[str]:
+        """What a reader of the results should know: the notes of the latest run that has any, then the remarks."""
+        noted = [run["notes"] for run in self.manifest.runs if run.get("notes")]
+        return [*(noted[-1] if noted else []), *self.remarks()]
+
+    def remarks(self) -> list[str]:
+        """A line for each kind of remark that the cases of any run have made."""
+        runs = self.manifest.runs
+        return remark_lines(runs, self.cases_by_run) if any(run.get("remarks") for run in runs) else []
+
+    @functools.cached_property
+    def cases_by_run(self) -> list[int]:
+        """How many of the cases that are done each run of the log has made."""
+        count, done = len(self.manifest.runs), self.status == DONE
+        if not done.any():
+            return [0] * count
+        made_by = self._read_into(np.full(self.shape, -1), "run")[done]
+        return list(np.bincount(made_by[made_by >= 0], minlength=count)[:count].tolist())
 
     def part_of(self, group: Group) -> tuple[Any, ...]:
         """The index of a group's cases in `status`."""

@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 from netstudy.errors import StoreError
 from netstudy.store.labels import Array
 from netstudy.store.location import Location
+from netstudy.store.runlog import Run
 
 FORMAT = 1
 PENDING, DONE, FAILED = 0, 1, 2
@@ -41,7 +42,7 @@ class Manifest:
 
     title: str = ""
     definition: Definition = field(default_factory=dict)
-    runs: list[dict[str, Any]] = field(default_factory=list)
+    runs: list[Run] = field(default_factory=list)
     axes: list[dict[str, Any]] = field(default_factory=list)
     split: list[str] = field(default_factory=list)
     fixed: dict[str, Any] = field(default_factory=dict)

@@ -22,6 +22,13 @@ class Estimate(NamedTuple):
     field_bytes: int = 8
 
 
+class Remarked(NamedTuple):
+    """A case's results, with a sentence about it by kind of remark. A run reports one case of each kind."""
+
+    results: Any
+    remarks: Mapping[str, str]
+
+
 class Task(abc.ABC):
     """One case's parameters to its named results.
 
@@ -47,7 +54,7 @@ class Task(abc.ABC):
 
     @abc.abstractmethod
     def run(self, parameters: Parameters, prepared: Any, records: Mapping[str, Record]) -> Any:
-        """A mapping of numbers and arrays, or an xarray Dataset."""
+        """A mapping of numbers and arrays, or an xarray Dataset; or either as `Remarked`."""
 
     def upgraded(self, store: StoreReader) -> Definition:
         """A store's definition as this version would write it, if an earlier one wrote it in another form.

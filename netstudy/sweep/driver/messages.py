@@ -29,6 +29,7 @@ def after_run(plan: Plan, quiet: bool) -> Iterator[str]:
     store, asked = StoreReader.open(plan.location), plan.grid.selected()
     if not len(plan.todo) and not quiet:
         yield f"all {plan.grid.size:,} cases were done already"
+    yield from store.remarks()
     if store.shape != asked.shape:  # another run has grown it since
         return
     failed = asked & (store.status == FAILED)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import platform
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,6 +14,7 @@ from netstudy.store.chunks import corner, groups_of
 from netstudy.store.labels import Axis, Indices
 from netstudy.store.location import Location
 from netstudy.store.reader import StoreReader
+from netstudy.store.runlog import changed_versions, minor_version
 from netstudy.store.schema import DONE, PENDING, Manifest, check_same_study, read_manifest
 from netstudy.store.writer import axis_entries, constants_digest
 from netstudy.sweep.definition.grid import Grid
@@ -35,6 +37,8 @@ class Plan:
     def __init__(self, task: Task, sweep: Sequence[Axis], location: Location, overwrite: bool) -> None:
         self.task, self.sweep, self.location, self.overwrite = task, sweep, location, overwrite
         self.definition = task.definition()
+        self.packages = task.packages()
+        self.notes: list[str] = []
         self.todo: Indices = np.empty(0, dtype=np.intp)
         self._shape: tuple[int, ...] = ()
         self.refresh()
@@ -84,10 +88,23 @@ class Plan:
     def check(self) -> list[str]:
         """Raise what should stop the study before a cluster starts. Returns notes for the user."""
         if not len(self.todo):
-            return []
+            return self._version_notes()
         notes = self.task.check(self.grid.spread(np.flatnonzero(self.grid.selected()), 1000))
         _ = self.parts, self.packed_task  # both may refuse the study
-        return notes
+        return notes + self._version_notes()
+
+    def _version_notes(self) -> list[str]:
+        """A line if cases in the store were computed with other versions of what the task depends on."""
+        current = dict(self.packages)
+        if self.task.kind == "function":
+            current["python"] = minor_version(platform.python_version())
+        changes = []
+        for index, run in enumerate(self.manifest.runs):
+            changed = changed_versions(run, current)
+            if changed and self.stored and self.stored.cases_by_run[index]:
+                changes += changed
+        listing = ", ".join(dict.fromkeys(changes))
+        return [f"some stored cases were computed with {listing}; they are kept"] if changes else []
 
     @functools.cached_property
     def packed_task(self) -> bytes:

@@ -9,10 +9,12 @@ import numpy as np
 from netstudy.store.chunks import read_all
 from netstudy.store.labels import Array, Indices
 from netstudy.store.reader import Group
+from netstudy.store.runlog import Remark
 from netstudy.store.schema import DONE, FAILED, Variable
 from netstudy.store.writer import StoreWriter
 from netstudy.sweep.driver.plan import Plan
 from netstudy.sweep.worker.outputs import Batch
+from netstudy.sweep.worker.remarks import Tally, merged
 
 FLUSH_SECONDS = 2.0
 FLUSH_BYTES = 2**26
@@ -25,6 +27,7 @@ class Recorder:
         self.done = self.failed = 0
         self._results: dict[tuple[str, str], list[tuple[Indices, Array]]] = defaultdict(list)
         self._failures: dict[int, str] = {}
+        self._remarks: dict[str, Tally] = {}
         self._coordinates: dict[str, Array] = {}
         self._bytes, self._flushed = 0, time.monotonic()
 
@@ -51,6 +54,7 @@ class Recorder:
             self._results[group.path if group and variable.dims else "", name].append((batch.cases, variable.values))
             self._bytes += variable.values.nbytes
         self._results["", "wall_time"].append((batch.cases, batch.seconds))
+        self._remarks = merged(self._remarks, batch.remarks)
         self.done += len(batch.cases)
 
     def is_due(self) -> bool:
@@ -71,6 +75,7 @@ class Recorder:
             cases = np.concatenate([done, failed])
             if failures:
                 writer.write("failure", failed, np.array(list(failures.values()), dtype=object))
+            self._log_remarks()
             writer.write("run", cases, np.full(len(cases), len(writer.manifest.runs) - 1))
             writer.write("status", cases, np.repeat([DONE, FAILED], [len(done), len(failed)]))
             mended = done[self.status[done] == FAILED]
@@ -78,6 +83,17 @@ class Recorder:
                 writer.write("failure", mended, np.full(len(mended), "", dtype=object))
             self.status[done], self.status[failed] = DONE, FAILED
         self._flushed = time.monotonic()
+
+    def _log_remarks(self) -> None:
+        remarks = {}
+        for kind, tally in self._remarks.items():
+            labels = self.plan.grid.parameters(np.array([tally.example]))[0]
+            remarks[kind] = Remark(count=tally.cases, case=labels, text=tally.text)
+        entry = self.writer.manifest.runs[-1]
+        if remarks != entry["remarks"]:
+            entry["remarks"] = remarks
+            with self.writer.location.reporting("write the store"):
+                self.writer.commit()
 
     def _mismatch(
         self, stored: Group, variables: Mapping[str, Variable], coordinates: Mapping[str, Variable]

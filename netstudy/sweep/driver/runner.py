@@ -4,12 +4,12 @@ import importlib.metadata
 import pickle
 import platform
 from contextlib import suppress
-from typing import Any
 
 from netstudy.base.progress import progress_for
 from netstudy.base.signals import uninterrupted
 from netstudy.errors import StoreError
 from netstudy.store.lock import Lock, now
+from netstudy.store.runlog import Run
 from netstudy.store.writer import StoreWriter, discard
 from netstudy.sweep.clusters.base import Cluster
 from netstudy.sweep.driver.plan import Plan
@@ -29,7 +29,8 @@ def run(plan: Plan, cluster: Cluster, show_progress: bool = True) -> int:
             return 0
         writer = StoreWriter(claim, plan.manifest, plan.grid.axes)
         recorder = Recorder(plan, writer)
-        entry = {"started": now(), "cluster": cluster.description, "versions": _versions()}
+        versions = _versions() | plan.packages
+        entry = Run(started=now(), cluster=cluster.description, versions=versions, notes=plan.notes, remarks={})
         has_work = will_compute and len(plan.todo) > 0
         with uninterrupted():
             if plan.replaces:
@@ -79,7 +80,7 @@ def _declare_fields(plan: Plan, writer: StoreWriter, sides: dict[int, tuple[int,
     return paths
 
 
-def _finish(recorder: Recorder, entry: dict[str, Any], complete: bool) -> None:
+def _finish(recorder: Recorder, entry: Run, complete: bool) -> None:
     recorder.flush()
     entry |= {"ended": now(), "done": recorder.done, "failed": recorder.failed, "complete": complete}
     recorder.writer.end()

@@ -9,7 +9,8 @@ import numpy as np
 from netstudy.errors import NetstudyError, quoted
 from netstudy.store.labels import Array, Indices, is_text
 from netstudy.store.schema import BOOKKEEPING, Variable
-from netstudy.sweep.definition.task import Task
+from netstudy.sweep.definition.task import Remarked, Task
+from netstudy.sweep.worker.remarks import Tally, tallied
 
 _STORED_AS = {"b": np.bool_, "i": np.float64, "u": np.float64, "f": np.float64, "c": np.complex128}
 _NUMBERS = {float: "f", int: "f", bool: "b"}
@@ -27,6 +28,7 @@ class Batch:
     seconds: Array
     variables: dict[str, Variable]
     coordinates: dict[str, Variable]
+    remarks: dict[str, Tally]
 
 
 @dataclass
@@ -43,9 +45,12 @@ class Collector:
         self.task, self.axis_names = task, axis_names
         self.failures: dict[int, str] = {}
         self.bytes = 0
+        self._remarks: dict[int, Mapping[str, str]] = {}
         self._piles: dict[object, _Pile] = {}
 
     def add(self, case: int, group: int, seconds: float, returned: Any) -> None:
+        if type(returned) is Remarked:
+            returned, self._remarks[case] = returned.results, dict(returned.remarks)
         described = self.task.described
         coordinates: dict[str, Variable] = {}
         if type(returned) is not dict or any(hasattr(value, "dims") for value in returned.values()):
@@ -82,7 +87,8 @@ class Collector:
                 good &= finite
             variables = {name: Variable(dims, stacks[name][good], a) for name, (dims, a) in pile.described.items()}
             if good.any():
-                batches.append(Batch(cases[good], np.array(pile.seconds)[good], variables, pile.coordinates))
+                remarks = tallied({case: self._remarks[case] for case in self._remarks.keys() & cases[good].tolist()})
+                batches.append(Batch(cases[good], np.array(pile.seconds)[good], variables, pile.coordinates, remarks))
         return batches
 
     def _unpack(self, returned: Any) -> tuple[dict[str, Any], dict[str, Any], dict[str, Variable]]:
