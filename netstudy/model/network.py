@@ -23,13 +23,15 @@ class Link(NamedTuple):
 class Network:
     """Links by name, with node coordinates for drawing and notes on what a reader assumed.
 
-    Nodes in `zones`, and nodes that links only enter or only leave, are open ends.
+    Nodes in `zones`, and nodes that links only enter or only leave, are open ends. `corrections` has a phrase for
+    each way in which the links or open ends differ from what the first release read from the same source.
     """
 
     links: Mapping[str, Link]
     zones: frozenset[str] = frozenset()
     positions: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    corrections: tuple[str, ...] = field(default=(), compare=False)
 
     def __repr__(self) -> str:
         return f"<Network of {len(self.links):,} links>"
