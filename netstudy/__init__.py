@@ -9,7 +9,7 @@ from netstudy.version import __version__
 
 if TYPE_CHECKING:
     from netstudy import theory
-    from netstudy.analysis.dataset import open_fields, open_study
+    from netstudy.analysis.opening import open_fields, open_study
     from netstudy.model.network import Network
     from netstudy.model.problem import Problem
     from netstudy.readers.network import read_network
@@ -36,8 +36,8 @@ _HOMES = {
     "Problem": "model.problem",
     "Solution": "solving.solution",
     "Study": "study",
-    "open_fields": "analysis.dataset",
-    "open_study": "analysis.dataset",
+    "open_fields": "analysis.opening",
+    "open_study": "analysis.opening",
     "read_network": "readers.network",
     "solve": "solving.solution",
 }
@@ -56,4 +56,4 @@ def __dir__() -> list[str]:
 
 
 if hasattr(sys.modules.get("xarray"), "register_dataset_accessor"):
-    importlib.import_module("netstudy.analysis.accessor")
+    from netstudy.analysis import accessor  # noqa: F401

@@ -84,8 +84,8 @@ def run(
     studies: Sequence[Path], out: str, workers: int | None, scheduler: str | None, cluster: Path | None, overwrite: bool
 ) -> None:
     """Run, resume or extend studies, and print their table."""
-    from netstudy.analysis.formats import render
-    from netstudy.analysis.table import tables_of
+    from netstudy.analysis.tables.contents import tables_of
+    from netstudy.analysis.tables.formats import render
     from netstudy.base.signals import interruptible
     from netstudy.study import choose_cluster, run_plan
 
@@ -156,9 +156,9 @@ def status(store: str, as_json: bool, verify: bool) -> None:
 @_sel
 def table(stores: Sequence[str], style: str, sel: Sequence[str]) -> None:
     """Print errors and orders, stores side by side."""
-    from netstudy.analysis.formats import render
-    from netstudy.analysis.selection import parse_selection, stores_in
-    from netstudy.analysis.table import tables_of
+    from netstudy.analysis.datasets.selection import parse_selection, stores_in
+    from netstudy.analysis.tables.contents import tables_of
+    from netstudy.analysis.tables.formats import render
 
     click.echo(render(tables_of(stores_in(stores), parse_selection(sel), in_full=style == "csv"), style))
 
@@ -173,8 +173,8 @@ def table(stores: Sequence[str], style: str, sel: Sequence[str]) -> None:
 @click.option("--path", metavar="E1,E2,...", help="The edges for profiles, or along a spacetime diagram.")
 def plot(store: str, kind: str | None, output: Path | None, sel: Sequence[str], **choices: str | None) -> None:
     """Draw a figure from a store."""
+    from netstudy.analysis.datasets.selection import parse_selection
     from netstudy.analysis.figures.gallery import Gallery
-    from netstudy.analysis.selection import parse_selection
     from netstudy.store.location import Location
 
     click.echo(Gallery(Location(store), parse_selection(sel), **choices).save(kind, output))
@@ -185,8 +185,8 @@ def plot(store: str, kind: str | None, output: Path | None, sel: Sequence[str], 
 @click.option("-o", "--output", type=click.Path(path_type=Path), default="report.html", show_default=True)
 def report(stores: Sequence[str], output: Path) -> None:
     """Write one self-contained HTML page about stores."""
+    from netstudy.analysis.datasets.selection import stores_in
     from netstudy.analysis.report import report_page
-    from netstudy.analysis.selection import stores_in
 
     output.write_text(report_page(stores_in(stores)), encoding="utf-8")
     click.echo(output)

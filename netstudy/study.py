@@ -145,7 +145,7 @@ class Study:
             plan = plan_study(self, Location(store), overwrite, for_run=True)
             if len(plan.todo):
                 chosen.start_for(plan)
-            from netstudy.analysis.dataset import open_study  # slow, so best done while the workers start
+            from netstudy.analysis.opening import open_study  # slow, so best done while the workers start
 
             run_plan(plan, chosen, progress)
         return open_study(store)

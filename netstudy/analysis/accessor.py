@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from netstudy.analysis import cells, convergence
+from netstudy.analysis.datasets import cells
+from netstudy.analysis.statistics import convergence, distances
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
@@ -45,7 +46,7 @@ class ArrayAccessor:
         """These errors against dx on log-log axes, with guides of the given slopes."""
         from netstudy.analysis.figures.results import plot_convergence
 
-        return plot_convergence(self._array, convergence.cell_size(self._array, dim, dx), dim, slopes, ax)
+        return plot_convergence(self._array, slopes, dim, dx, ax)
 
     def plot_heatmap(self, x: str, y: str, *, ax: Any = None) -> "Axes":
         """This result over two parameters."""
@@ -63,7 +64,7 @@ class DatasetAccessor:
 
     def self_convergence(self) -> xr.DataArray:
         """The L¹ distance from each level to the next finer one, at the last output time."""
-        return cells.self_convergence(self._dataset)
+        return distances.self_convergence(self._dataset)
 
     def plot_cost(self, cost: str = "cell_updates", *, ax: Any = None) -> "Axes":
         """The error against `cost`, which may also be "wall_time"."""
@@ -73,13 +74,13 @@ class DatasetAccessor:
 
     def plot_profiles(self, edges: Sequence[str] | None = None, *, ax: Any = None) -> "list[Axes]":
         """A panel for each edge at the last time, against the reference. `ax` is a list of as many axes."""
-        from netstudy.analysis.figures.fields import plot_profiles
+        from netstudy.analysis.figures.profiles import plot_profiles
 
         return plot_profiles(self._dataset, edges, ax)
 
     def plot_spacetime(self, path: Sequence[str], *, ax: Any = None) -> "Axes":
         """u over time and the distance along the edges of `path`."""
-        from netstudy.analysis.figures.fields import plot_spacetime
+        from netstudy.analysis.figures.profiles import plot_spacetime
 
         return plot_spacetime(self._dataset, path, ax)
 

@@ -9,8 +9,8 @@ from typing import Any
 import jinja2
 
 from netstudy.analysis.figures.gallery import Gallery
-from netstudy.analysis.formats import shown
-from netstudy.analysis.table import tables_of
+from netstudy.analysis.tables.contents import tables_of
+from netstudy.analysis.tables.formats import shown
 from netstudy.store.labels import case_text, label_text
 from netstudy.store.location import Location
 from netstudy.version import __version__

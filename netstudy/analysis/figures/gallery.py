@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from netstudy.analysis.dataset import fields_dataset, network_table, study_dataset
-from netstudy.analysis.figures import fields, style
-from netstudy.analysis.selection import check_names, matching
+from netstudy.analysis.datasets.lazy import fields_dataset, network_table, study_dataset
+from netstudy.analysis.datasets.selection import check_names, matching
+from netstudy.analysis.figures import network, profiles, results, style
+from netstudy.analysis.statistics.distances import self_convergence
 from netstudy.errors import InputError, unknown
 from netstudy.store.location import Location
 from netstudy.store.reader import StoreReader
@@ -69,7 +70,7 @@ class Gallery:
         if output.suffix.lower() not in formats:
             raise InputError(str(output), f"cannot write this kind of file; end its name in {' or '.join(formats)}")
         if kind == "animation":
-            self._fields().netstudy.animate(ax=_figure().add_subplot()).save(output, writer="pillow", dpi=100)
+            network.animate(self._fields(), _figure().add_subplot()).save(output, writer="pillow", dpi=100)
         else:
             self.figure(kind).savefig(output, dpi=200)
         return output
@@ -77,20 +78,17 @@ class Gallery:
     def figure(self, kind: str) -> Figure:
         figure = _figure()
         if kind == "profiles":
-            case = self._fields()
-            edges = self.path or fields.busiest_edges(case)
-            case.netstudy.plot_profiles(edges, ax=fields.panels(figure, len(edges)))
-            figure.suptitle(style.picked(fields.last_time(case)), fontsize="medium")
+            profiles.plot_profiles(self._fields(), self.path or None, figure)
         elif kind == "convergence":
-            self._errors().netstudy.plot_convergence(ax=figure.add_subplot())
+            results.plot_convergence(self._errors(), (0.5, 1), "level", None, figure.add_subplot())
         elif kind == "cost":
-            self.dataset.netstudy.plot_cost(ax=figure.add_subplot())
+            results.plot_cost(self.dataset, "cell_updates", figure.add_subplot())
         elif kind == "heatmap":
             self._heatmap(figure)
         elif kind == "network":
-            self._fields().netstudy.plot_network(ax=figure.add_subplot())
+            network.plot_network(self._fields(), figure.add_subplot())
         else:
-            self._fields().netstudy.plot_spacetime(self.path or self._some_path(), ax=figure.add_subplot())
+            profiles.plot_spacetime(self._fields(), self.path or self._some_path(), figure.add_subplot())
         return figure
 
     def _result(self, name: str) -> xr.DataArray:
@@ -98,10 +96,10 @@ class Gallery:
             raise InputError("--variable", unknown("result", name, map(str, self.dataset.data_vars)))
         return self.dataset[name]
 
-    def _errors(self) -> Any:
+    def _errors(self) -> xr.DataArray:
         if self.variable or "l1_error" in self.dataset or not self.has_fields:
             return self._result(self.variable or "l1_error")
-        return self.dataset.netstudy.self_convergence()
+        return self_convergence(self.dataset)
 
     def _scalars(self) -> list[str]:
         dims = self.dataset["status"].dims
@@ -121,9 +119,8 @@ class Gallery:
             raise InputError("--over", "a heat map needs two parameters that vary; name them, as in --over a2,a3")
         values = self._result(self.variable or next(iter(self._scalars()), "l1_error"))
         kept = {self.dataset[name].dims[0] for name in over}
-        values.isel({d: i for d, i in self._one_case().items() if d not in kept}).netstudy.plot_heatmap(
-            *over, ax=figure.add_subplot()
-        )
+        others = {dim: position for dim, position in self._one_case().items() if dim not in kept}
+        results.plot_heatmap(values.isel(others), over[0], over[1], figure.add_subplot())
 
     def _one_case(self) -> dict[str, int]:
         status = self.dataset["status"]
@@ -142,15 +139,16 @@ class Gallery:
 
     def _some_path(self) -> list[str]:
         """From an edge that enters the network, along the first edge out of each vertex."""
-        network = network_table(self.store)
-        path = [int(network["tail_is_open"].argmax())]
-        while len(path) < MOST_PATH_EDGES and not network["head_is_open"][path[-1]]:
-            onward = [k for k in np.flatnonzero(network["tail"] == network["head"][path[-1]]).tolist() if k not in path]
-            ahead = [k for k in onward if network["head"][k] != network["tail"][path[-1]] or not network["head"][k]]
+        edges = network_table(self.store)
+        tails, heads = edges["tail"], edges["head"]
+        path = [int(edges["tail_is_open"].argmax())]
+        while len(path) < MOST_PATH_EDGES and not edges["head_is_open"][path[-1]]:
+            onward = [k for k in np.flatnonzero(tails == heads[path[-1]]).tolist() if k not in path]
+            without_u_turn = [k for k in onward if heads[k] != tails[path[-1]] or not heads[k]]
             if not onward:
                 break
-            path.append((ahead or onward)[0])
-        return list(network["edge"][path])
+            path.append((without_u_turn or onward)[0])
+        return list(edges["edge"][path])
 
 
 def _figure() -> Figure:

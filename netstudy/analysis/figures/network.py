@@ -8,11 +8,11 @@ from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from netstudy.analysis.cells import edge_spans, faces
-from netstudy.analysis.dataset import network_table, source_of
+from netstudy.analysis.datasets.cells import edge_spans, faces
+from netstudy.analysis.datasets.lazy import network_table, source_of
 from netstudy.analysis.figures import style
-from netstudy.analysis.figures.fields import finished, last_time
 from netstudy.analysis.figures.placement import edge_curves
+from netstudy.analysis.figures.profiles import finished, last_time
 from netstudy.errors import InputError
 
 MOST_LABELLED_EDGES = 24

@@ -10,13 +10,15 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from netstudy.analysis.figures import style
+from netstudy.analysis.statistics.convergence import cell_size
 from netstudy.errors import InputError, unknown
 from netstudy.store.labels import case_text, label_text
 
 
 def plot_convergence(
-    errors: xr.DataArray, dx: xr.DataArray, dim: str, slopes: Sequence[float], ax: Axes | None
+    errors: xr.DataArray, slopes: Sequence[float], dim: str, dx: xr.DataArray | None, ax: Axes | None
 ) -> Axes:
+    dx = cell_size(errors, dim, dx)
     ax = style.axes_or_new(ax)
     x, y = _curves(ax, dx, errors, dim)
     ax.set_xscale("log", base=2)

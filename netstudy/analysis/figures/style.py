@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from netstudy.errors import InputError, printable
 from netstudy.store.labels import case_text
@@ -16,12 +17,15 @@ COLOUR_MAP = "viridis"
 SIZE = (5.6, 4.0)
 
 
-def axes_or_new(ax: Axes | None) -> Axes:
-    if ax is None:
-        from matplotlib import pyplot
+def new_figure() -> Figure:
+    """One that pyplot shows. Importing that picks a backend, which the command line does without."""
+    from matplotlib import pyplot
 
-        ax = pyplot.figure(figsize=SIZE, layout="constrained").add_subplot()
-    return ax
+    return pyplot.figure(figsize=SIZE, layout="constrained")
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    return new_figure().add_subplot() if ax is None else ax
 
 
 def literal(text: object) -> str:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netstudy.analysis.orders import eoc, fitted_order
-from netstudy.analysis.selection import check_names, matching, selected_positions
+from netstudy.analysis.datasets.selection import check_names, matching, selected_positions
+from netstudy.analysis.statistics.orders import eoc, fitted_order
 from netstudy.store.labels import Array, Indices, case_text
 from netstudy.store.location import Location
 from netstudy.store.reader import StoreReader

@@ -1,8 +1,6 @@
 """A store as lazy xarray datasets."""
 
-import importlib
 import json
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,28 +8,14 @@ import dask.array
 import numpy as np
 import xarray as xr
 
-from netstudy.analysis.selection import check_names, matching, selected_positions
+from netstudy.analysis.datasets.selection import check_names, matching, selected_positions
 from netstudy.errors import InputError, StoreError
 from netstudy.store.chunks import corner
 from netstudy.store.labels import Array, Axis, case_text, is_text
-from netstudy.store.location import Location
 from netstudy.store.reader import NETWORK, Group, StoreReader, group_path
 from netstudy.store.schema import BOOKKEEPING, DONE, FAILED, PENDING
 
 SOURCE = "netstudy_store"
-
-
-def open_study(store: str | os.PathLike[str]) -> xr.Dataset:
-    """A store's results by case, with numeric axes sorted, and NaN for cases that are not done.
-
-    Values are read on demand, and are those of the cases that were done at this call.
-    """
-    return study_dataset(StoreReader.open(Location(store)))
-
-
-def open_fields(store: str | os.PathLike[str], /, **labels: Any) -> xr.Dataset:
-    """The arrays at one label of each axis that changes their shape, as in `open_fields(store, level=8)`."""
-    return fields_dataset(StoreReader.open(Location(store)), labels)
 
 
 def study_dataset(store: StoreReader) -> xr.Dataset:
@@ -123,7 +107,6 @@ class _StoredArray:
 def _dataset(
     store: StoreReader, prefix: str, axes: Sequence[Axis], status: Array, names: Sequence[str], constants: Sequence[str]
 ) -> xr.Dataset:
-    importlib.import_module("netstudy.analysis.accessor")
     coordinates: dict[str, Any] = {name: tuple(store.variable(prefix + name)) for name in constants}
     for axis in axes:
         for name, labels in axis.coordinates().items():

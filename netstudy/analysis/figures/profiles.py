@@ -9,8 +9,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from netstudy.analysis.cells import edge_spans, faces, span_of
-from netstudy.analysis.dataset import SOURCE, fields_dataset, source_of
+from netstudy.analysis.datasets.cells import edge_spans, faces, span_of
+from netstudy.analysis.datasets.lazy import SOURCE, fields_dataset, source_of
 from netstudy.analysis.figures import style
 from netstudy.errors import InputError, StoreError
 
@@ -53,11 +53,10 @@ def plot_profiles(fields: xr.Dataset, edges: Sequence[str] | None, ax: Any) -> l
     names = busiest_edges(fields) if edges is None else [edges] if isinstance(edges, str) else list(edges)
     spans, u, x = edge_spans(case), finished(case["u"]), case["x"].values
     chosen = [span_of(spans, name) for name in names]
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = panels(pyplot.figure(layout="constrained"), len(names))
-        ax[0].figure.suptitle(style.picked(case), fontsize="medium")
+    if ax is None or isinstance(ax, Figure):
+        figure = ax or style.new_figure()
+        figure.suptitle(style.picked(case), fontsize="medium")
+        ax = panels(figure, len(names))
     axes: list[Axes] = list(np.ravel(ax))
     if len(axes) != len(names):
         raise InputError("ax", f"there are {len(names)} edge(s) to draw; give as many axes, or choose the edges")

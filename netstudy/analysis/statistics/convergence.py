@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from netstudy.analysis import orders
+from netstudy.analysis.statistics import orders
 from netstudy.errors import InputError
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from rich.cells import cell_len
 
-from netstudy.analysis.table import Number, Table
+from netstudy.analysis.tables.contents import Number, Table
 from netstudy.errors import printable
 
 _GREEK = (

@@ -1,0 +1,1 @@
+"""What a store holds, picked by label and made ready for analysis."""

@@ -1,0 +1,23 @@
+"""The public ways to open a store. What they return has the `.netstudy` accessor."""
+
+import os
+
+import xarray as xr
+
+import netstudy.analysis.accessor  # noqa: F401
+from netstudy.analysis.datasets.lazy import fields_dataset, study_dataset
+from netstudy.store.location import Location
+from netstudy.store.reader import StoreReader
+
+
+def open_study(store: str | os.PathLike[str]) -> xr.Dataset:
+    """A store's results by case, with numeric axes sorted, and NaN for cases that are not done.
+
+    Values are read on demand, and are those of the cases that were done at this call.
+    """
+    return study_dataset(StoreReader.open(Location(store)))
+
+
+def open_fields(store: str | os.PathLike[str], /, **labels: object) -> xr.Dataset:
+    """The arrays at one label of each axis that changes their shape, as in `open_fields(store, level=8)`."""
+    return fields_dataset(StoreReader.open(Location(store)), labels)

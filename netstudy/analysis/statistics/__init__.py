@@ -1,0 +1,1 @@
+"""Orders of convergence, extrapolation, and distances between levels."""

@@ -1,0 +1,1 @@
+"""Tables of stores. They need neither xarray nor matplotlib, so that they print at once."""
