@@ -1,12 +1,15 @@
 """The `.netstudy` accessor on DataArrays and Datasets. Figures import matplotlib only when drawn."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import xarray as xr
 
 from netstudy.analysis.datasets import cells
 from netstudy.analysis.statistics import convergence, distances
+from netstudy.analysis.statistics.convergence import SLOPES, Sizes
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
@@ -20,19 +23,17 @@ class ArrayAccessor:
     def __init__(self, array: xr.DataArray) -> None:
         self._array = array
 
-    def eoc(self, *, dim: str = "level", dx: xr.DataArray | None = None) -> xr.DataArray:
+    def eoc(self, *, dim: str = "level", dx: Sizes = None) -> xr.DataArray:
         """The order between each level and the one before; NaN where an error is zero or missing."""
         return convergence.eoc(self._array, dim, dx)
 
     def fit_order(
-        self, levels: Iterable[int] | slice | None = None, *, dim: str = "level", dx: xr.DataArray | None = None
+        self, levels: Iterable[int] | slice | None = None, *, dim: str = "level", dx: Sizes = None
     ) -> xr.Dataset:
         """`order` and its `stderr`, by least squares on log error against log dx over `levels`."""
         return convergence.fitted_order(self._array, levels, dim, dx)
 
-    def richardson(
-        self, order: float | None = None, *, dim: str = "level", dx: xr.DataArray | None = None
-    ) -> xr.Dataset:
+    def richardson(self, order: float | None = None, *, dim: str = "level", dx: Sizes = None) -> xr.Dataset:
         """The `value` at dx = 0, the `error` of the finest level's, and the `order`, estimated if not given."""
         return convergence.richardson(self._array, order, dim, dx)
 
@@ -41,14 +42,14 @@ class ArrayAccessor:
         return cells.on_edge(self._array, edge)
 
     def plot_convergence(
-        self, *, slopes: Sequence[float] = (0.5, 1), dim: str = "level", dx: xr.DataArray | None = None, ax: Any = None
-    ) -> "Axes":
+        self, *, slopes: Sequence[float] = SLOPES, dim: str = "level", dx: Sizes = None, ax: Axes | None = None
+    ) -> Axes:
         """These errors against dx on log-log axes, with guides of the given slopes."""
         from netstudy.analysis.figures.results import plot_convergence
 
         return plot_convergence(self._array, slopes, dim, dx, ax)
 
-    def plot_heatmap(self, x: str, y: str, *, ax: Any = None) -> "Axes":
+    def plot_heatmap(self, x: str, y: str, *, ax: Axes | None = None) -> Axes:
         """This result over two parameters."""
         from netstudy.analysis.figures.results import plot_heatmap
 
@@ -66,31 +67,31 @@ class DatasetAccessor:
         """The L¹ distance from each level to the next finer one, at the last output time."""
         return distances.self_convergence(self._dataset)
 
-    def plot_cost(self, cost: str = "cell_updates", *, ax: Any = None) -> "Axes":
+    def plot_cost(self, cost: str = "cell_updates", *, ax: Axes | None = None) -> Axes:
         """The error against `cost`, which may also be "wall_time"."""
         from netstudy.analysis.figures.results import plot_cost
 
         return plot_cost(self._dataset, cost, ax)
 
-    def plot_profiles(self, edges: Sequence[str] | None = None, *, ax: Any = None) -> "list[Axes]":
+    def plot_profiles(self, edges: Sequence[str] | None = None, *, ax: Sequence[Axes] | None = None) -> list[Axes]:
         """A panel for each edge at the last time, against the reference. `ax` is a list of as many axes."""
         from netstudy.analysis.figures.profiles import plot_profiles
 
         return plot_profiles(self._dataset, edges, ax)
 
-    def plot_spacetime(self, path: Sequence[str], *, ax: Any = None) -> "Axes":
+    def plot_spacetime(self, path: Sequence[str], *, ax: Axes | None = None) -> Axes:
         """u over time and the distance along the edges of `path`."""
         from netstudy.analysis.figures.profiles import plot_spacetime
 
         return plot_spacetime(self._dataset, path, ax)
 
-    def plot_network(self, *, ax: Any = None) -> "Axes":
+    def plot_network(self, *, ax: Axes | None = None) -> Axes:
         """The network at the last time, each cell coloured by u."""
         from netstudy.analysis.figures.network import plot_network
 
         return plot_network(self._dataset, ax)
 
-    def animate(self, *, ax: Any = None) -> "FuncAnimation":
+    def animate(self, *, ax: Axes | None = None) -> FuncAnimation:
         """`plot_network` over the output times. Show it with `.to_jshtml()`, or `.save("run.gif")`."""
         from netstudy.analysis.figures.network import animate
 

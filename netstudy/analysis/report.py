@@ -29,6 +29,7 @@ def report_page(stores: Sequence[Location]) -> str:
 
 
 def _study(location: Location) -> dict[str, Any]:
+    """What the template shows of one store."""
     gallery = Gallery(location, {})
     store = gallery.store
     figures = {}
@@ -38,12 +39,10 @@ def _study(location: Location) -> dict[str, Any]:
         figures[kind] = base64.b64encode(image.getvalue()).decode()
     return {
         "title": store.manifest.title or location.stem,
-        "location": str(location),
-        "counts": store.counts(),
+        "store": store,
         "failures": store.failures(MOST_FAILURES),
         "axes": {name: labels[axis.order()].tolist() for axis in store.axes for name, labels in axis.columns.items()},
         "definition": {key: text for section in store.manifest.definition.values() for key, text in section.items()},
         "tables": tables_of([location]),
         "figures": figures,
-        "runs": store.manifest.runs,
     }

@@ -2,17 +2,17 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import dask.array
 import numpy as np
 import xarray as xr
 
-from netstudy.analysis.datasets.selection import check_names, matching, selected_positions
+from netstudy.analysis.datasets.selection import Selection, check_names, matching, selected_positions
 from netstudy.errors import InputError, StoreError
 from netstudy.store.chunks import corner
-from netstudy.store.labels import Array, Axis, case_text, is_text
-from netstudy.store.reader import NETWORK, Group, StoreReader, group_path
+from netstudy.store.labels import Array, Axis, Indices, case_text, is_text
+from netstudy.store.reader import NETWORK, StoreReader, group_path
 from netstudy.store.schema import BOOKKEEPING, DONE, FAILED, PENDING
 
 SOURCE = "netstudy_store"
@@ -36,38 +36,41 @@ def study_dataset(store: StoreReader) -> xr.Dataset:
         dataset = dataset.drop_vars("dx").assign_coords(dx=(split, dx, dataset["dx"].attrs))
     # As text, since netCDF has no nested attributes.
     dataset.attrs |= {key: json.dumps(getattr(manifest, key), ensure_ascii=False) for key in ("definition", "runs")}
-    return _sorted(dataset, store, store.axes)
+    return _arranged(dataset, store, selected_positions(store.axes, {}))
 
 
-def fields_dataset(store: StoreReader, labels: Mapping[str, Any]) -> xr.Dataset:
+def fields_dataset(store: StoreReader, labels: Selection) -> xr.Dataset:
+    """The group of arrays that `labels` name, narrowed by the labels of other axes among them."""
     manifest = store.manifest
     check_names(labels, [*manifest.fixed, *(name for axis in store.axes for name in axis.coordinates())])
     for name in manifest.fixed.keys() & labels.keys():
         matching(name, np.array([manifest.fixed[name]]), labels[name])
-    positions = dict(zip((axis.name for axis in store.axes), selected_positions(store.axes, labels), strict=True))
+    positions = selected_positions(store.axes, labels)
     for name in manifest.split:
         if len(positions[name]) > 1:
             raise InputError(name, f"the arrays differ in shape along this axis; pick one label with {name}=...")
-    at = {name: int(positions[name][0]) for name in manifest.split}
+    at = {name: int(positions.pop(name)[0]) for name in manifest.split}
     group = store.group(group_path(manifest, store.axes, at))
     if group is None:
         if not (manifest.has_fields if manifest.is_of_a_problem else manifest.split):
             raise StoreError(f"{store.location}: this store has no fields; all its results are in open_study")
         raise StoreError(f"{store.location}: no case with {case_text(labels)} has run yet; run the study")
-    dataset = group_dataset(store, group)
-    inner = [axis for axis in store.axes if axis.name not in at and labels.keys() & axis.coordinates().keys()]
-    picks = {axis.name: np.flatnonzero(np.isin(axis.order(), positions[axis.name])) for axis in inner}
-    return dataset.isel({name: kept[0] if len(kept) == 1 else kept for name, kept in picks.items()})
-
-
-def group_dataset(store: StoreReader, group: Group) -> xr.Dataset:
-    inner = [axis for axis in store.axes if axis.name not in group.at]
+    inner = [axis for axis in store.axes if axis.name not in at]
     status = store.status[store.part_of(group)]
     dataset = _dataset(store, f"{group.path}/", inner, status, group.variables, group.coordinates)
     for axis in store.axes:
-        if axis.name in group.at:
-            dataset = dataset.assign_coords({axis.name: group.at[axis.name], **axis.at(group.at[axis.name])})
-    return _sorted(dataset.assign_coords(store.manifest.fixed), store, inner)
+        if axis.name in at:
+            dataset = dataset.assign_coords({axis.name: at[axis.name], **axis.at(at[axis.name])})
+    named = [axis.name for axis in inner if labels.keys() & axis.coordinates().keys()]
+    dataset = _arranged(dataset.assign_coords(manifest.fixed), store, positions)
+    return dataset.isel({name: 0 for name in named if dataset.sizes[name] == 1})
+
+
+def field_if_run(store: StoreReader, name: str, labels: Selection) -> xr.DataArray | None:
+    try:
+        return fields_dataset(store, labels)[name]
+    except StoreError:
+        return None
 
 
 def network_table(store: StoreReader) -> dict[str, Array]:
@@ -78,8 +81,7 @@ def network_table(store: StoreReader) -> dict[str, Array]:
 def source_of(dataset: xr.Dataset) -> StoreReader:
     if SOURCE not in dataset.encoding:
         raise InputError("", "this needs the store; use it on what open_study or open_fields returns, or a selection")
-    store: StoreReader = dataset.encoding[SOURCE]
-    return store
+    return cast(StoreReader, dataset.encoding[SOURCE])
 
 
 class _StoredArray:
@@ -97,9 +99,7 @@ class _StoredArray:
         with self.location.reporting(f"read {self.path}"):
             stored = np.asarray(self.array[region]) if values.size else values
             if self.store_id.encode() not in (self.location.read("status/zarr.json") or b""):
-                raise StoreError(
-                    f"{self.location}: the store was replaced or removed after it was opened; open it again"
-                )
+                raise StoreError(f"{self.location}: it was replaced or removed after it was opened; open it again")
         values[corner(stored.shape)] = stored
         return values
 
@@ -107,6 +107,7 @@ class _StoredArray:
 def _dataset(
     store: StoreReader, prefix: str, axes: Sequence[Axis], status: Array, names: Sequence[str], constants: Sequence[str]
 ) -> xr.Dataset:
+    """The arrays `names` of a group, lazy and NaN where `status` has no result, with `constants` as coordinates."""
     coordinates: dict[str, Any] = {name: tuple(store.variable(prefix + name)) for name in constants}
     for axis in axes:
         for name, labels in axis.coordinates().items():
@@ -126,7 +127,9 @@ def _dataset(
     return xr.Dataset(variables, coordinates, {"title": store.manifest.title})
 
 
-def _sorted(dataset: xr.Dataset, store: StoreReader, axes: Sequence[Axis]) -> xr.Dataset:
-    dataset = dataset.isel({axis.name: axis.order() for axis in axes if (np.diff(axis.order()) < 0).any()})
+def _arranged(dataset: xr.Dataset, store: StoreReader, positions: Mapping[str, Indices]) -> xr.Dataset:
+    """`dataset` at `positions`, knowing its store. An axis that stays as it is keeps its chunks."""
+    moved = {dim: kept for dim, kept in positions.items() if kept.tolist() != list(range(dataset.sizes[dim]))}
+    dataset = dataset.isel(moved)
     dataset.encoding[SOURCE] = store
     return dataset

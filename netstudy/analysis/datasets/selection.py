@@ -1,9 +1,6 @@
 """Picking stores and labels, as the command line and `open_fields` name them."""
 
-import math
-import numbers
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,6 +8,8 @@ import numpy as np
 from netstudy.errors import InputError, quoted, unknown
 from netstudy.store.labels import Array, Axis, Indices, is_text, label_text
 from netstudy.store.location import Location
+
+Selection = Mapping[str, object]
 
 
 def parse_selection(pairs: Sequence[str]) -> dict[str, str]:
@@ -34,27 +33,32 @@ def stores_in(paths: Sequence[str]) -> list[Location]:
     return stores
 
 
-def matching(name: str, labels: Array, wanted: Any) -> Array:
+def matching(name: str, labels: Array, wanted: object) -> Array:
     """Where `labels` are `wanted`, which may be the text of a number."""
-    found = np.zeros(len(labels), dtype=bool)
-    if is_text(labels) or labels.dtype.kind == "b":
-        texts = [str(label) if is_text(labels) else str(label).lower() for label in labels.tolist()]
-        found = np.array(texts) == (str(wanted) if is_text(labels) else str(wanted).lower())
-    elif isinstance(wanted, str | numbers.Real) or getattr(wanted, "ndim", None) == 0:
-        with suppress(ValueError):
-            value = float(wanted)
-            found = labels == value
-            if not found.any() and math.isfinite(value):
-                found = np.isclose(labels, value, rtol=1e-9, atol=0)
+    if is_text(labels):
+        found: Array = labels == str(wanted)
+    elif labels.dtype.kind == "b":
+        found = np.where(labels, "true", "false") == str(wanted).lower()
+    else:
+        found = _equal_numbers(labels, wanted)
     if not found.any():
         shown = ", ".join(map(label_text, labels[:12].tolist())) + ", ..." * (len(labels) > 12)
         raise InputError(name, f"the store has no label {quoted(wanted)}; choose from {shown}")
     return found
 
 
-def selected_positions(axes: Sequence[Axis], selection: Mapping[str, Any]) -> list[Indices]:
+def _equal_numbers(labels: Array, wanted: Any) -> Array:
+    """Exactly if any is, else to the ten digits that tables print."""
+    try:
+        value = float(wanted)
+    except (TypeError, ValueError):
+        value = np.nan
+    return np.isclose(labels, value, rtol=0 if value in labels else 1e-9, atol=0)
+
+
+def selected_positions(axes: Sequence[Axis], selection: Selection) -> dict[str, Indices]:
     """For each axis, the positions that `selection` leaves, in the order of analysis."""
-    positions = []
+    positions = {}
     for axis in axes:
         kept = np.ones(len(axis), dtype=bool)
         for name, labels in axis.coordinates().items():
@@ -62,10 +66,10 @@ def selected_positions(axes: Sequence[Axis], selection: Mapping[str, Any]) -> li
                 kept &= matching(name, labels, selection[name])
         if not kept.any():
             raise InputError(axis.name, "no case has all those labels; leave one out")
-        positions.append(axis.order()[kept[axis.order()]])
+        positions[axis.name] = axis.order()[kept[axis.order()]]
     return positions
 
 
-def check_names(selection: Mapping[str, Any], known: Sequence[str]) -> None:
+def check_names(selection: Selection, known: Sequence[str]) -> None:
     for name in selection.keys() - set(known):
         raise InputError("", unknown("axis", name, known))

@@ -1,16 +1,16 @@
 """A store's figures with sensible choices made, for the command line and the report."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
 from netstudy.analysis.datasets.lazy import fields_dataset, network_table, study_dataset
-from netstudy.analysis.datasets.selection import check_names, matching
+from netstudy.analysis.datasets.selection import Selection, check_names, matching
 from netstudy.analysis.figures import network, profiles, results, style
+from netstudy.analysis.statistics.convergence import SLOPES
 from netstudy.analysis.statistics.distances import self_convergence
 from netstudy.errors import InputError, unknown
 from netstudy.store.location import Location
@@ -22,23 +22,18 @@ MOST_PATH_EDGES = 8
 
 
 class Gallery:
-    """A figure of one case shows, of those that `selection` leaves, the first done one on the finest level."""
+    """The figures of the cases that `selection` leaves."""
 
-    def __init__(
-        self,
-        location: Location,
-        selection: Mapping[str, Any],
-        variable: str | None = None,
-        over: str | None = None,
-        path: str | None = None,
-    ) -> None:
+    def __init__(self, location: Location, selection: Selection, **choices: str | None) -> None:
+        """`choices` are the options `variable`, `over` and `path` of the command line."""
         self.store = StoreReader.open(location)
-        self.variable, self.over, self.path = variable, _listed(over), _listed(path)
-        self.selection = dict(selection)
-        self.time = self.selection.pop("time", None)
+        self.variable = choices.get("variable")
+        self.over, self.path = _listed(choices.get("over")), _listed(choices.get("path"))
+        selection = dict(selection)
+        self.time = selection.pop("time", None)
         dataset = study_dataset(self.store)
-        check_names(self.selection, [str(name) for name, labels in dataset.coords.items() if labels.ndim == 1])
-        for name, label in self.selection.items():
+        check_names(selection, [str(name) for name, labels in dataset.coords.items() if labels.ndim == 1])
+        for name, label in selection.items():
             kept = np.flatnonzero(matching(name, np.atleast_1d(dataset[name].values), label))
             dataset = dataset.isel(dict.fromkeys(dataset[name].dims, kept[0] if len(kept) == 1 else kept))
         self.dataset = dataset
@@ -80,7 +75,7 @@ class Gallery:
         if kind == "profiles":
             profiles.plot_profiles(self._fields(), self.path or None, figure)
         elif kind == "convergence":
-            results.plot_convergence(self._errors(), (0.5, 1), "level", None, figure.add_subplot())
+            results.plot_convergence(self._errors(), SLOPES, "level", None, figure.add_subplot())
         elif kind == "cost":
             results.plot_cost(self.dataset, "cell_updates", figure.add_subplot())
         elif kind == "heatmap":
@@ -97,6 +92,7 @@ class Gallery:
         return self.dataset[name]
 
     def _errors(self) -> xr.DataArray:
+        """Without a reference, the distances between levels stand in for errors."""
         if self.variable or "l1_error" in self.dataset or not self.has_fields:
             return self._result(self.variable or "l1_error")
         return self_convergence(self.dataset)
@@ -123,6 +119,7 @@ class Gallery:
         results.plot_heatmap(values.isel(others), over[0], over[1], figure.add_subplot())
 
     def _one_case(self) -> dict[str, int]:
+        """The position of the first done case on the finest level."""
         status = self.dataset["status"]
         done = np.argwhere(status.values == DONE)
         if "level" in status.dims:

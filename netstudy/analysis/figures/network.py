@@ -1,10 +1,9 @@
 """The network with its cells coloured by density, still or moving."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib.animation import FuncAnimation
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
@@ -12,8 +11,8 @@ from netstudy.analysis.datasets.cells import edge_spans, faces
 from netstudy.analysis.datasets.lazy import network_table, source_of
 from netstudy.analysis.figures import style
 from netstudy.analysis.figures.placement import edge_curves
-from netstudy.analysis.figures.profiles import finished, last_time
-from netstudy.errors import InputError
+from netstudy.analysis.figures.profiles import finished, last_time, over_time
+from netstudy.store.labels import Array
 
 MOST_LABELLED_EDGES = 24
 MOST_SEGMENTS = 100_000
@@ -31,16 +30,13 @@ def plot_network(fields: xr.Dataset, ax: Axes | None) -> Axes:
 
 
 def animate(fields: xr.Dataset, ax: Axes | None) -> FuncAnimation:
-    edge_spans(fields)
-    u = style.only(fields["u"], "time", "cell")
-    if u.sizes.get("time", 1) < 2:
-        raise InputError("times", "an animation needs several; add times = { start = 0, stop = 1, num = 51 }")
+    u = over_time(fields, "an animation")
     axes = style.axes_or_new(ax)
     lines, cells = _draw(fields, axes)
-    frames = finished(u.isel(cell=cells).transpose("time", "cell"))
+    frames = finished(u.isel(cell=cells))
     lines.set_clim(frames.min(), frames.max())
 
-    def show(i: int) -> list[Any]:
+    def show(i: int) -> list[Artist]:
         lines.set_array(frames[i])
         return [lines, axes.set_title(style.picked(u.isel(time=i)), fontsize="medium")]
 
@@ -49,11 +45,11 @@ def animate(fields: xr.Dataset, ax: Axes | None) -> FuncAnimation:
     return FuncAnimation(axes.figure, show, frames=len(frames), interval=80)  # type: ignore[arg-type]
 
 
-def _draw(fields: xr.Dataset, ax: Axes) -> tuple[LineCollection, Any]:
+def _draw(fields: xr.Dataset, ax: Axes) -> tuple[LineCollection, Array]:
     """The edges as short segments, and the cell that each one shows."""
     curves, spans, x = edge_curves(network_table(source_of(fields))), edge_spans(fields), fields["x"].values
-    count, is_small = int(np.clip(MOST_SEGMENTS // len(spans), 1, 96)), len(spans) <= MOST_LABELLED_EDGES
-    along = np.linspace(0, 1, count + 1)
+    is_small = len(spans) <= MOST_LABELLED_EDGES
+    along = np.linspace(0, 1, 1 + np.clip(MOST_SEGMENTS // len(spans), 1, 96))
     segments, cells = [], []
     for name, span in spans.items():
         curve = curves[name]
@@ -73,7 +69,7 @@ def _draw(fields: xr.Dataset, ax: Axes) -> tuple[LineCollection, Any]:
     return lines, np.concatenate(cells)
 
 
-def _label(ax: Axes, name: str, curve: Any) -> None:
+def _label(ax: Axes, name: str, curve: Array) -> None:
     """An arrowhead on the middle of an edge, and its name to the right of that."""
     middle, before = curve[len(curve) // 2], curve[len(curve) // 2 - 1]
     dx, dy = (middle - before) / (np.hypot(*(middle - before)) or 1)

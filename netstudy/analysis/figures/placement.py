@@ -1,8 +1,7 @@
 """Where the edges of a network are drawn."""
 
 from collections import Counter
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
 
 import networkx
 import numpy as np
@@ -19,7 +18,7 @@ def edge_curves(network: Mapping[str, Array]) -> dict[str, Array]:
     pairs = list(zip(*ends, strict=True))
     places = _places(network, pairs)
     typical = np.median([np.hypot(*(places[a] - places[b])) for a, b in pairs if a != b] or [1.0]) or 1.0
-    totals, seen = Counter(pairs), Counter[Any]()
+    totals, seen = Counter(pairs), Counter[tuple[Hashable, Hashable]]()
     curves = {}
     for name, (a, b) in zip(names, pairs, strict=True):
         start, chord = places[a], places[b] - places[a]
@@ -39,8 +38,9 @@ def edge_curves(network: Mapping[str, Array]) -> dict[str, Array]:
     return curves
 
 
-def _places(network: Mapping[str, Array], pairs: list[tuple[Any, Any]]) -> dict[Any, Array]:
-    places: dict[Any, Array] = {}
+def _places(network: Mapping[str, Array], pairs: list[tuple[Hashable, Hashable]]) -> dict[Hashable, Array]:
+    """The nodes' own coordinates, and invented ones for those that have none."""
+    places: dict[Hashable, Array] = {}
     for i, end in enumerate(("tail", "head")):
         points = np.column_stack([network[f"{end}_x"], network[f"{end}_y"]])
         places |= {pair[i]: point for pair, point in zip(pairs, points, strict=True) if np.isfinite(point).all()}
@@ -61,7 +61,7 @@ def _places(network: Mapping[str, Array], pairs: list[tuple[Any, Any]]) -> dict[
     return dict(layout(graph.to_undirected()))
 
 
-def _beside_neighbours(graph: Any, places: dict[Any, Array]) -> dict[Any, Array]:
+def _beside_neighbours(graph: networkx.Graph, places: dict[Hashable, Array]) -> dict[Hashable, Array]:
     """Put each node without coordinates near a neighbour that has some."""
     points = np.array(list(places.values()))
     step = (np.ptp(points, axis=0).max() or 1.0) / np.sqrt(len(points))

@@ -1,36 +1,44 @@
 """Figures of one case's profiles: edge by edge, and over time along a path."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from netstudy.analysis.datasets.cells import edge_spans, faces, span_of
-from netstudy.analysis.datasets.lazy import SOURCE, fields_dataset, source_of
+from netstudy.analysis.datasets.cells import edge_spans, faces
+from netstudy.analysis.datasets.lazy import SOURCE, field_if_run, source_of
 from netstudy.analysis.figures import style
-from netstudy.errors import InputError, StoreError
+from netstudy.errors import InputError
+from netstudy.store.labels import Array
 
 MOST_PANELS = 12
 
 
 def last_time(fields: xr.Dataset) -> xr.Dataset:
-    edge_spans(fields)
-    case: xr.Dataset = style.only(fields, "time", "cell")
+    edge_spans(fields)  # refuses what holds no profiles
+    case = style.only(fields, "time", "cell")
     return case.isel(time=-1) if "time" in case.dims else case
 
 
-def finished(u: xr.DataArray) -> Any:
-    values = u.values
-    if np.isnan(values).any():
+def over_time(fields: xr.Dataset, what: str) -> xr.DataArray:
+    """u of one case by time and cell, for `what`, a figure that needs several times."""
+    edge_spans(fields)
+    u = style.only(fields["u"], "time", "cell")
+    if u.sizes.get("time", 1) < 2:
+        raise InputError("times", f"{what} needs several; add times = {{ start = 0, stop = 1, num = 51 }}")
+    return u.transpose("time", "cell")
+
+
+def finished(u: xr.DataArray) -> Array:
+    if np.isnan(values := u.values).any():
         raise InputError("", f"the case {style.picked(u)} is not done; run the study, or select another")
     return values
 
 
-def panels(figure: Figure, count: int) -> list[Axes]:
+def _panels(figure: Figure, count: int) -> list[Axes]:
     columns = count if count <= 5 else 4
     rows = math.ceil(count / columns)
     figure.set_size_inches(max(2.1 * columns + 0.5, 4), 2.2 * rows + 0.6)
@@ -40,28 +48,26 @@ def panels(figure: Figure, count: int) -> list[Axes]:
     return axes[:count]
 
 
-def busiest_edges(fields: xr.Dataset) -> list[str]:
+def _busiest_edges(spans: Mapping[str, slice], u: Array) -> list[str]:
     """All the edges, or of many those along which u varies most."""
-    case = last_time(fields)
-    spans, u = edge_spans(case), finished(case["u"])
     chosen = set(sorted(spans, key=lambda edge: -np.ptp(u[spans[edge]]))[:MOST_PANELS])
     return [edge for edge in spans if edge in chosen]
 
 
-def plot_profiles(fields: xr.Dataset, edges: Sequence[str] | None, ax: Any) -> list[Axes]:
-    case = last_time(fields)
-    names = busiest_edges(fields) if edges is None else [edges] if isinstance(edges, str) else list(edges)
-    spans, u, x = edge_spans(case), finished(case["u"]), case["x"].values
-    chosen = [span_of(spans, name) for name in names]
+def plot_profiles(fields: xr.Dataset, edges: Sequence[str] | None, ax: Figure | Sequence[Axes] | None) -> list[Axes]:
+    case, edges = last_time(fields), [edges] if isinstance(edges, str) else edges
+    spans, u, x = edge_spans(case, edges), finished(case["u"]), case["x"].values
+    names = _busiest_edges(spans, u) if edges is None else edges
     if ax is None or isinstance(ax, Figure):
         figure = ax or style.new_figure()
         figure.suptitle(style.picked(case), fontsize="medium")
-        ax = panels(figure, len(names))
-    axes: list[Axes] = list(np.ravel(ax))
+        ax = _panels(figure, len(names))
+    axes: list[Axes] = list(np.array(ax, dtype=object).flat)
     if len(axes) != len(names):
         raise InputError("ax", f"there are {len(names)} edge(s) to draw; give as many axes, or choose the edges")
     reference = _reference(case)
-    for panel, name, span in zip(axes, names, chosen, strict=True):
+    for panel, name in zip(axes, names, strict=True):
+        span = spans[name]
         if reference is not None:
             fine = reference.isel(cell=edge_spans(reference)[name])
             panel.plot(fine["x"].values, fine.values, color="black", linewidth=0.9, label="reference")
@@ -79,32 +85,23 @@ def _reference(case: xr.Dataset) -> xr.DataArray | None:
     """The reference at t_end, from the finest level that has it."""
     if "u_reference" not in case or case["time"].item() != case["time"].attrs.get("t_end"):
         return None
-    if SOURCE in case.encoding:
-        store = source_of(case)
-        labels = {axis.name: case[axis.name].item() for axis in store.axes if axis.name in case.coords}
-        levels = [
-            axis.columns["level"] for axis in store.axes if axis.name == "level" and len(labels) == len(store.axes)
-        ]
-        for level in sorted(levels[0].tolist() if levels else (), reverse=True):
-            try:
-                finer = fields_dataset(store, labels | {"level": level})["u_reference"].load()
-            except StoreError:  # not run yet
-                continue
-            if not finer.isnull().any():
+    axes = {axis.name: axis for axis in source_of(case).axes} if SOURCE in case.encoding else {}
+    if "level" in axes and all(name in case.coords for name in axes):
+        labels = {name: case[name].item() for name in axes}
+        for level in sorted(axes["level"].coordinates()["level"], reverse=True):
+            finer = field_if_run(source_of(case), "u_reference", labels | {"level": level})
+            if finer is not None and finer.load().notnull().all():
                 return finer
     return case["u_reference"].load()
 
 
 def plot_spacetime(fields: xr.Dataset, path: Sequence[str], ax: Axes | None) -> Axes:
-    spans = edge_spans(fields)
-    u = style.only(fields["u"], "time", "cell")
-    if u.sizes.get("time", 1) < 2:
-        raise InputError("times", "a space-time diagram needs several; add times = { start = 0, stop = 1, num = 51 }")
-    path = [path] if isinstance(path, str) else path
-    chosen = [span_of(spans, edge) for edge in path]
+    u, path = over_time(fields, "a space-time diagram"), [path] if isinstance(path, str) else path
+    spans = edge_spans(fields, path)
+    chosen = [spans[edge] for edge in path]
     joints = np.cumsum([0, *(u["x"].values[span][-1] for span in chosen)])
     bounds = [start + faces(u["x"].values[span])[:-1] for start, span in zip(joints, chosen, strict=False)]
-    values = finished(u.isel(cell=np.r_[tuple(chosen)]).transpose("time", "cell"))
+    values = finished(u.isel(cell=np.r_[tuple(chosen)]))
     ax = style.axes_or_new(ax)
     x, t = np.concatenate([*bounds, joints[-1:]]), faces(u["time"].values)
     ax.figure.colorbar(ax.pcolormesh(x, t, values, cmap=style.COLOUR_MAP, rasterized=True), ax=ax, label="u")

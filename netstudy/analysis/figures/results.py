@@ -1,23 +1,24 @@
 """Figures of the results by case: convergence, error against cost, and heat maps."""
 
 import itertools
+import math
+import re
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 
 from netstudy.analysis.figures import style
-from netstudy.analysis.statistics.convergence import cell_size
+from netstudy.analysis.statistics.convergence import Sizes, cell_size
 from netstudy.errors import InputError, unknown
-from netstudy.store.labels import case_text, label_text
+from netstudy.store.labels import Array, case_text, is_text, label_text
 
 
-def plot_convergence(
-    errors: xr.DataArray, slopes: Sequence[float], dim: str, dx: xr.DataArray | None, ax: Axes | None
-) -> Axes:
+def plot_convergence(errors: xr.DataArray, slopes: Sequence[float], dim: str, dx: Sizes, ax: Axes | None) -> Axes:
     dx = cell_size(errors, dim, dx)
     ax = style.axes_or_new(ax)
     x, y = _curves(ax, dx, errors, dim)
@@ -46,7 +47,7 @@ def plot_cost(dataset: xr.Dataset, cost: str, ax: Axes | None) -> Axes:
     return ax
 
 
-def _curves(ax: Axes, x: xr.DataArray, y: xr.DataArray, dim: str) -> tuple[Any, Any]:
+def _curves(ax: Axes, x: xr.DataArray, y: xr.DataArray, dim: str) -> tuple[Array, Array]:
     """A line along `dim` for each point of the other axes, or if they are many their median and range."""
     others = [str(name) for name in y.dims if name != dim]
     xs, ys = (v.broadcast_like(y).transpose(*others, dim).values.reshape(-1, y.sizes[dim]) for v in (x, y))
@@ -54,7 +55,7 @@ def _curves(ax: Axes, x: xr.DataArray, y: xr.DataArray, dim: str) -> tuple[Any, 
     if not usable.any():
         raise InputError("", f"no case has a positive {y.name} yet, so there is nothing to draw")
     xs, ys = np.where(usable, xs, np.nan), np.where(usable, ys, np.nan)
-    handles: list[Any] = []
+    handles: list[Artist] = []
     if len(ys) > len(style.COLOURS):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # of levels with no case done
@@ -69,7 +70,9 @@ def _curves(ax: Axes, x: xr.DataArray, y: xr.DataArray, dim: str) -> tuple[Any, 
             line = {"color": style.COLOURS[i], "marker": style.MARKERS[i], "markersize": 5, "fillstyle": "none"}
             handles += ax.plot(xs[i], ys[i], label=label, linewidth=1.2, **line)  # type: ignore[arg-type]
     if len(handles) > 1:
-        style.legend(ax, handles)
+        # A zero-width space in front keeps matplotlib from dropping a label that starts with an underscore.
+        texts = [re.sub("^_", "\u200b_", str(handle.get_label())) for handle in handles]
+        ax.legend(handles, texts, frameon=False, fontsize="small")
     ax.set(xscale="log", yscale="log", ylabel=style.name_of(y))
     ax.set_title(style.picked(y), fontsize="medium")
     ax.grid(color="0.9")
@@ -86,17 +89,15 @@ def plot_heatmap(values: xr.DataArray, x: str, y: str, ax: Axes | None) -> Axes:
     values = style.only(values, *dims).transpose(*dims)
     ax = style.axes_or_new(ax)
     if len(dims) == 1:  # Sobol samples, or a list of cases
-        points = [_texts(values[name]) if values[name].dtype.kind in "OUT" else values[name].values for name in (x, y)]
-        drawn: Any = ax.scatter(
-            points[0], points[1], c=values.values, s=18, cmap=style.COLOUR_MAP, rasterized=values.size > 2000
-        )
+        across, up = (_texts(values[name]) if is_text(values[name].values) else values[name].values for name in (x, y))
+        drawn: ScalarMappable = ax.scatter(across, up, 18, values.values, rasterized=values.size > 2000)
     else:
         # Every label gets a cell of one size, however the labels are spaced.
-        options = {"cmap": style.COLOUR_MAP, "origin": "lower", "aspect": "auto", "interpolation": "nearest"}
-        drawn = ax.imshow(values.values.astype(float), **options)  # type: ignore[arg-type]
+        drawn = ax.imshow(values.values.astype(float), origin="lower", aspect="auto", interpolation="nearest")
         for axis, labels in ((ax.xaxis, _texts(values[x])), (ax.yaxis, _texts(values[y]))):
-            every = -(-len(labels) // 10)
+            every = math.ceil(len(labels) / 10)
             axis.set_ticks(range(0, len(labels), every), labels[::every])
+    drawn.set_cmap(style.COLOUR_MAP)
     ax.figure.colorbar(drawn, ax=ax, label=style.name_of(values))
     ax.set(xlabel=style.name_of(values[x]), ylabel=style.name_of(values[y]))
     ax.set_title(style.picked(values), fontsize="medium")

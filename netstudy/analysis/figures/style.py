@@ -1,7 +1,6 @@
 """What the figures have in common."""
 
-from collections.abc import Collection
-from typing import Any
+from typing import TypeVar
 
 import xarray as xr
 from matplotlib.axes import Axes
@@ -15,6 +14,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MARKERS = "osD^v<>p"
 COLOUR_MAP = "viridis"
 SIZE = (5.6, 4.0)
+Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 
 def new_figure() -> Figure:
@@ -38,22 +38,16 @@ def name_of(array: xr.DataArray) -> str:
     return literal(f"{array.attrs.get('long_name', array.name or 'value')}{units}")
 
 
-def picked(data: xr.DataArray | xr.Dataset, without: Collection[str] = ()) -> str:
+def picked(data: xr.DataArray | xr.Dataset) -> str:
     """The labels that were selected, to say in a title which case is shown."""
-    labels = {str(k): v.values.item() for k, v in data.coords.items() if not v.dims and k not in ("dx", *without)}
+    labels = {str(k): v.values.item() for k, v in data.coords.items() if not v.dims and k != "dx"}
     labels = {("t" if k == "time" else k): float(f"{v:.6g}") if isinstance(v, float) else v for k, v in labels.items()}
     return literal(case_text(labels))
 
 
-def only(data: Any, *dims: str) -> Any:
+def only(data: Labelled, *dims: str) -> Labelled:
     """`data` without its other dimensions, which must have one label each."""
     others = [str(dim) for dim in data.dims if dim not in dims]
     if open_dims := [dim for dim in others if data.sizes[dim] > 1]:
         raise InputError("", f"the figure shows one case; select one label of {', '.join(open_dims)}")
     return data.squeeze(others)
-
-
-def legend(ax: Axes, handles: list[Any]) -> None:
-    """With the labels given, matplotlib does not drop those that start with an underscore."""
-    labels = [f"\u200b{label}" if (label := handle.get_label()).startswith("_") else label for handle in handles]
-    ax.legend(handles, labels, frameon=False, fontsize="small")

@@ -1,15 +1,19 @@
 """Orders and extrapolation on labelled arrays. They broadcast over all other axes, and stay lazy."""
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+import functools
+from collections.abc import Callable, Iterable
 
+import numpy as np
 import xarray as xr
 
 from netstudy.analysis.statistics import orders
 from netstudy.errors import InputError
 
+SLOPES = (0.5, 1)  # the orders to expect: at a jump that spreads, and elsewhere
+Sizes = xr.DataArray | None  # a user's own cell sizes, if any
 
-def cell_size(values: xr.DataArray, dim: str, dx: xr.DataArray | None) -> xr.DataArray:
+
+def cell_size(values: xr.DataArray, dim: str, dx: Sizes) -> xr.DataArray:
     """The given sizes, else the store's, else 2^-level."""
     if dim not in values.dims:
         raise InputError("dim", f"there is no dimension {dim}; name the one that refines with dim=, and give dx=")
@@ -20,45 +24,46 @@ def cell_size(values: xr.DataArray, dim: str, dx: xr.DataArray | None) -> xr.Dat
     return (2.0 ** -values[dim] if dx is None else dx).reset_coords(drop=True).sel({dim: values[dim]})
 
 
-def _apply(function: Callable[..., Any], values: xr.DataArray, dx: xr.DataArray, dim: str, outputs: Any) -> Any:
-    return xr.apply_ufunc(
+def _apply(
+    function: Callable[..., object], values: xr.DataArray, dx: xr.DataArray, dim: str, **long_names: str
+) -> xr.Dataset:
+    """The outputs of a NumPy function along `dim`, by name. A single one keeps that dimension."""
+    is_single = len(long_names) == 1
+    outputs = xr.apply_ufunc(
         function,
         values.chunk({dim: -1}) if values.chunks else values,
-        dx.compute().reset_coords(drop=True),
+        dx.compute(),
         input_core_dims=[[dim], [dim]],
-        output_core_dims=outputs,
+        output_core_dims=[[dim]] if is_single else [[]] * len(long_names),
         dask="parallelized",
-        output_dtypes=[float] * len(outputs),
+        output_dtypes=[float] * len(long_names),
         keep_attrs=False,
     )
+    arrays = zip(long_names, [outputs] if is_single else outputs, strict=True)
+    return xr.Dataset({name: array.assign_attrs(long_name=long_names[name]) for name, array in arrays})
 
 
-def _dataset(arrays: Iterable[xr.DataArray], long_names: Mapping[str, str]) -> xr.Dataset:
-    pairs = zip(long_names.items(), arrays, strict=True)
-    return xr.Dataset({name: array.assign_attrs(long_name=text) for (name, text), array in pairs})
-
-
-def eoc(errors: xr.DataArray, dim: str, dx: xr.DataArray | None) -> xr.DataArray:
+def eoc(errors: xr.DataArray, dim: str, dx: Sizes) -> xr.DataArray:
     errors = errors.sortby(dim) if dim in errors.indexes else errors
-    result: xr.DataArray = _apply(orders.eoc, errors, cell_size(errors, dim, dx), dim, [[dim]])
-    return result.transpose(*errors.dims, ...).rename("eoc").assign_attrs(long_name="experimental order of convergence")
+    result = _apply(orders.eoc, errors, cell_size(errors, dim, dx), dim, eoc="experimental order of convergence")
+    return result["eoc"].transpose(*errors.dims, ...)
 
 
-def fitted_order(errors: xr.DataArray, levels: Any, dim: str, dx: xr.DataArray | None) -> xr.Dataset:
+def fitted_order(errors: xr.DataArray, levels: Iterable[int] | slice | None, dim: str, dx: Sizes) -> xr.Dataset:
     dx = cell_size(errors, dim, dx)
     if levels is not None:
         chosen = {dim: levels if isinstance(levels, slice) else list(levels)}
         errors, dx = errors.sortby(dim).sel(chosen), dx.sortby(dim).sel(chosen)
-    fit = _apply(orders.fitted_order, errors, dx, dim, [[], []])
-    return _dataset(fit, {"order": "fitted order", "stderr": "standard error of the order"})
+    return _apply(orders.fitted_order, errors, dx, dim, order="fitted order", stderr="standard error of the order")
 
 
-def richardson(values: xr.DataArray, order: float | None, dim: str, dx: xr.DataArray | None) -> xr.Dataset:
+def richardson(values: xr.DataArray, order: float | None, dim: str, dx: Sizes) -> xr.Dataset:
     if order is not None and not order > 0:
         raise InputError("order", f"the value is {order}; give a positive one, or none to have it estimated")
     dx = cell_size(values, dim, dx)
-    coarse_first = {dim: (-dx.max([d for d in dx.dims if d != dim]).values).argsort()}
-    values, dx = values.isel(coarse_first), dx.isel(coarse_first)
-    parts = _apply(lambda q, h: orders.richardson(q, h, order), values, dx, dim, [[], [], []])
+    largest = dx.max([other for other in dx.dims if other != dim]).values
+    coarse_first = {dim: np.argsort(-largest)}
     name = values.attrs.get("long_name", values.name)
-    return _dataset(parts, {"value": f"extrapolated {name}", "error": "error of the finest value", "order": "order"})
+    outputs = {"value": f"extrapolated {name}", "error": "error of the finest value", "order": "order"}
+    extrapolate = functools.partial(orders.richardson, order=order)
+    return _apply(extrapolate, values.isel(coarse_first), dx.isel(coarse_first), dim, **outputs)

@@ -1,32 +1,27 @@
 """L¹ distances between the profiles of one level and the next."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from netstudy.analysis.datasets.cells import edge_spans, faces
-from netstudy.analysis.datasets.lazy import fields_dataset, source_of
-from netstudy.errors import InputError, StoreError
-from netstudy.store.labels import Array
+from netstudy.analysis.datasets.lazy import field_if_run, source_of
+from netstudy.errors import InputError
 
 
 def l1_distance(one: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
     """∫ |one - other|, exactly, on the cells that the two meshes cut each other into."""
-    cells: list[list[Array]] = [[], []]
-    widths = []
-    for spans in zip(edge_spans(one).values(), edge_spans(other).values(), strict=True):
-        bounds = [faces(field["x"].values[span]) for field, span in zip((one, other), spans, strict=True)]
-        common = np.union1d(*bounds)
+    in_one, in_other, widths = [], [], []
+    for span, other_span in zip(edge_spans(one).values(), edge_spans(other).values(), strict=True):
+        bounds, other_bounds = faces(one["x"].values[span]), faces(other["x"].values[other_span])
+        common = np.union1d(bounds, other_bounds)
         widths.append(np.diff(common))
-        for indices, own, span in zip(cells, bounds, spans, strict=True):
-            indices.append(span.start + np.searchsorted(own[1:-1], common[:-1], "right"))
-    a, b = (
-        field.reset_coords(drop=True).isel(cell=np.concatenate(indices))
-        for field, indices in zip((one, other), cells, strict=True)
-    )
-    return (abs(a - b) * xr.DataArray(np.concatenate(widths), dims="cell")).sum("cell", skipna=False)
+        in_one.append(span.start + np.searchsorted(bounds[1:-1], common[:-1], "right"))
+        in_other.append(other_span.start + np.searchsorted(other_bounds[1:-1], common[:-1], "right"))
+    one = one.reset_coords(drop=True).isel(cell=np.concatenate(in_one))
+    other = other.reset_coords(drop=True).isel(cell=np.concatenate(in_other))
+    return (abs(one - other) * xr.DataArray(np.concatenate(widths), dims="cell")).sum("cell", skipna=False)
 
 
 def self_convergence(dataset: xr.Dataset) -> xr.DataArray:
@@ -37,24 +32,19 @@ def self_convergence(dataset: xr.Dataset) -> xr.DataArray:
     inner = {axis.name: dataset[axis.name].values for axis in store.axes if axis.name not in store.manifest.split}
     blank = xr.full_like(dataset["status"], np.nan, dtype=float)
 
-    def last_profile(labels: dict[str, Any]) -> xr.DataArray | None:
-        try:
-            return fields_dataset(store, labels)["u"].isel(time=-1).sel(inner)
-        except StoreError:  # not run yet
-            return None
-
-    def along(names: list[str], labels: dict[str, Any]) -> xr.DataArray:
+    def along(names: list[str], labels: dict[str, object]) -> xr.DataArray:
+        """The distances at every label of the axes `names`, each of which has meshes of its own."""
         if names:
             values = dataset[names[0]].values
             parts = [along(names[1:], labels | {names[0]: value}) for value in np.atleast_1d(values).tolist()]
             return xr.concat(parts, names[0], join="exact") if values.ndim else parts[0]
         missing = blank.isel({dim: 0 for dim in ("level", *split) if dim in blank.dims}).reset_coords(drop=True)
-        profiles = [last_profile(labels | {"level": level}) for level in dataset["level"].values.tolist()]
+        fields = [field_if_run(store, "u", labels | {"level": level}) for level in dataset["level"].values.tolist()]
+        profiles = [None if u is None else u.isel(time=-1).sel(inner) for u in fields]
         pairs = itertools.pairwise([*profiles, None])
         distances = [missing if a is None or b is None else l1_distance(a, b) for a, b in pairs]
         return xr.concat(distances, "level", join="exact")
 
     result = along(split, {}).transpose(*blank.dims).assign_coords(blank.coords)
-    return (
-        result.rename("self_convergence").drop_attrs(deep=False).assign_attrs(long_name="L¹ distance to the next level")
-    )
+    result.name, result.attrs = "self_convergence", {"long_name": "L¹ distance to the next level"}
+    return result

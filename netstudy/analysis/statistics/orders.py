@@ -1,7 +1,5 @@
 """Orders of convergence and extrapolation along the last axis of NumPy arrays, from coarse to fine."""
 
-from typing import Any
-
 import numpy as np
 
 from netstudy.store.labels import Array
@@ -14,6 +12,7 @@ def _logs(errors: Array, dx: Array) -> tuple[Array, Array]:
 
 
 def _quotient(top: Array, bottom: Array) -> Array:
+    """NaN where `bottom` is zero."""
     return np.asarray(top / np.where(bottom == 0, np.nan, bottom))
 
 
@@ -35,14 +34,13 @@ def fitted_order(errors: Array, dx: Array) -> tuple[Array, Array]:
     return slope, np.sqrt(_quotient(residual, spread * np.maximum(count - 2, 0)))
 
 
-def richardson(values: Array, dx: Array, order: float | None) -> tuple[Any, Any, Any]:
+def richardson(values: Array, dx: Array, order: float | None) -> tuple[Array, Array, Array]:
     """(q, |q - finest value|, p) for values q + C·dx^p on the finest levels that are there.
 
     Without an order, three levels give it; all is NaN unless they close in from one side.
     """
-    padding = [(0, 0)] * (values.ndim - 1) + [(3, 0)]
-    values, dx = np.broadcast_arrays(values.astype(float), dx.astype(float))
-    values, dx = (np.pad(v, padding, constant_values=np.nan) for v in (values, dx))
+    padding = [(0, 0)] * (values.ndim - 1) + [(3, 0)]  # so that there are always three to take
+    values, dx = (np.pad(v.astype(float), padding, constant_values=np.nan) for v in np.broadcast_arrays(values, dx))
     finest = np.argsort(np.isfinite(values + dx), axis=-1, kind="stable")[..., -3:]
     (q1, q2, q3), (h1, h2, h3) = (np.moveaxis(np.take_along_axis(v, finest, -1), -1, 0) for v in (values, dx))
     with np.errstate(all="ignore"):

@@ -2,14 +2,13 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from netstudy.analysis.datasets.selection import check_names, matching, selected_positions
+from netstudy.analysis.datasets.selection import Selection, check_names, matching, selected_positions
 from netstudy.analysis.statistics.orders import eoc, fitted_order
-from netstudy.store.labels import Array, Indices, case_text
+from netstudy.store.labels import Array, case_text
 from netstudy.store.location import Location
 from netstudy.store.reader import StoreReader
 from netstudy.store.schema import DONE
@@ -29,73 +28,75 @@ class Number(NamedTuple):
 
 
 class Heading(NamedTuple):
-    """Over `span` columns. `short` is for narrow terminals."""
+    """Over a pair of columns. `short` is for narrow terminals."""
 
     title: str
     short: str
-    span: int
 
 
-@dataclass
-class Table:
-    """Cells are text or `Number`s. `headings`, if any, stand over the columns after the first."""
+Cell = str | Number
+
+
+class Table(NamedTuple):
+    """`headings`, if any, stand over the columns after the first."""
 
     columns: list[str]
-    rows: list[list[Any]]
+    rows: Sequence[Sequence[Cell]]
     headings: Sequence[Heading] = ()
-    footer: Sequence[Any] = ()
+    footers: Sequence[Sequence[Cell]] = ()
     caption: str = ""
 
 
 class _Series(NamedTuple):
+    """A pair of columns: errors by level, and their orders."""
+
     heading: Heading
     levels: list[int]
     errors: Array
     dx: Array
 
 
-def tables_of(stores: Sequence[Location], selection: Mapping[str, Any] = {}, in_full: bool = False) -> list[Table]:
+def tables_of(stores: Sequence[Location], selection: Mapping[str, object] = {}, in_full: bool = False) -> list[Table]:
     """One table for all the convergence studies, and one for each other. Unless `in_full`, they stay small."""
     readers = [StoreReader.open(location) for location in stores]
     known = [name for reader in readers for axis in reader.axes for name in axis.coordinates()]
     check_names(selection, [*known, *_PLACES] if any(r.manifest.is_of_a_problem for r in readers) else known)
+    names_a_place = any(place in selection and place not in known for place in _PLACES)
     series: list[_Series] = []
     captions: list[str] = []
     tables = []
     for store in readers:
-        positions = selected_positions(store.axes, selection)
         has_levels = any(axis.name == "level" and axis.is_plain for axis in store.axes)
-        if has_levels and "l1_error" in _scalars(store) and not selection.keys() & (set(_PLACES) - set(known)):
-            found, caption = _series(store, positions, in_full, alone=len(readers) == 1)
-            series, captions = series + found, captions + caption
+        if has_levels and "l1_error" in _scalars(store) and not names_a_place:
+            found, caption = _series(store, selection, in_full, alone=len(readers) == 1)
+            series, captions = series + found, [*captions, caption]
         else:
-            tables.append(_results_table(store, positions, selection, in_full))
-    return [_convergence_table(series, " ".join(captions)), *tables] if series else tables
+            tables.append(_results_table(store, selection, in_full))
+    return [_convergence_table(series, " ".join(filter(None, captions))), *tables] if series else tables
 
 
 def _scalars(store: StoreReader) -> list[str]:
+    """The results that are one real number a case."""
     arrays = {name: store.array(name) for name in store.manifest.variables or []}
     return [name for name, array in arrays.items() if array.ndim == len(store.axes) and array.dtype.kind != "c"]
 
 
-def _series(
-    store: StoreReader, positions: list[Indices], in_full: bool, alone: bool
-) -> tuple[list[_Series], list[str]]:
-    dim = [axis.name for axis in store.axes].index("level")
-    levels = store.axes[dim].columns["level"][positions[dim]]
+def _series(store: StoreReader, selection: Selection, in_full: bool, alone: bool) -> tuple[list[_Series], str]:
+    """A series for each point of the other axes, or a summary of many, with a caption that says so."""
+    positions = selected_positions(store.axes, selection)
+    dim = list(positions).index("level")
+    levels = store.axes[dim].columns["level"][positions["level"]]
 
     def by_level(name: str) -> Array:
-        return np.moveaxis(store.result(name)[np.ix_(*positions)], dim, -1).reshape(-1, len(levels))
+        return np.moveaxis(store.result(name)[np.ix_(*positions.values())], dim, -1).reshape(-1, len(levels))
 
     errors = by_level("l1_error")
     dx = by_level("dx") if "dx" in (store.manifest.variables or []) else np.broadcast_to(2.0**-levels, errors.shape)
     title, stem = store.manifest.title or store.location.stem, store.location.stem
 
     def heading(detail: str) -> Heading:
-        if alone and detail:
-            return Heading(detail, detail, 2)
         suffix = f", {detail}" if detail else ""
-        return Heading(title + suffix, stem + suffix, 2)
+        return Heading(detail, detail) if alone and detail else Heading(title + suffix, stem + suffix)
 
     if len(errors) > MOST_SERIES and not in_full:
         # Only complete rows: an order between two different sets of cases would mean nothing.
@@ -106,18 +107,18 @@ def _series(
         return [
             _Series(heading(name), levels.tolist(), np.percentile(errors, share, axis=0), np.median(dx, axis=0))
             for name, share in _SUMMARIES.items()
-        ], [caption]
-    others = [(axis, kept) for axis, kept in zip(store.axes, positions, strict=True) if axis.name != "level"]
-    points = itertools.product(*([axis.at(i) if len(axis) > 1 else {} for i in kept] for axis, kept in others))
+        ], caption
+    varying = [axis for axis in store.axes if axis.name != "level" and len(axis) > 1]
+    points = itertools.product(*(map(axis.at, positions[axis.name]) for axis in varying))
     details = (case_text({k: v for labels in point for k, v in labels.items()}) for point in points)
-    return [_Series(heading(text), levels.tolist(), *row) for text, *row in zip(details, errors, dx, strict=True)], []
+    return [_Series(heading(text), levels.tolist(), *row) for text, *row in zip(details, errors, dx, strict=True)], ""
 
 
 def _convergence_table(series: Sequence[_Series], caption: str) -> Table:
     levels = sorted({level for one in series for level in one.levels})
     fitted = levels[-FITTED_LEVELS:]
-    rows: dict[int, list[Any]] = {level: [Number(level)] for level in levels}
-    footer: list[Any] = [f"fit {fitted[0]}-{fitted[-1]}"]
+    rows: dict[int, list[Cell]] = {level: [Number(level)] for level in levels}
+    footer: list[Cell] = [f"fit {fitted[0]}-{fitted[-1]}"]
     for one in series:
         cells = dict(zip(one.levels, zip(one.errors, eoc(one.errors, one.dx), strict=True), strict=True))
         for level, row in rows.items():
@@ -126,10 +127,11 @@ def _convergence_table(series: Sequence[_Series], caption: str) -> Table:
         chosen = np.isin(one.levels, fitted)
         footer += "", Number(float(fitted_order(one.errors[chosen], one.dx[chosen])[0]), ".2f")
     columns = ["level", *["L1 error", "EOC"] * len(series)]
-    return Table(columns, list(rows.values()), [s.heading for s in series], footer if len(fitted) > 2 else (), caption)
+    return Table(columns, [*rows.values()], [s.heading for s in series], [footer] if len(fitted) > 2 else (), caption)
 
 
-def _results_table(store: StoreReader, positions: list[Indices], selection: Mapping[str, Any], in_full: bool) -> Table:
+def _results_table(store: StoreReader, selection: Selection, in_full: bool) -> Table:
+    positions = selected_positions(store.axes, selection).values()
     title, grid = store.manifest.title or store.location.stem, np.ix_(*positions)
     is_ours = store.manifest.is_of_a_problem
     names = [name for name in _scalars(store) if in_full or not (is_ours and name in _NOT_SHOWN)]
@@ -140,7 +142,7 @@ def _results_table(store: StoreReader, positions: list[Indices], selection: Mapp
             results |= {name: np.ravel(store.result(name, index)[grid]) for name in _PLACES[dim]}
     done = np.ravel(store.status[grid] == DONE)
     if len(done) > MOST_ROWS and not in_full:
-        rows = [
+        rows: list[list[Cell]] = [
             [name, *(Number(np.percentile(v[done], p) if done.any() else np.nan) for p in _SUMMARIES.values())]
             for name, v in results.items()
         ]
