@@ -93,9 +93,9 @@ def run(
         plans = _plans(studies, out, overwrite, for_run=True)
         for planned in plans:
             if len(planned.todo):
-                chosen.check_fits(planned)
+                chosen.check_fits(planned.work.demand)
         failed = sum(run_plan(planned, chosen) for planned in plans)
-    click.echo(render(tables_of([planned.location for planned in plans]), "text"))
+    click.echo(render(tables_of([planned.request.location for planned in plans]), "text"))
     sys.exit(FAILED_CASES if failed else 0)
 
 
@@ -111,8 +111,8 @@ def plan(studies: Sequence[Path], out: str, workers: int | None, cluster: Path |
 
     chosen = choose_cluster(workers=workers, profile=cluster)
     for planned in _plans(studies, out, overwrite=False, for_run=False):
-        click.echo(plan_summary(planned, chosen.workers))
-        chosen.check_fits(planned)
+        click.echo(plan_summary(planned.request.location, planned.work, chosen.workers))
+        chosen.check_fits(planned.work.demand)
     if script := chosen.job_script():
         click.echo(f"\n{script}")
 

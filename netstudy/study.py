@@ -30,7 +30,7 @@ from netstudy.sweep.definition.function_task import FunctionTask
 from netstudy.sweep.definition.task import Task
 from netstudy.sweep.driver import runner
 from netstudy.sweep.driver.messages import after_run
-from netstudy.sweep.driver.plan import Plan
+from netstudy.sweep.driver.plan import Plan, Request, make_plan
 
 if TYPE_CHECKING:
     import xarray
@@ -144,7 +144,7 @@ class Study:
             chosen.quiet = not progress
             plan = plan_study(self, Location(store), overwrite, for_run=True)
             if len(plan.todo):
-                chosen.start_for(plan)
+                chosen.start_for(plan.work.demand)
             from netstudy.analysis.opening import open_study  # slow, so best done while the workers start
 
             run_plan(plan, chosen, progress)
@@ -172,12 +172,10 @@ def plan_study(study: Study, location: Location, overwrite: bool, for_run: bool)
     if for_run:
         refuse_if_in_use(location)
     with within(study._file):
-        plan = Plan(study._task, study._axes, location, overwrite)
         try:
-            notes = plan.check()
+            plan = make_plan(Request(study._task, study._axes, study._notes, location, overwrite))
         except SolverError as error:
             raise InputError("", str(error)) from None
-    plan.notes = [*study._notes, *notes]
     for note in plan.notes:
         say(f"{location.stem}: {note}")
     return plan
@@ -185,14 +183,15 @@ def plan_study(study: Study, location: Location, overwrite: bool, for_run: bool)
 
 def run_plan(plan: Plan, cluster: Cluster, progress: bool = True) -> int:
     """Returns how many cases failed."""
+    location = plan.request.location
     try:
         failed = runner.run(plan, cluster, progress)
     except KeyboardInterrupt:
-        again = "run it again" + (", without overwriting," if plan.overwrite else "")
-        say(f"interrupted: finished cases are saved in {plan.location}; {again} to resume")
+        again = "run it again" + (", without overwriting," if plan.request.overwrite else "")
+        say(f"interrupted: finished cases are saved in {location}; {again} to resume")
         raise
-    for message in after_run(plan, quiet=not progress):
-        say(f"{plan.location.stem}: {message}")
+    for message in after_run(location, plan.work, quiet=not progress):
+        say(f"{location.stem}: {message}")
     return failed
 
 

@@ -14,7 +14,7 @@ from netstudy.store.chunks import ZarrArray, corner, open_array, read_all
 from netstudy.store.labels import Array, Axis, column_of, label_text
 from netstudy.store.location import Location
 from netstudy.store.runlog import remark_lines
-from netstudy.store.schema import DONE, FAILED, PENDING, Manifest, Variable, read_manifest
+from netstudy.store.schema import DONE, FAILED, PENDING, AxisEntry, Manifest, Variable, read_manifest
 
 FIELDS, NETWORK = "fields", "network"
 
@@ -44,7 +44,7 @@ class StoreReader:
         self.location, self.manifest = location, manifest
         self.damaged_axes: list[str] = []
         spare = {axis.name: axis for axis in spare_labels}
-        self.axes = [self._read_axis(entry, spare.get(entry["name"])) for entry in manifest.axes]
+        self.axes = [self._read_axis(entry, spare.get(entry.name)) for entry in manifest.axes]
 
     @classmethod
     def open(cls, location: Location) -> "StoreReader":
@@ -136,20 +136,20 @@ class StoreReader:
             names = [name for name in self.location.names(FIELDS) if not name.startswith("zarr.")]
         return [group for name in names if (group := self.group(f"{FIELDS}/{name}"))]
 
-    def _read_axis(self, entry: dict[str, Any], spare: Axis | None) -> Axis:
-        name = entry["name"]
+    def _read_axis(self, entry: AxisEntry, spare: Axis | None) -> Axis:
+        name = entry.name
         if name in self.manifest.journal:
             return Axis(name, {key: column_of(labels) for key, labels in self.manifest.journal[name].items()})
         try:
-            axis = Axis(name, {key: self.variable(key).values for key in entry["parameters"]})
-            if axis.digest() == entry["digest"]:
+            axis = Axis(name, {key: self.variable(key).values for key in entry.parameters})
+            if axis.digest() == entry.digest:
                 return axis
         except StoreError:
             pass
         self.damaged_axes.append(name)
         if spare:
-            axis = Axis(name, {key: column[: entry["size"]] for key, column in spare.columns.items()})
-            if axis.digest() == entry["digest"]:
+            axis = Axis(name, {key: column[: entry.size] for key, column in spare.columns.items()})
+            if axis.digest() == entry.digest:
                 return axis
         raise StoreError(
             f"{self.location}: the labels of the axis {name} cannot be read; if they are damaged, a run of "

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from netstudy.errors import StoreError
-from netstudy.store.labels import Array
+from netstudy.store.labels import Array, Axis, Label
 from netstudy.store.location import Location
 from netstudy.store.runlog import Run
 
@@ -32,25 +32,45 @@ class Variable(NamedTuple):
     attributes: Mapping[str, Any] = {}
 
 
+class Arrays(NamedTuple):
+    """Results with their coordinates, by name."""
+
+    variables: dict[str, Variable]
+    coordinates: dict[str, Variable]
+
+
+class AxisEntry(NamedTuple):
+    name: str
+    parameters: list[str]
+    size: int
+    digest: str
+
+    @classmethod
+    def of(cls, axis: Axis) -> "AxisEntry":
+        return cls(axis.name, list(axis.columns), len(axis), axis.digest())
+
+    def __str__(self) -> str:
+        return self.name if self.parameters == [self.name] else f"{self.name}({', '.join(sorted(self.parameters))})"
+
+
 @dataclass
 class Manifest:
     """The root attributes. They are replaced in one write, and only what they list counts.
 
-    `axes` has each axis's name, parameters, size and digest. While the store grows, `journal` holds
-    the new labels, so that the next run can finish what a kill left half done.
+    While the store grows, `journal` holds the new labels, so that the next run can finish what a kill left half done.
     """
 
     title: str = ""
     definition: Definition = field(default_factory=dict)
     runs: list[Run] = field(default_factory=list)
-    axes: list[dict[str, Any]] = field(default_factory=list)
+    axes: list[AxisEntry] = field(default_factory=list)
     split: list[str] = field(default_factory=list)
-    fixed: dict[str, Any] = field(default_factory=dict)
+    fixed: dict[str, Label] = field(default_factory=dict)
     bookkeeping: list[str] = field(default_factory=list)
     variables: list[str] | None = None
     coordinates: list[str] = field(default_factory=list)
     constants: str = ""
-    journal: dict[str, dict[str, list[Any]]] = field(default_factory=dict)
+    journal: dict[str, dict[str, list[Label]]] = field(default_factory=dict)
     discarded: bool = False
     kind: Kind = "function"
 
@@ -63,7 +83,7 @@ class Manifest:
         return self.definition[""].get("fields") == "true"
 
     def attributes(self) -> dict[str, Any]:
-        layout = vars(self).copy()
+        layout = vars(self) | {"axes": [entry._asdict() for entry in self.axes]}
         public = {key: layout.pop(key) for key in ("title", "kind", "definition", "runs")}
         return {"netstudy_format": FORMAT, **public, "layout": layout}
 
@@ -87,7 +107,8 @@ def read_manifest(location: Location) -> tuple[Manifest | None, bool]:
                 "upgrade netstudy"
             )
         public = {key: attributes[key] for key in ("title", "definition", "runs")}
-        manifest = Manifest(**public, kind=_kind(attributes), **attributes["layout"])
+        layout = attributes["layout"] | {"axes": [AxisEntry(**entry) for entry in attributes["layout"]["axes"]]}
+        manifest = Manifest(**public, kind=_kind(attributes), **layout)
     except (ValueError, KeyError, TypeError):
         raise StoreError(f"{location}: this is not a netstudy store, and is left as it is; give another path") from None
     return manifest, bool(document.get("consolidated_metadata")) and not temporary
@@ -105,22 +126,15 @@ def check_same_study(location: Location, stored: Manifest, wanted: Manifest) -> 
     for section in sorted(stored.definition.keys() & wanted.definition.keys()):
         old, new = stored.definition[section], wanted.definition[section]
         changes += [_change(key, old.get(key), new.get(key)) for key in old | new if old.get(key) != new.get(key)]
-    if _axis_names(stored) != _axis_names(wanted):
-        changes.insert(0, _change("the set of axes", _axis_names(stored), _axis_names(wanted)))
+    old_axes, new_axes = (", ".join(sorted(map(str, manifest.axes))) for manifest in (stored, wanted))
+    if old_axes != new_axes:
+        changes.insert(0, _change("the set of axes", f"[{old_axes}]", f"[{new_axes}]"))
     if changes := list(dict.fromkeys(changes)):
         listing = "; ".join(changes[:6]) + (f"; and {len(changes) - 6} more" if len(changes) > 6 else "")
         raise StoreError(
             f"{location}: the store holds a different study: {listing}. "
             "Use another store, or replace this one with --overwrite (overwrite=True in Python)"
         )
-
-
-def _axis_names(manifest: Manifest) -> str:
-    names = (
-        axis["name"] + ("" if axis["parameters"] == [axis["name"]] else f"({', '.join(sorted(axis['parameters']))})")
-        for axis in manifest.axes
-    )
-    return f"[{', '.join(sorted(names))}]"
 
 
 def _change(key: str, old: str | None, new: str | None) -> str:

@@ -1,11 +1,11 @@
 """The driver's side of a store. A kill between any two writes leaves one that the next run can finish."""
 
+import copy
 import json
 import math
 import uuid
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import zarr
@@ -16,13 +16,9 @@ from netstudy.store.chunks import ZarrArray
 from netstudy.store.labels import Array, Axis, Indices
 from netstudy.store.lock import Claim
 from netstudy.store.reader import FIELDS, NETWORK, Group, StoreReader, group_path
-from netstudy.store.schema import BOOKKEEPING, Manifest, Variable, read_manifest
+from netstudy.store.schema import BOOKKEEPING, Arrays, AxisEntry, Manifest, Variable, read_manifest
 
 _BOOKKEEPING_TYPES = {"status": np.uint8, "run": np.int32, "wall_time": np.float64, "failure": object}
-
-
-def axis_entries(axes: Sequence[Axis]) -> list[dict[str, Any]]:
-    return [{"name": a.name, "parameters": list(a.columns), "size": len(a), "digest": a.digest()} for a in axes]
 
 
 def constants_digest(constants: Mapping[str, Variable]) -> str:
@@ -40,7 +36,7 @@ def discard(claim: Claim) -> None:
                     location.delete(name)
 
 
-def write_attributes(claim: Claim, path: str, attributes: dict[str, Any]) -> None:
+def write_attributes(claim: Claim, path: str, attributes: dict[str, object]) -> None:
     """Write a group's zarr.json in one piece, without consolidated metadata."""
     metadata = zarr.core.group.GroupMetadata(attributes=attributes)
     zarr.Group(zarr.AsyncGroup(metadata, claim.store.zarr_path(path, write=True))).update_attributes({})
@@ -49,20 +45,24 @@ def write_attributes(claim: Claim, path: str, attributes: dict[str, Any]) -> Non
 class StoreWriter:
     def __init__(self, claim: Claim, manifest: Manifest, axes: Sequence[Axis]) -> None:
         self.claim, self.location = claim, claim.store
-        self.manifest, self.axes = manifest, list(axes)
+        self.manifest, self.axes = copy.deepcopy(manifest), list(axes)
         self.shape = tuple(map(len, axes))
         self.inner_axes = [axis for axis in axes if axis.name not in manifest.split]
         self.groups: dict[str, Group] = {}
         self._arrays: dict[str, ZarrArray] = {}
 
+    def adds_nothing_to(self, stored: StoreReader, constants: Mapping[str, Variable]) -> bool:
+        is_current = stored.manifest == self.manifest and self.manifest.constants == constants_digest(constants)
+        return is_current and not stored.damaged_axes
+
     def begin(self, stored: StoreReader | None, tidy: bool, constants: Mapping[str, Variable]) -> None:
         """Create the store, or repair and grow it, so that it has all of `axes`."""
         manifest = self.manifest
         with self.location.reporting("write the store"):
-            known = {entry["name"]: entry["digest"] for entry in manifest.axes} if stored else {}
-            manifest.axes = axis_entries(self.axes)
+            intact = {e.name: e.digest for e in manifest.axes if stored and e.name not in stored.damaged_axes}
+            manifest.axes = [AxisEntry.of(axis) for axis in self.axes]
             for axis, entry in zip(self.axes, manifest.axes, strict=True):
-                if known.get(axis.name) != entry["digest"] or (stored and axis.name in stored.damaged_axes):
+                if intact.get(axis.name) != entry.digest:
                     manifest.journal[axis.name] = {name: labels.tolist() for name, labels in axis.columns.items()}
             self.commit()
 
@@ -98,28 +98,21 @@ class StoreWriter:
     def path_of(self, at: Mapping[str, int]) -> str:
         return group_path(self.manifest, self.axes, at)
 
-    def declare_root(self, variables: Mapping[str, Variable], coordinates: Mapping[str, Variable]) -> None:
+    def declare_root(self, arrays: Arrays) -> None:
         with self.location.reporting("write the store"):
-            self._declare("", self.axes, variables, coordinates, None)
-            self.manifest.variables = list(variables)
-            self.manifest.coordinates = list(coordinates)
+            self._declare("", self.axes, arrays)
+            self.manifest.variables, self.manifest.coordinates = list(arrays.variables), list(arrays.coordinates)
             self.commit()
 
-    def declare_group(
-        self,
-        at: dict[str, int],
-        variables: Mapping[str, Variable],
-        coordinates: Mapping[str, Variable],
-        sides: Sequence[int] | None = None,
-    ) -> Group:
-        """Make the arrays for results like `variables`, in chunks of `sides` cases."""
-        group = Group(self.path_of(at), at, list(variables), list(coordinates))
+    def declare_group(self, at: dict[str, int], arrays: Arrays, sides: Sequence[int] | None = None) -> Group:
+        """Make the arrays for results like these, in chunks of `sides` cases."""
+        group = Group(self.path_of(at), at, list(arrays.variables), list(arrays.coordinates))
         labels = {k: v for axis in self.axes if axis.name in at for k, v in axis.at(at[axis.name]).items()}
         layout = {"at": at, "variables": group.variables, "coordinates": group.coordinates}
         with self.location.reporting("write the store"):
             for axis in self.inner_axes:
                 self._write_labels(group.path, axis)
-            self._declare(group.path, self.inner_axes, variables, coordinates, sides)
+            self._declare(group.path, self.inner_axes, arrays, sides)
             write_attributes(self.claim, group.path, {"labels": self.manifest.fixed | labels, "layout": layout})
         self.groups[group.path] = group
         return group
@@ -139,18 +132,12 @@ class StoreWriter:
         # The id tells a lazy reader that the store it opened has since been replaced.
         attributes = {"long_name": BOOKKEEPING[name]} | ({"store_id": uuid.uuid4().hex} if name == "status" else {})
         empty = Variable((), np.empty(0, _BOOKKEEPING_TYPES[name]), attributes)
-        self._declare("", self.axes, {name: empty}, {}, None)
+        self._declare("", self.axes, Arrays({name: empty}, {}))
         self.manifest.bookkeeping.append(name)
         return True
 
-    def _declare(
-        self,
-        group: str,
-        axes: Sequence[Axis],
-        variables: Mapping[str, Variable],
-        coordinates: Mapping[str, Variable],
-        sides: Sequence[int] | None,
-    ) -> None:
+    def _declare(self, group: str, axes: Sequence[Axis], arrays: Arrays, sides: Sequence[int] | None = None) -> None:
+        variables, coordinates = arrays
         for name, coordinate in coordinates.items():
             self._write_constant(_join(group, name), coordinate)
         members = [name for axis in axes if not axis.is_plain for name in axis.columns]

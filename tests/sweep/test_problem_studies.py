@@ -115,7 +115,7 @@ def test_the_run_counts_cases_outside_the_theory_and_the_physical_range(cli, tmp
 def test_blocks_hold_many_coarse_cases_or_one_fine_one_and_the_dearest_go_first(tmp_path):
     study = ns.Study.from_file(write_study(tmp_path, level=("[3, 4]", "[3, 17]"), a=("[2, 3]", "{start=2, stop=301}")))
     plan = plan_study(study, Location(tmp_path / "s.zarr"), overwrite=False, for_run=False)
-    queue, sizes = BlockQueue(plan, tile_sides(plan)), []
+    queue, sizes = BlockQueue(plan.work, tile_sides(plan.work)), []
     while (next_block := queue.pop(2, idle=True)) is not None:
         sizes.append(len(next_block.cases))
     assert sizes == [1] * 300 + [300]

@@ -6,16 +6,22 @@ import logging
 import math
 import time
 from contextlib import ExitStack
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from netstudy.base.progress import duration, say, size
 from netstudy.base.signals import uninterrupted
 from netstudy.errors import ClusterError, NetstudyError
-from netstudy.store.labels import case_text
 from netstudy.store.location import without_secrets
-from netstudy.sweep.driver.plan import Plan
 
 LOOPBACK = "127.0.0.1"
+
+
+class Demand(NamedTuple):
+    """What the largest case of a run asks of a worker; 0 where that is not known."""
+
+    case: str = ""
+    memory: float = 0
+    seconds: float = 0
 
 
 class Cluster(abc.ABC):
@@ -29,6 +35,7 @@ class Cluster(abc.ABC):
     def __init__(self) -> None:
         self.client: Any = None
         self.quiet = False
+        self._demand = Demand()
         self._exits = ExitStack()
         self._next_notice: float | None = None
 
@@ -57,8 +64,9 @@ class Cluster(abc.ABC):
     def _scale(self, workers: dict[str, Any], blocks: int) -> None:  # noqa: B027 (most have a fixed size)
         """Fit the cluster to the work that is left."""
 
-    def start_for(self, plan: Plan) -> None:
-        self.check_fits(plan)
+    def start_for(self, demand: Demand) -> None:
+        self.check_fits(demand)
+        self._demand = demand
         if self.client is not None:
             return
         from distributed.utils import silence_logging_cmgr
@@ -75,7 +83,7 @@ class Cluster(abc.ABC):
             hint = "" if importlib.util.find_spec("bokeh") else ' (its pages need: pip install ".[dashboard]")'
             say(f"{self.description}; dashboard at {without_secrets(link)}{hint}")
 
-    def tend(self, plan: Plan, blocks: int) -> int:
+    def tend(self, blocks: int) -> int:
         """Called every second of a run. Returns how many blocks can run at once."""
         try:
             workers = self.client.sync(self.client.scheduler.identity, n_workers=-1, callback_timeout=60)["workers"]
@@ -85,7 +93,7 @@ class Cluster(abc.ABC):
         if workers:
             self._next_notice = None
             self.memory = max(worker["memory_limit"] or math.inf for worker in workers.values())
-            self.check_fits(plan)
+            self.check_fits(self._demand)
         elif self._next_notice is None:
             self._next_notice = time.monotonic() + 5
         elif time.monotonic() > self._next_notice:
@@ -93,19 +101,15 @@ class Cluster(abc.ABC):
             say(f"waiting for workers: {self._waiting_for()}")
         return sum(worker["nthreads"] for worker in workers.values())
 
-    def check_fits(self, plan: Plan) -> None:
-        part = plan.largest
-        if part is None or part.estimate is None:
-            return
-        case = f"the case {case_text(part.sample or {})}"
-        if part.estimate.memory > self.memory:
+    def check_fits(self, demand: Demand) -> None:
+        if demand.memory > self.memory:
             raise ClusterError(
-                f"{case} needs about {size(part.estimate.memory)}, but a worker has {size(self.memory)}; "
+                f"the case {demand.case} needs about {size(demand.memory)}, but a worker has {size(self.memory)}; "
                 "use fewer workers to a machine, more memory, or a lower level"
             )
         # Estimates of time are rough, so only a clear miss is refused.
-        if part.estimate.seconds > 3 * self.lifetime:
+        if demand.seconds > 3 * self.lifetime:
             raise ClusterError(
-                f"{case} takes about {duration(part.estimate.seconds)}, but a worker retires after "
+                f"the case {demand.case} takes about {duration(demand.seconds)}, but a worker retires after "
                 f"{duration(self.lifetime)}; ask for a longer walltime"
             )

@@ -14,8 +14,7 @@ from typing import Any
 import psutil
 
 from netstudy.errors import ClusterError, InputError
-from netstudy.sweep.clusters.base import LOOPBACK, Cluster
-from netstudy.sweep.driver.plan import Plan
+from netstudy.sweep.clusters.base import LOOPBACK, Cluster, Demand
 
 _SETTINGS = {
     # The run finds out for itself which case kills a worker.
@@ -54,12 +53,12 @@ class Local(Cluster):
     def workers(self) -> int:
         return self._workers or usable_cpus()
 
-    def check_fits(self, plan: Plan) -> None:
+    def check_fits(self, demand: Demand) -> None:
         from dask.utils import parse_bytes
         from distributed.system import MEMORY_LIMIT
 
         self.memory = parse_bytes(self._memory) if self._memory else MEMORY_LIMIT // self.workers
-        super().check_fits(plan)
+        super().check_fits(demand)
 
     def _connect(self) -> Any:
         import dask

@@ -1,25 +1,31 @@
 """A sweep laid over a store's axes. A case is known by its flat index in the store."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Collection, Iterator, Sequence, Set
 
 import numpy as np
 
 from netstudy.base.ranges import check_count
-from netstudy.store.labels import Array, Axis, Indices
+from netstudy.store.labels import Array, Axis, Indices, Label
 
 
 class Grid:
-    """`axes` are the store's, grown by what the sweep adds; `positions` are the sweep's places on them."""
+    """`axes` are the store's, grown by what the sweep adds; `positions` are the sweep's places on them.
 
-    def __init__(self, sweep: Sequence[Axis], stored: Sequence[Axis] = ()) -> None:
+    Cases that agree on `split_dims` share a group, and those that agree on `family_dims` a preparation.
+    """
+
+    def __init__(self, sweep: Sequence[Axis], stored: Sequence[Axis], split: Collection[str], shared: Set[str]) -> None:
         wanted = {axis.name: axis for axis in sweep}
         grown = [axis.grown(wanted[axis.name]) for axis in stored or sweep]
         self.axes, self.positions = [axis for axis, _ in grown], [positions for _, positions in grown]
         self.shape = tuple(map(len, self.axes))
         self.size = math.prod(map(len, self.positions))
         check_count(math.prod(self.shape), "sweep (with the values already in the store)")
+        self.names = frozenset(name for axis in self.axes for name in (axis.name, *axis.columns))
+        self.split_dims = [dim for dim, axis in enumerate(self.axes) if axis.name in split]
+        self.inner_dims = [dim for dim, axis in enumerate(self.axes) if axis.name not in split]
+        self.family_dims = [dim for dim, axis in enumerate(self.axes) if not axis.columns.keys() <= shared]
         # A function gets 2, not 2.0, if its sweep says so, whatever else the store has on that axis.
         self._values: list[dict[str, Array]] = []
         for axis, positions in grown:
@@ -28,9 +34,12 @@ class Grid:
                 self._values[-1][name] = np.empty(len(axis), column.dtype)
                 self._values[-1][name][positions] = column
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """What a worker needs to expand a block."""
-        return {"shape": self.shape, "_values": self._values}
+        return {key: value for key, value in vars(self).items() if key not in ("axes", "positions")}
+
+    def numbers_cases_as(self, other: "Grid") -> bool:
+        return [(a.name, a.digest()) for a in self.axes] == [(a.name, a.digest()) for a in other.axes]
 
     def selected(self) -> Array:
         mask = np.zeros(self.shape, dtype=bool)
@@ -48,14 +57,20 @@ class Grid:
             keys = keys * self.shape[dim] + along // side
         return keys
 
-    def parameters(self, cases: Indices) -> list[dict[str, Any]]:
+    def parameters(self, cases: Indices) -> list[dict[str, Label]]:
         along = zip(self._values, self.unravel(cases), strict=True)
         columns = {name: column[at].tolist() for values, at in along for name, column in values.items()}
         rows = zip(*columns.values(), strict=True) if columns else [()] * len(cases)
         return [dict(zip(columns, row, strict=True)) for row in rows]
 
-    def spread(self, cases: Indices, most: int) -> Iterator[dict[str, Any]]:
+    def case(self, case: int) -> dict[str, Label]:
+        return self.parameters(np.array([case]))[0]
+
+    def split_position(self, case: int) -> dict[str, int]:
+        position = self.unravel(np.array([case]))
+        return {self.axes[dim].name: int(position[dim][0]) for dim in self.split_dims}
+
+    def spread(self, cases: Indices, most: int) -> Iterator[dict[str, Label]]:
         """Some of `cases`: the first, and then others from all over."""
-        picks = np.random.default_rng(0).choice(len(cases), min(most, len(cases)), replace=False)
-        for i in dict.fromkeys([0, *picks.tolist()]):
-            yield self.parameters(cases[i : i + 1])[0]
+        picks = np.random.default_rng(0).choice(cases, min(most, len(cases)), replace=False)
+        return map(self.case, dict.fromkeys([cases[0], *picks]))

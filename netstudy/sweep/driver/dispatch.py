@@ -6,16 +6,14 @@ import uuid
 import warnings
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from typing import Any
 
-from distributed import KilledWorker
+from distributed import Future, KilledWorker
 
 from netstudy.base.progress import Progress
 from netstudy.base.signals import uninterrupted
 from netstudy.errors import ClusterError
 from netstudy.store.location import without_secrets
 from netstudy.sweep.clusters.base import Cluster
-from netstudy.sweep.driver.plan import Plan
 from netstudy.sweep.driver.queue import Block, BlockQueue
 from netstudy.sweep.driver.recorder import Recorder
 from netstudy.sweep.worker.block import Outcome, entry_point
@@ -27,12 +25,12 @@ KILLED = "the case killed its worker: it crashed, or ran out of memory"
 
 
 class Dispatcher:
-    def __init__(self, cluster: Cluster, plan: Plan, blocks: BlockQueue, recorder: Recorder, job: bytes) -> None:
-        self.cluster, self.plan, self.blocks, self.recorder, self.job = cluster, plan, blocks, recorder, job
+    def __init__(self, cluster: Cluster, blocks: BlockQueue, recorder: Recorder, job: bytes) -> None:
+        self.cluster, self.blocks, self.recorder, self.job = cluster, blocks, recorder, job
         self.token = uuid.uuid4().hex
         self.function = entry_point(__version__)
-        self.flying: dict[Any, Block] = {}
-        self.landed: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self.flying: dict[Future[Outcome | str], Block] = {}
+        self.landed: queue.SimpleQueue[Future[Outcome | str]] = queue.SimpleQueue()
         self.submitted, self.patience = 0, 3.0
 
     def run(self, progress: Progress) -> None:
@@ -41,7 +39,7 @@ class Dispatcher:
             while self.flying or len(self.blocks):
                 # Often at first, while workers arrive.
                 if time.monotonic() - asked > (1.0 if threads and time.monotonic() > began + 3 else 0.1):
-                    threads = self.cluster.tend(self.plan, len(self.blocks) + len(self.flying))
+                    threads = self.cluster.tend(len(self.blocks) + len(self.flying))
                     asked = time.monotonic()
                 self._submit(threads)
                 with suppress(queue.Empty):
@@ -52,6 +50,7 @@ class Dispatcher:
                         self.recorder.flush()
                 progress.update(self.recorder.done, self.recorder.failed)
         finally:
+            progress.update(self.recorder.done, self.recorder.failed, last=True)
             for future in self.flying:
                 future.release()
 
@@ -74,7 +73,7 @@ class Dispatcher:
             self.flying[future] = block
             future.add_done_callback(self.landed.put)
 
-    def _collect(self, future: Any) -> None:
+    def _collect(self, future: "Future[Outcome | str]") -> None:
         try:
             outcome = future.result(timeout=self.patience)
         except TimeoutError:  # its worker left before the result did, and Dask computes it again

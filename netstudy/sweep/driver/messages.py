@@ -6,29 +6,31 @@ import numpy as np
 
 from netstudy.base.progress import duration, size
 from netstudy.store.labels import case_text
+from netstudy.store.location import Location
 from netstudy.store.reader import StoreReader
 from netstudy.store.schema import FAILED
-from netstudy.sweep.driver.plan import Plan
+from netstudy.sweep.driver.workload import Workload
 
 MOST_MESSAGES = 5
 
 
-def plan_summary(plan: Plan, workers: int | None) -> str:
-    total, todo = plan.grid.size, len(plan.todo)
-    lines = [f"{plan.location}: {total:,} cases, {total - todo:,} done, {todo:,} to run"]
-    if plan.largest and plan.largest.estimate:
-        longest = max(part.estimate.seconds + part.estimate.shared_seconds for part in plan.parts if part.estimate)
-        spread = f", {duration(max(plan.seconds / workers, longest))} on {workers} worker(s)" if workers else ""
-        lines.append(f"  time    roughly {duration(plan.seconds)} of one core{spread}, plus start-up")
-        lines.append(f"  memory  {size(plan.largest.estimate.memory)} a worker")
-        lines.append(f"  store   {size(plan.stored_bytes())} more, before compression")
+def plan_summary(location: Location, work: Workload, workers: int | None) -> str:
+    total, todo = work.grid.size, len(work.cases)
+    lines = [f"{location}: {total:,} cases, {total - todo:,} done, {todo:,} to run"]
+    if work.seconds:
+        longest = max(part.estimate.seconds + part.estimate.shared_seconds for part in work.parts)
+        stored = sum(part.estimate.stored_bytes * len(part.cases) for part in work.parts)
+        spread = f", {duration(max(work.seconds / workers, longest))} on {workers} worker(s)" if workers else ""
+        lines.append(f"  time    roughly {duration(work.seconds)} of one core{spread}, plus start-up")
+        lines.append(f"  memory  {size(work.demand.memory)} a worker")
+        lines.append(f"  store   {size(stored)} more, before compression")
     return "\n".join(lines)
 
 
-def after_run(plan: Plan, quiet: bool) -> Iterator[str]:
-    store, asked = StoreReader.open(plan.location), plan.grid.selected()
-    if not len(plan.todo) and not quiet:
-        yield f"all {plan.grid.size:,} cases were done already"
+def after_run(location: Location, work: Workload, quiet: bool) -> Iterator[str]:
+    store, asked = StoreReader.open(location), work.grid.selected()
+    if not len(work.cases) and not quiet:
+        yield f"all {work.grid.size:,} cases were done already"
     yield from store.remarks()
     if store.shape != asked.shape:  # another run has grown it since
         return

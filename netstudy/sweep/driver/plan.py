@@ -1,157 +1,98 @@
-"""What a run has to do: the store's state against the sweep, and the cost of the rest. It writes nothing."""
+"""What a run has to do: the store's state against the sweep. It writes nothing."""
 
 import functools
-import math
 import platform
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from netstudy.errors import LimitError
-from netstudy.store.chunks import corner, groups_of
+from netstudy.store.chunks import corner
 from netstudy.store.labels import Axis, Indices
 from netstudy.store.location import Location
 from netstudy.store.reader import StoreReader
 from netstudy.store.runlog import changed_versions, minor_version
-from netstudy.store.schema import DONE, PENDING, Manifest, check_same_study, read_manifest
-from netstudy.store.writer import axis_entries, constants_digest
+from netstudy.store.schema import DONE, FAILED, PENDING, AxisEntry, Manifest, check_same_study, read_manifest
 from netstudy.sweep.definition.grid import Grid
 from netstudy.sweep.definition.packing import pack
-from netstudy.sweep.definition.task import Estimate, Task
+from netstudy.sweep.definition.task import Task
+from netstudy.sweep.driver.workload import Workload, estimated
 
 
-@dataclass
-class Part:
-    """The cases to run at one position on the split axes. `sample` is one of them that is valid."""
+@dataclass(frozen=True)
+class Request:
+    """A study, with the notes from reading it, and where it is to be stored."""
 
-    key: int
-    at: dict[str, int]
-    cases: Indices
-    sample: dict[str, Any] | None = None
-    estimate: Estimate | None = None
+    task: Task
+    sweep: Sequence[Axis]
+    notes: Sequence[str]
+    location: Location
+    overwrite: bool
+
+    @functools.cached_property
+    def manifest(self) -> Manifest:
+        task, axes = self.task, [AxisEntry.of(axis) for axis in self.sweep]
+        split, fixed = task.split_axes(self.sweep), dict(task.fixed)
+        return Manifest(task.title, task.definition(), axes=axes, split=split, fixed=fixed, kind=task.kind)
+
+    @functools.cached_property
+    def packages(self) -> dict[str, str]:
+        return self.task.packages()
 
 
+@dataclass(frozen=True)
 class Plan:
-    def __init__(self, task: Task, sweep: Sequence[Axis], location: Location, overwrite: bool) -> None:
-        self.task, self.sweep, self.location, self.overwrite = task, sweep, location, overwrite
-        self.definition = task.definition()
-        self.packages = task.packages()
-        self.notes: list[str] = []
-        self.todo: Indices = np.empty(0, dtype=np.intp)
-        self._shape: tuple[int, ...] = ()
-        self.refresh()
+    """`stored` is None if the store is new or to be replaced, and `tidy` says that its last run ended in order."""
 
-    def refresh(self) -> None:
-        """Read the store again: until the lock is held, another run may change it."""
-        task, sweep = self.task, self.sweep
-        wanted = Manifest(task.title, self.definition, axes=axis_entries(sweep), fixed=dict(task.fixed), kind=task.kind)
-        wanted.split = task.split_axes(sweep)
-        found, self.tidy = read_manifest(self.location)
-        self.replaces = found is not None and (self.overwrite or found.discarded)
-        self.stored = None
-        self.manifest = wanted
-        if found is not None and not self.replaces:
-            self.stored = StoreReader(self.location, found, sweep)
-            found = replace(found, definition=task.upgraded(self.stored))
-            check_same_study(self.location, found, wanted)
-            self.manifest = replace(found, title=task.title, definition=wanted.definition | found.definition)
-
-        self.grid = Grid(sweep, self.stored.axes if self.stored else ())
-        self.status = np.full(self.grid.shape, PENDING, dtype=np.uint8)
-        if self.stored:
-            self.status[corner(self.stored.shape)] = self.stored.status
-        todo = np.flatnonzero(self.grid.selected() & (self.status != DONE))
-        if not np.array_equal(todo, self.todo) or self.grid.shape != self._shape:
-            for estimated in ("parts", "shared_cost", "seconds", "largest"):
-                vars(self).pop(estimated, None)
-        self.todo, self._shape = todo, self.grid.shape
-        dims = list(enumerate(self.grid.axes))
-        self.split_dims = [dim for dim, axis in dims if axis.name in self.manifest.split]
-        self.family_dims = [dim for dim, axis in dims if not axis.columns.keys() <= task.shared]
+    request: Request
+    manifest: Manifest
+    stored: StoreReader | None
+    tidy: bool
+    failed_before: Indices
+    work: Workload
+    notes: list[str]
+    packed_task: bytes
 
     @property
-    def store_is_current(self) -> bool:
-        """Whether a run would have nothing at all to write."""
-        stored = self.stored
-        return bool(
-            stored
-            and self.tidy
-            and not len(self.todo)
-            and not stored.damaged_axes
-            and stored.manifest.definition == self.manifest.definition
-            and stored.manifest.title == self.task.title
-            and stored.manifest.constants == constants_digest(self.task.constants())
-        )
+    def todo(self) -> Indices:
+        return self.work.cases
 
-    def check(self) -> list[str]:
-        """Raise what should stop the study before a cluster starts. Returns notes for the user."""
-        if not len(self.todo):
-            return self._version_notes()
-        notes = self.task.check(self.grid.spread(np.flatnonzero(self.grid.selected()), 1000))
-        _ = self.parts, self.packed_task  # both may refuse the study
-        return notes + self._version_notes()
 
-    def _version_notes(self) -> list[str]:
-        """A line if cases in the store were computed with other versions of what the task depends on."""
-        current = dict(self.packages)
-        if self.task.kind == "function":
-            current["python"] = minor_version(platform.python_version())
-        changes = []
-        for index, run in enumerate(self.manifest.runs):
-            changed = changed_versions(run, current)
-            if changed and self.stored and self.stored.cases_by_run[index]:
-                changes += changed
-        listing = ", ".join(dict.fromkeys(changes))
-        return [f"some stored cases were computed with {listing}; they are kept"] if changes else []
+def make_plan(request: Request, earlier: Plan | None = None) -> Plan:
+    """Raises what should stop the study before a cluster starts. What still holds of `earlier` is kept."""
+    task, manifest, stored = request.task, request.manifest, None
+    found, tidy = read_manifest(request.location)
+    if found and not found.discarded and not request.overwrite:
+        stored = StoreReader(request.location, found, request.sweep)
+        found = replace(found, definition=task.upgraded(stored))
+        check_same_study(request.location, found, manifest)
+        manifest = replace(found, title=task.title, definition=manifest.definition | found.definition)
 
-    @functools.cached_property
-    def packed_task(self) -> bytes:
-        return pack(self.task)
+    grid = Grid(request.sweep, stored.axes if stored else (), manifest.split, task.shared)
+    status = np.full(grid.shape, PENDING, dtype=np.uint8)
+    if stored:
+        status[corner(stored.shape)] = stored.status
+    todo, failed = np.flatnonzero(grid.selected() & (status != DONE)), np.flatnonzero(status == FAILED)
+    if earlier and earlier.work.grid.numbers_cases_as(grid) and np.array_equal(earlier.todo, todo):
+        return replace(earlier, manifest=manifest, stored=stored, tidy=tidy, failed_before=failed)
 
-    @functools.cached_property
-    def parts(self) -> list[Part]:
-        keys = self.grid.keys(self.todo, self.split_dims)
-        parts = []
-        for members in groups_of(keys):
-            cases = self.todo[members]
-            parts.append(Part(int(keys[members[0]]), self.split_position(cases), cases))
-            self._estimate(parts[-1])
-        return parts
+    notes = list(request.notes)
+    if len(todo):
+        notes += task.check(grid.spread(np.flatnonzero(grid.selected()), 1000))
+    if stored:
+        notes += _version_notes(request, stored)
+    work = estimated(task, grid, todo)
+    return Plan(request, manifest, stored, tidy, failed, work, notes, pack(task) if len(todo) else b"")
 
-    def split_position(self, cases: Indices) -> dict[str, int]:
-        """Where on the split axes the cases of one group lie."""
-        position = self.grid.unravel(cases[:1])
-        return {self.grid.axes[dim].name: int(position[dim][0]) for dim in self.split_dims}
 
-    def _estimate(self, part: Part) -> None:
-        """From the first valid case. If there is none, the workers will say what is wrong with each."""
-        for i in range(len(part.cases)):
-            sample = self.grid.parameters(part.cases[i : i + 1])[0]
-            try:
-                part.sample, part.estimate = sample, self.task.estimate(sample)
-                return
-            except LimitError:
-                raise
-            except Exception:
-                continue
-
-    @functools.cached_property
-    def shared_cost(self) -> tuple[float, int]:
-        """The seconds that one family of cases shares, and how many families there are."""
-        seconds = max((part.estimate.shared_seconds for part in self.parts if part.estimate), default=0.0)
-        return seconds, len(np.unique(self.grid.keys(self.todo, self.family_dims))) if seconds else 0
-
-    @functools.cached_property
-    def seconds(self) -> float:
-        own = sum(part.estimate.seconds * len(part.cases) for part in self.parts if part.estimate)
-        return own + math.prod(self.shared_cost)
-
-    def stored_bytes(self) -> float:
-        return sum(part.estimate.stored_bytes * len(part.cases) for part in self.parts if part.estimate)
-
-    @functools.cached_property
-    def largest(self) -> Part | None:
-        estimated = [part for part in self.parts if part.estimate]
-        return max(estimated, key=lambda part: part.estimate.memory if part.estimate else 0, default=None)
+def _version_notes(request: Request, stored: StoreReader) -> list[str]:
+    """A line if cases in the store were computed with other versions of what the task depends on."""
+    current = dict(request.packages)
+    if request.task.kind == "function":
+        current["python"] = minor_version(platform.python_version())
+    changes = []
+    for index, run in enumerate(stored.manifest.runs):
+        if (changed := changed_versions(run, current)) and stored.cases_by_run[index]:
+            changes += changed
+    listing = ", ".join(dict.fromkeys(changes))
+    return [f"some stored cases were computed with {listing}; they are kept"] if changes else []

@@ -9,7 +9,7 @@ import numpy as np
 
 from netstudy.store.chunks import CHUNK_BYTES, case_chunks, groups_of
 from netstudy.store.labels import Indices
-from netstudy.sweep.driver.plan import Part, Plan
+from netstudy.sweep.driver.workload import Part, Workload
 
 # A task costs Dask a few milliseconds. Long studies take longer blocks, for fewer files.
 SHORTEST_BLOCK, LONGEST_BLOCK = 0.25, 4.0
@@ -31,29 +31,28 @@ class Block:
         return self.cases[: self.limit]
 
 
-def tile_sides(plan: Plan) -> dict[int, tuple[int, ...]]:
+def tile_sides(work: Workload) -> dict[int, tuple[int, ...]]:
     """For each part with an estimate, the cases that one block, and so one chunk of its field, should hold."""
-    target = min(max(plan.seconds / 256, SHORTEST_BLOCK), LONGEST_BLOCK)
-    shared_seconds, families = plan.shared_cost
-    inner = [axis for dim, axis in enumerate(plan.grid.axes) if dim not in plan.split_dims]
+    target = min(max(work.seconds / 256, SHORTEST_BLOCK), LONGEST_BLOCK)
+    families = work.families(work.cases)
+    inner = [work.grid.axes[dim] for dim in work.grid.inner_dims]
     sides = {}
-    for part in plan.parts:
-        if part.estimate:
-            seconds = plan.seconds / families if shared_seconds else part.estimate.seconds
-            sides[part.key] = case_chunks(
-                inner, min(target / seconds, CHUNK_BYTES / part.estimate.field_bytes, MOST_CASES)
-            )
+    for part in work.parts:
+        if part.estimate.seconds:
+            seconds = work.seconds / families if families else part.estimate.seconds
+            most = min(target / seconds, CHUNK_BYTES / part.estimate.field_bytes, MOST_CASES)
+            sides[part.key] = case_chunks(inner, most)
     return sides
 
 
 class BlockQueue:
     """Tasks with estimates get blocks that follow the chunks. For others, blocks grow with the measured rate."""
 
-    def __init__(self, plan: Plan, sides: Mapping[int, Sequence[int]]) -> None:
+    def __init__(self, work: Workload, sides: Mapping[int, Sequence[int]]) -> None:
         self.suspects: deque[Block] = deque()
-        self._rate: tuple[int, float] | None = None
-        self._loose = np.empty(0, dtype=np.intp) if sides else plan.todo[::-1]
-        blocks = _tiles(plan, sides) if sides else []
+        self._last_count, self._last_seconds = 0, math.inf
+        self._loose = np.empty(0, dtype=np.intp) if sides else work.cases[::-1]
+        blocks = _tiles(work, sides) if sides else []
         self._ready = deque(sorted(blocks, key=lambda block: -block.seconds))
 
     def __len__(self) -> int:
@@ -61,7 +60,7 @@ class BlockQueue:
         return len(self._ready) + math.ceil(len(self._loose) / self._size(1)) + min(len(self.suspects), 1)
 
     def next_is_short(self) -> bool:
-        return self._ready[0].seconds < 1 if self._ready else bool(self._rate and self._rate[1] < 1)
+        return (self._ready[0].seconds if self._ready else self._last_seconds) < 1
 
     def pop(self, threads: int, idle: bool) -> Block | None:
         if self._ready:
@@ -74,7 +73,7 @@ class BlockQueue:
 
     def finished(self, block: Block, left: Indices, seconds: float, needs_job: bool) -> None:
         if count := len(block.sent) - len(left):
-            self._rate = count, seconds
+            self._last_count, self._last_seconds = count, seconds
         rest = np.concatenate([left, block.cases[block.limit :]])
         if len(rest):
             self._requeue(Block(rest, block.seconds, 2 * block.limit, block.alone, needs_job), not block.seconds)
@@ -104,33 +103,27 @@ class BlockQueue:
             self._ready.appendleft(block)
 
     def _size(self, threads: int) -> int:
-        if self._rate is None:
-            return 1
-        count, seconds = self._rate
+        """The cases for a block without an estimate, by the rate of the last one."""
+        in_time = self._last_count * SHORTEST_BLOCK / max(self._last_seconds, 1e-6)
         fair_share = math.ceil(len(self._loose) / (2 * threads))
-        return int(max(1, min(count * SHORTEST_BLOCK / max(seconds, 1e-6), 8 * count, MOST_CASES, fair_share)))
+        return int(max(1, min(in_time, 8 * self._last_count, MOST_CASES, fair_share)))
 
 
-def _tiles(plan: Plan, sides: Mapping[int, Sequence[int]]) -> list[Block]:
-    grid = plan.grid
-    inner = [dim for dim in range(len(grid.shape)) if dim not in plan.split_dims]
-    shared_seconds, _ = plan.shared_cost
+def _tiles(work: Workload, sides: Mapping[int, Sequence[int]]) -> list[Block]:
+    grid = work.grid
     # Parts that differ only along shared axes are tiled together, by the largest of their chunks.
-    own_dims = [dim for dim in plan.split_dims if dim in plan.family_dims]
+    own_dims = [dim for dim in grid.split_dims if dim in grid.family_dims]
     teams: dict[int, list[Part]] = {}
-    for part in plan.parts:
+    for part in work.parts:
         teams.setdefault(int(grid.keys(part.cases[:1], own_dims)[0]), []).append(part)
     blocks = []
     for parts in teams.values():
-        shapes = [sides[part.key] for part in parts if part.key in sides] or [(16,) * len(inner)]
-        tile = [
-            max(shape[i] for shape in shapes) if dim in plan.family_dims else grid.shape[dim]
-            for i, dim in enumerate(inner)
-        ]
+        shapes = [sides[part.key] for part in parts if part.key in sides] or [(16,) * len(grid.inner_dims)]
+        largest = dict(zip(grid.inner_dims, np.max(shapes, axis=0).tolist(), strict=True))
+        tile = [side if dim in grid.family_dims else grid.shape[dim] for dim, side in largest.items()]
         cases = np.concatenate([part.cases for part in parts])
-        each = [part.estimate.seconds if part.estimate else 1e-4 for part in parts]
-        seconds = np.repeat(each, [len(part.cases) for part in parts])
-        for members in groups_of(grid.keys(cases, inner, tile)):
-            families = len(np.unique(grid.keys(cases[members], plan.family_dims))) if shared_seconds else 0
-            blocks.append(Block(cases[members], float(seconds[members].sum()) + families * shared_seconds))
+        seconds = np.concatenate([np.full(len(part.cases), part.estimate.seconds or 1e-4) for part in parts])
+        for members in groups_of(grid.keys(cases, grid.inner_dims, tile)):
+            shared = work.families(cases[members]) * work.shared_seconds
+            blocks.append(Block(cases[members], float(seconds[members].sum()) + shared))
     return blocks

@@ -8,11 +8,12 @@ import numpy as np
 
 from netstudy.store.chunks import read_all
 from netstudy.store.labels import Array, Indices
+from netstudy.store.lock import now
 from netstudy.store.reader import Group
 from netstudy.store.runlog import Remark
-from netstudy.store.schema import DONE, FAILED, Variable
+from netstudy.store.schema import DONE, FAILED, Arrays, Variable
 from netstudy.store.writer import StoreWriter
-from netstudy.sweep.driver.plan import Plan
+from netstudy.sweep.definition.grid import Grid
 from netstudy.sweep.worker.outputs import Batch
 from netstudy.sweep.worker.remarks import Tally, merged
 
@@ -21,9 +22,10 @@ FLUSH_BYTES = 2**26
 
 
 class Recorder:
-    def __init__(self, plan: Plan, writer: StoreWriter) -> None:
-        self.plan, self.writer = plan, writer
-        self.status = plan.status.reshape(-1)
+    def __init__(self, writer: StoreWriter, grid: Grid, failed_before: Indices, arrays_in_groups: bool) -> None:
+        self.writer, self.grid, self.failed_before = writer, grid, failed_before
+        self.has_groups = arrays_in_groups and bool(grid.split_dims)
+        self.entry = writer.manifest.runs[-1]
         self.done = self.failed = 0
         self._results: dict[tuple[str, str], list[tuple[Indices, Array]]] = defaultdict(list)
         self._failures: dict[int, str] = {}
@@ -37,15 +39,15 @@ class Recorder:
 
     def add(self, batch: Batch) -> None:
         writer, manifest = self.writer, self.writer.manifest
-        root, group, problem = (batch.variables, batch.coordinates), None, None
-        if self.plan.task.arrays_in_groups and manifest.split:
-            root = ({k: v for k, v in batch.variables.items() if not v.dims}, {})
+        root, group, problem = Arrays(batch.variables, batch.coordinates), None, None
+        if self.has_groups:
+            root = Arrays({k: v for k, v in batch.variables.items() if not v.dims}, {})
             arrays = {k: v for k, v in batch.variables.items() if v.dims}
-            at = self.plan.split_position(batch.cases)
-            group = writer.groups.get(writer.path_of(at)) or writer.declare_group(at, arrays, batch.coordinates)
+            at = self.grid.split_position(batch.cases[0])
+            group = writer.groups.get(writer.path_of(at)) or writer.declare_group(at, Arrays(arrays, batch.coordinates))
             problem = self._mismatch(group, arrays, batch.coordinates)
         if manifest.variables is None:
-            writer.declare_root(*root)
+            writer.declare_root(root)
         listing = Group("", {}, manifest.variables or [], manifest.coordinates)
         if problem := problem or self._mismatch(listing, *root):
             self.fail(dict.fromkeys(batch.cases.tolist(), problem))
@@ -78,20 +80,23 @@ class Recorder:
             self._log_remarks()
             writer.write("run", cases, np.full(len(cases), len(writer.manifest.runs) - 1))
             writer.write("status", cases, np.repeat([DONE, FAILED], [len(done), len(failed)]))
-            mended = done[self.status[done] == FAILED]
+            mended = np.intersect1d(done, self.failed_before)
             if len(mended):
                 writer.write("failure", mended, np.full(len(mended), "", dtype=object))
-            self.status[done], self.status[failed] = DONE, FAILED
         self._flushed = time.monotonic()
 
+    def finish(self, complete: bool) -> None:
+        self.flush()
+        self.entry.update({"ended": now(), "done": self.done, "failed": self.failed, "complete": complete})
+        self.writer.end()
+
     def _log_remarks(self) -> None:
-        remarks = {}
-        for kind, tally in self._remarks.items():
-            labels = self.plan.grid.parameters(np.array([tally.example]))[0]
-            remarks[kind] = Remark(count=tally.cases, case=labels, text=tally.text)
-        entry = self.writer.manifest.runs[-1]
-        if remarks != entry["remarks"]:
-            entry["remarks"] = remarks
+        remarks = {
+            kind: Remark(count=tally.cases, case=self.grid.case(tally.example), text=tally.text)
+            for kind, tally in self._remarks.items()
+        }
+        if remarks != self.entry["remarks"]:
+            self.entry["remarks"] = remarks
             with self.writer.location.reporting("write the store"):
                 self.writer.commit()
 

@@ -33,9 +33,6 @@ class Job:
     task: bytes
     grid: Grid
     claim: Claim
-    axis_names: frozenset[str]
-    split_dims: list[int]
-    family_dims: list[int]
     field_paths: dict[int, str]
 
 
@@ -114,10 +111,10 @@ def describe(error: BaseException) -> str:
 class _Block:
     def __init__(self, job: Job, task: Task, cases: Indices) -> None:
         self.job, self.task, self.cases = job, task, cases
-        self.collector, self.fields = Collector(task, job.axis_names), FieldWriter(job.claim)
+        self.collector, self.fields = Collector(task, job.grid.names), FieldWriter(job.claim)
         self.numbers, self.parameters = cases.tolist(), job.grid.parameters(cases)
-        self.groups = job.grid.keys(cases, job.split_dims).tolist()
-        inner = [along for dim, along in enumerate(job.grid.unravel(cases)) if dim not in job.split_dims]
+        self.groups = job.grid.keys(cases, job.grid.split_dims).tolist()
+        inner = [along for dim, along in enumerate(job.grid.unravel(cases)) if dim in job.grid.inner_dims]
         self.positions = list(zip(*[along.tolist() for along in inner], strict=True)) or [()] * len(cases)
 
     def run(self) -> Outcome:
@@ -136,7 +133,7 @@ class _Block:
     def _families(self) -> Iterator[list[int]]:
         if not self.task.shared:
             return ([i] for i in range(len(self.cases)))
-        return (family.tolist() for family in groups_of(self.job.grid.keys(self.cases, self.job.family_dims)))
+        return (family.tolist() for family in groups_of(self.job.grid.keys(self.cases, self.job.grid.family_dims)))
 
     def _run_family(self, family: list[int]) -> None:
         try:
