@@ -59,27 +59,6 @@ class Study:
     ) -> None:
         self._file: Path | None = None
         self._notes: list[str] = []
-        self._set_up(task, sweep, Path(), title, fields, split_by, version)
-
-    @classmethod
-    def from_file(cls, path: PathLike) -> "Study":
-        study = cls.__new__(cls)
-        study._file = Path(path)
-        problem, sweep, title, fields, study._notes = read_study(study._file)
-        with within(path):
-            study._set_up(problem, sweep, study._file.parent, title, fields)
-        return study
-
-    def _set_up(
-        self,
-        task: Problem | Callable[..., Any],
-        sweep: Mapping[str, Any] | None,
-        folder: Path,
-        title: str,
-        fields: bool,
-        split_by: str | Sequence[str] = (),
-        version: str | int | None = None,
-    ) -> None:
         given = keys.named({} if sweep is None else sweep, "sweep")
         self._task: Task
         self._problem = task if isinstance(task, Problem) else None
@@ -90,21 +69,27 @@ class Study:
             proper = {_setting(name, reader.names): spec for name, spec in given.items()}
             if len(proper) < len(given):
                 raise InputError("sweep", "an axis is given twice, in two spellings; remove one")
-            self._axes = read_axes(self._with_csv_read(proper, reader.names, folder), reader.label)
+            self._axes = read_axes(self._with_csv_read(proper, reader.names), reader.label)
             self._task = SolverTask(task, self._axes, fields)
         elif callable(task):
-            self._axes = read_axes(self._with_csv_read(given, _arguments(task), folder))
+            self._axes = read_axes(self._with_csv_read(given, _arguments(task)))
             self._task = FunctionTask(task, self._axes, [split_by] if isinstance(split_by, str) else split_by, version)
         else:
             raise InputError("Study", "expected a Problem or a function; for a file, use Study.from_file")
         self._task.title = title or self._task.title
 
-    def _with_csv_read(self, sweep: dict[str, Any], names: Collection[str], folder: Path) -> dict[str, Any]:
-        for name, spec in sweep.items():
-            if isinstance(spec, Mapping) and "csv" in map(keys.folded, spec):
-                file = keys.keyed(spec, f"sweep.{name}", ("csv",)).get("csv")
-                sweep[name] = {"zip": read_cases(beside(folder, file, f"sweep.{name}.csv"), names, self._notes)}
-        return sweep
+    @classmethod
+    def from_file(cls, path: PathLike) -> "Study":
+        file = read_study(Path(path))
+        with within(path):
+            found = {name: {"csv": csv} for name, csv in _csv_files(file.sweep, Path(path).parent).items()}
+            study = cls(file.problem, file.sweep | found, title=file.title, fields=file.fields)
+        study._file, study._notes = Path(path), file.notes + study._notes
+        return study
+
+    def _with_csv_read(self, sweep: dict[str, Any], names: Collection[str]) -> dict[str, Any]:
+        files = _csv_files(sweep, Path())
+        return sweep | {name: {"zip": read_cases(file, names, self._notes)} for name, file in files.items()}
 
     @property
     def problem(self) -> Problem:
@@ -193,6 +178,16 @@ def run_plan(plan: Plan, cluster: Cluster, progress: bool = True) -> int:
     for message in after_run(location, plan.work, quiet=not progress):
         say(f"{location.stem}: {message}")
     return failed
+
+
+def _csv_files(sweep: Mapping[str, Any], folder: Path) -> dict[str, Path]:
+    """The lists of cases that axes are read from. Text is a path from `folder`."""
+    files = {}
+    for name, spec in sweep.items():
+        if isinstance(spec, Mapping) and "csv" in map(keys.folded, spec):
+            file = keys.keyed(spec, f"sweep.{name}", ("csv",)).get("csv")
+            files[name] = file if isinstance(file, Path) else beside(folder, file, f"sweep.{name}.csv")
+    return files
 
 
 def _setting(name: str, known: Collection[str]) -> str:
