@@ -74,6 +74,12 @@ def flag(value: object, key: str) -> bool:
     return value
 
 
+def count(value: object, key: str) -> int:
+    if type(value) is not int or value < 1:
+        raise InputError(key, f"the value is {quoted(value)}; give a whole number from 1 up")
+    return value
+
+
 def natural_order(name: str) -> tuple[list[Any], str]:
     """A sort key that puts out2 before out10."""
     parts = re.split(r"([0-9]{1,18})", name)

@@ -3,12 +3,11 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import AbstractContextManager, contextmanager
 
 
 @contextmanager
-def _handled_by(handler: Callable[..., Any]) -> Iterator[None]:
+def _handled_by(handler: Callable[..., object]) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -20,7 +19,7 @@ def _handled_by(handler: Callable[..., Any]) -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL if old is None else old)
 
 
-def interruptible() -> Any:
+def interruptible() -> AbstractContextManager[None]:
     """Inside, either signal raises KeyboardInterrupt."""
     return _handled_by(signal.default_int_handler)
 

@@ -89,22 +89,12 @@ def groups_of(keys: Indices) -> Iterator[Indices]:
         yield from np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
 
 
-def chunk_numbers(positions: Sequence[Indices], sides: Sequence[int], count: int) -> Indices:
+def tile_numbers(positions: Sequence[Indices], sides: Sequence[int], count: int) -> Indices:
+    """For each of `count` cases, a number that it shares with those in the same tile."""
     numbers = np.zeros(count, dtype=np.intp)
     for along, side in zip(positions, sides, strict=True):
         numbers = numbers * (along.max(initial=0) // side + 1) + along // side
     return numbers
-
-
-def by_chunk(
-    array: ZarrArray, positions: Sequence[Indices], count: int
-) -> Iterator[tuple[Indices, tuple[slice, ...], tuple[Indices, ...]]]:
-    """For each chunk that `count` cases touch: which of them, its region, and their places in it."""
-    sides = array.chunks[: len(positions)]
-    for members in groups_of(chunk_numbers(positions, sides, count)):
-        first = [int(along[members[0]]) // side * side for along, side in zip(positions, sides, strict=True)]
-        region = tuple(slice(start, start + side) for start, side in zip(first, sides, strict=True))
-        yield (members, region, tuple(along[members] - start for along, start in zip(positions, first, strict=True)))
 
 
 def write_cases(array: ZarrArray, positions: Sequence[Indices], values: Array) -> None:
@@ -114,11 +104,15 @@ def write_cases(array: ZarrArray, positions: Sequence[Indices], values: Array) -
     if not positions:
         array[...] = values[0]
         return
-    for members, region, places in by_chunk(array, positions, len(values)):
-        sizes = [len(range(*part.indices(size))) for part, size in zip(region, array.shape, strict=False)]
-        is_whole = len(members) == math.prod(sizes)
-        content = (
-            np.empty((*sizes, *values.shape[1:]), array.dtype) if is_whole else np.require(array[region], None, "W")
-        )
-        content[places] = values[members]
+    sides = array.chunks[: len(positions)]
+    for members in groups_of(tile_numbers(positions, sides, len(values))):
+        coordinates = np.array([along[members] for along in positions]).T
+        first = coordinates[0] // sides * sides
+        end = np.minimum(first + sides, array.shape[: len(sides)])
+        region = tuple(map(slice, first.tolist(), end.tolist()))
+        if len(members) == math.prod(end - first):
+            content = np.empty((*(end - first), *values.shape[1:]), array.dtype)
+        else:
+            content = np.require(array[region], None, "W")
+        content[tuple((coordinates - first).T)] = values[members]
         array[region] = content

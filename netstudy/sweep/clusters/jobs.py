@@ -15,9 +15,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from netstudy.base import keys
 from netstudy.base.progress import say
 from netstudy.base.signals import uninterrupted
-from netstudy.errors import ClusterError, InputError, import_extra, quoted
+from netstudy.errors import ClusterError, InputError, import_extra
 from netstudy.sweep.clusters.base import LOOPBACK, Cluster
 from netstudy.sweep.clusters.security import credentials_in, temporary_credentials
 
@@ -52,8 +53,7 @@ class JobQueue(Cluster):
             if key not in options:
                 raise InputError(f"options.{key}", "missing; say what each job asks for")
         for key in ("cores", "processes"):
-            if type(options.get(key, 1)) is not int or options.get(key, 1) < 1:
-                raise InputError(f"options.{key}", f"the value is {quoted(options[key])}; give a whole number from 1")
+            keys.count(options.get(key, 1), f"options.{key}")
         self.options = {"processes": options["cores"], "job_name": "netstudy", **options}
         walltime = _seconds(str(options["walltime"]), kind)
         margin = min(300, walltime / 10)
@@ -187,12 +187,8 @@ class JobQueue(Cluster):
 def _seconds(walltime: str, kind: str) -> float:
     """HH:MM:SS, with days in front as Slurm writes them, or LSF's HH:MM."""
     pattern = r"()(\d+):(\d\d)()" if kind == "lsf" else r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)"
-    parts = re.fullmatch(pattern, walltime.strip())
-    seconds = (
-        sum(int(part or 0) * unit for part, unit in zip(parts.groups(), (86400, 3600, 60, 1), strict=True))
-        if parts
-        else 0
-    )
-    if not seconds:
-        raise InputError("options.walltime", f'write it as "{"01:30" if kind == "lsf" else "01:30:00"}"')
-    return seconds
+    if parts := re.fullmatch(pattern, walltime.strip()):
+        days, hours, minutes, seconds = (int(part or 0) for part in parts.groups())
+        if total := 86400 * days + 3600 * hours + 60 * minutes + seconds:
+            return total
+    raise InputError("options.walltime", f'write it as "{"01:30" if kind == "lsf" else "01:30:00"}"')

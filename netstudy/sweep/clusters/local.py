@@ -36,12 +36,6 @@ _SETTINGS = {
 }
 
 
-def usable_cpus() -> int:
-    from dask.system import CPU_COUNT
-
-    return int(CPU_COUNT)
-
-
 class Local(Cluster):
     def __init__(self, workers: int | None = None, memory: str | None = None) -> None:
         super().__init__()
@@ -51,7 +45,9 @@ class Local(Cluster):
 
     @property
     def workers(self) -> int:
-        return self._workers or usable_cpus()
+        from dask.system import CPU_COUNT
+
+        return self._workers or int(CPU_COUNT)
 
     def check_fits(self, demand: Demand) -> None:
         from dask.utils import parse_bytes

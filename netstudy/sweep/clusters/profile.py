@@ -1,6 +1,6 @@
 """A cluster profile's table to a cluster."""
 
-from typing import Any
+from contextlib import suppress
 
 from netstudy.base import keys
 from netstudy.errors import InputError, quoted
@@ -25,27 +25,19 @@ def cluster_from(profile: object) -> Cluster:
         return Local(table.get("workers"), _memory(table.get("memory")))
     tls, folder = keys.flag(table.get("tls", True), "tls"), str(table.get("shared_folder", "~"))
     if kind in QUEUES:
-        return JobQueue(kind, _count(table, "jobs"), tls, folder, keys.named(table.get("options", {}), "options"))
+        jobs = keys.count(table.get("jobs", 1), "jobs")
+        return JobQueue(kind, jobs, tls, folder, keys.named(table.get("options", {}), "options"))
     hosts = [keys.name_of(host, "hosts") for host in keys.listed(table.get("hosts"), "hosts")]
     if not hosts:
         raise InputError("hosts", "the list is empty; name the machines that run workers")
     options = keys.keyed(table.get("options", {}), "options", _SSH_OPTIONS)
-    return Ssh(hosts, _count(table, "workers"), tls, folder, options)
-
-
-def _count(table: dict[str, Any], key: str) -> int:
-    value = table.get(key, 1)
-    if type(value) is not int or value < 1:
-        raise InputError(key, f"the value is {quoted(value)}; give a whole number from 1 up")
-    return value
+    return Ssh(hosts, keys.count(table.get("workers", 1), "workers"), tls, folder, options)
 
 
 def _memory(value: object) -> str | None:
     from dask.utils import parse_bytes
 
-    try:
+    with suppress(ValueError):
         if value is None or parse_bytes(str(value)) > 0:
             return None if value is None else str(value)
-    except ValueError:
-        pass
     raise InputError("memory", f'the value is {quoted(value)}; write it as "4GB"')

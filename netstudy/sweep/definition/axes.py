@@ -4,15 +4,15 @@ import itertools
 import math
 import warnings
 from collections import Counter
-from collections.abc import Callable, Mapping, Sized
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sized
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from netstudy.base import keys
 from netstudy.base.ranges import MAX_CASES, RANGE_KEYS, check_count, plain_number, spacing, whole_number
 from netstudy.errors import InputError, LimitError, quoted
-from netstudy.store.labels import Axis, column_of
+from netstudy.store.labels import Array, Axis, column_of
 from netstudy.store.schema import BOOKKEEPING
 
 MAX_AXES = 24
@@ -23,18 +23,26 @@ Reader = Callable[[str, Any, str], Any]
 _KEYS = (*RANGE_KEYS, "zip", "csv", "sobol", "seed", "ranges")
 
 
+class _Outline(NamedTuple):
+    """How many labels an axis has, and how to make each parameter's. A plain axis has no `members_key`."""
+
+    size: int
+    labels: Callable[[], dict[str, Iterable[Any]]]
+    members_key: str = ""
+
+
 def read_axes(sweep: Mapping[str, Any], read: Reader = lambda name, label, key: label) -> list[Axis]:
     if len(sweep) > MAX_AXES:
         raise LimitError("sweep", f"there are over {MAX_AXES} axes; let some vary together with zip or sobol")
-    given = {name: _plan(name, spec, f"sweep.{name}", read) for name, spec in sweep.items()}
+    outlines = {name: _outline(name, spec, f"sweep.{name}", read) for name, spec in sweep.items()}
     # Counted first, so that a study past the limit takes no memory.
-    check_count(math.prod(count for count, _ in given.values()), "sweep")
-    axes = [_checked(Axis(name, build())) for name, (_, build) in given.items()]
+    check_count(math.prod(outline.size for outline in outlines.values()), "sweep")
+    axes = [_axis(name, outline, read) for name, outline in outlines.items()]
     check_names([name for axis in axes for name in {axis.name: 0, **axis.columns}], BOOKKEEPING)
     return axes
 
 
-def check_names(names: list[str], results: Any = ()) -> None:
+def check_names(names: list[str], results: Iterable[str] = ()) -> None:
     """Each name becomes a folder of the store, on file systems that may ignore letter case."""
     taken = {name.casefold(): "a result variable or dimension" for name in (*results, "fields", "network")}
     for name in names:
@@ -45,30 +53,27 @@ def check_names(names: list[str], results: Any = ()) -> None:
         taken[name.casefold()] = "another axis or parameter"
 
 
-def _plan(name: str, spec: Any, key: str, read: Reader) -> tuple[int, Callable[[], dict[str, Any]]]:
-    """How many labels an axis has, and how to make them."""
+def _outline(name: str, spec: object, key: str, read: Reader) -> _Outline:
     if not isinstance(spec, Mapping):
         count, labels = _sized(spec if keys.is_list(spec) else [spec], key)
-        return count, lambda: {name: _column(name, _as_meant(labels), key, read)}
+        return _Outline(count, lambda: {name: _as_meant(labels)})
     table = keys.keyed(spec, key, _KEYS)
     if "zip" in table:
-        keys.keyed(spec, key, ("zip",))
-        lists = {k: _sized(v, f"{key}.zip.{k}") for k, v in keys.named(table["zip"], f"{key}.zip").items()}
-        if len({count for count, _ in lists.values()}) != 1:
-            lengths = ", ".join(f"{k} has {count}" for k, (count, _) in lists.items()) or "there is none"
-            raise InputError(f"{key}.zip", f"the lists must be equally long, but {lengths}")
-        _check_members(name, lists, key)
-        count = next(iter(lists.values()))[0]
-        return count, lambda: {k: _column(k, list(v), f"{key}.{k}", read) for k, (_, v) in lists.items()}
+        return _zipped(keys.named(keys.keyed(spec, key, ("zip",))["zip"], f"{key}.zip"), key)
     if table.keys() - RANGE_KEYS:
-        return _sobol(name, keys.keyed(spec, key, ("sobol", "seed", "ranges")), key, read)
+        return _sobol(keys.keyed(spec, key, ("sobol", "seed", "ranges")), key, read)
     count, spaced = spacing(table, key, lambda value, place: read("", value, place))
-    return count, lambda: {name: _column(name, spaced(), key, read)}
+    return _Outline(count, lambda: {name: spaced()})
 
 
-def _check_members(name: str, members: Mapping[str, Any], key: str) -> None:
-    if name in members:
-        raise InputError(key, f"{quoted(name)} names both the axis and one of its parameters; rename the axis")
+def _zipped(given: Mapping[str, object], key: str) -> _Outline:
+    counts, lists = {}, {}
+    for member, values in given.items():
+        counts[member], lists[member] = _sized(values, f"{key}.zip.{member}")
+    if len(set(counts.values())) != 1:
+        lengths = ", ".join(f"{member} has {count}" for member, count in counts.items()) or "there is none"
+        raise InputError(f"{key}.zip", f"the lists must be equally long, but {lengths}")
+    return _Outline(max(counts.values()), lambda: lists, key)
 
 
 def _sized(values: Any, key: str) -> tuple[int, Any]:
@@ -82,7 +87,7 @@ def _sized(values: Any, key: str) -> tuple[int, Any]:
     return check_count(count, key), values
 
 
-def _sobol(name: str, table: dict[str, Any], key: str, read: Reader) -> tuple[int, Callable[[], dict[str, Any]]]:
+def _sobol(table: dict[str, Any], key: str, read: Reader) -> _Outline:
     if not {"sobol", "ranges"} <= table.keys() or not table["ranges"]:
         raise InputError(key, "give sobol = COUNT and ranges = { a = [lo, hi] }")
     count = check_count(whole_number(read("", table["sobol"], f"{key}.sobol"), f"{key}.sobol", 1), key)
@@ -94,7 +99,6 @@ def _sobol(name: str, table: dict[str, Any], key: str, read: Reader) -> tuple[in
         ranges[member] = ends = [plain_number(read("", end, place), place) for end in keys.listed(pair, place)]
         if len(ends) != 2 or not 0 < ends[1] - ends[0] < math.inf:
             raise InputError(place, "give [lo, hi] with lo below hi")
-    _check_members(name, ranges, key)
     if len(ranges) > 1000 or count * len(ranges) > 10 * MAX_CASES:
         raise LimitError(key, "there are too many parameters for this many samples; use fewer")
 
@@ -104,12 +108,9 @@ def _sobol(name: str, table: dict[str, Any], key: str, read: Reader) -> tuple[in
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of counts that are not powers of two
             points = qmc.Sobol(len(ranges), rng=seed).random(count)
-        return {
-            member: _column(member, (lo + (hi - lo) * points[:, i]).tolist(), f"{key}.ranges.{member}", read)
-            for i, (member, (lo, hi)) in enumerate(ranges.items())
-        }
+        return {member: (lo + (hi - lo) * points[:, i]).tolist() for i, (member, (lo, hi)) in enumerate(ranges.items())}
 
-    return count, columns
+    return _Outline(count, columns, f"{key}.ranges")
 
 
 def _as_meant(labels: Any) -> list[Any]:
@@ -128,7 +129,7 @@ def _as_meant(labels: Any) -> list[Any]:
     return list(map(meant, values))
 
 
-def _column(name: str, labels: list[Any], key: str, read: Reader) -> Any:
+def _column(name: str, labels: Iterable[object], key: str, read: Reader) -> Array:
     values = [read(name, label.item() if isinstance(label, np.generic) else label, key) for label in labels]
     kinds = set(map(type, values))
     if not (kinds <= {str} or kinds <= {bool}):
@@ -138,9 +139,16 @@ def _column(name: str, labels: list[Any], key: str, read: Reader) -> Any:
     return column_of(values)
 
 
-def _checked(axis: Axis) -> Axis:
-    rows = axis.rows()
-    if len(set(rows)) < len(rows):
-        repeated = Counter(rows).most_common(1)[0][0]
-        raise InputError(f"sweep.{axis.name}", f"{quoted(repeated)} is there twice; remove one")
+def _axis(name: str, outline: _Outline, read: Reader) -> Axis:
+    key, columns = f"sweep.{name}", {}
+    for member, labels in outline.labels().items():
+        if outline.members_key and member == name:
+            raise InputError(key, f"{quoted(name)} names both the axis and one of its parameters; rename the axis")
+        columns[member] = _column(
+            member, labels, f"{outline.members_key}.{member}" if outline.members_key else key, read
+        )
+    axis = Axis(name, columns)
+    label, times = Counter(axis.rows()).most_common(1)[0]
+    if times > 1:
+        raise InputError(key, f"{quoted(label)} is there twice; remove one")
     return axis
