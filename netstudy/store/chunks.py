@@ -89,14 +89,6 @@ def groups_of(keys: Indices) -> Iterator[Indices]:
         yield from np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
 
 
-def tile_numbers(positions: Sequence[Indices], sides: Sequence[int], count: int) -> Indices:
-    """For each of `count` cases, a number that it shares with those in the same tile."""
-    numbers = np.zeros(count, dtype=np.intp)
-    for along, side in zip(positions, sides, strict=True):
-        numbers = numbers * (along.max(initial=0) // side + 1) + along // side
-    return numbers
-
-
 def write_cases(array: ZarrArray, positions: Sequence[Indices], values: Array) -> None:
     """Put `values[i]` at the i-th of `positions`. Each chunk is replaced whole, keeping its other cases."""
     if not values.size:
@@ -105,14 +97,14 @@ def write_cases(array: ZarrArray, positions: Sequence[Indices], values: Array) -
         array[...] = values[0]
         return
     sides = array.chunks[: len(positions)]
-    for members in groups_of(tile_numbers(positions, sides, len(values))):
-        coordinates = np.array([along[members] for along in positions]).T
-        first = coordinates[0] // sides * sides
+    places = np.array(positions).T
+    for members in groups_of(np.ravel_multi_index(tuple((places // sides).T), array.shape[: len(sides)])):
+        first = places[members[0]] // sides * sides
         end = np.minimum(first + sides, array.shape[: len(sides)])
         region = tuple(map(slice, first.tolist(), end.tolist()))
         if len(members) == math.prod(end - first):
             content = np.empty((*(end - first), *values.shape[1:]), array.dtype)
         else:
             content = np.require(array[region], None, "W")
-        content[tuple((coordinates - first).T)] = values[members]
+        content[tuple((places[members] - first).T)] = values[members]
         array[region] = content

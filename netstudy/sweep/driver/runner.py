@@ -13,11 +13,9 @@ from netstudy.store.runlog import Run
 from netstudy.store.schema import Arrays
 from netstudy.store.writer import StoreWriter, discard
 from netstudy.sweep.clusters.base import Cluster
-from netstudy.sweep.definition.task import Task
 from netstudy.sweep.driver.plan import Plan, make_plan
 from netstudy.sweep.driver.queue import BlockQueue, tile_sides
 from netstudy.sweep.driver.recorder import Recorder
-from netstudy.sweep.driver.workload import Workload
 from netstudy.sweep.worker.block import Job
 from netstudy.version import __version__
 
@@ -54,7 +52,7 @@ def _compute(plan: Plan, cluster: Cluster, writer: StoreWriter, show_progress: b
         from netstudy.sweep.driver.dispatch import Dispatcher
 
         sides = tile_sides(work)
-        job = Job(plan.packed_task, work.grid, writer.claim, _declare_fields(task, work, writer, sides))
+        job = Job(plan.packed_task, work.grid, writer.claim, _declare_fields(plan, writer, sides))
         dispatcher = Dispatcher(cluster, BlockQueue(work, sides), recorder, pickle.dumps(job))
         dispatcher.run(progress_for(writer.location.stem, len(work.cases), show_progress))
     except BaseException:
@@ -67,11 +65,9 @@ def _compute(plan: Plan, cluster: Cluster, writer: StoreWriter, show_progress: b
     return recorder.failed
 
 
-def _declare_fields(
-    task: Task, work: Workload, writer: StoreWriter, sides: dict[int, tuple[int, ...]]
-) -> dict[int, str]:
+def _declare_fields(plan: Plan, writer: StoreWriter, sides: dict[int, tuple[int, ...]]) -> dict[int, str]:
     """Make the missing field groups. Those that exist keep their chunks, and `sides` follows them."""
-    paths = {}
+    task, work, paths = plan.request.task, plan.work, {}
     for part in work.parts:
         if task.fields and part.sample is not None:
             at = work.grid.split_position(part.cases[0])

@@ -1,13 +1,13 @@
 """What happens on a worker: one block of cases."""
 
+import itertools
 import pickle
 import socket
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -45,10 +45,10 @@ class Outcome:
     needs_job: bool = False
 
 
-def entry_point(version: str) -> Callable[..., Any]:
+def entry_point(version: str) -> Callable[..., object]:
     """The function that Dask runs. Being nested, it travels by value, and so can report a missing netstudy."""
 
-    def block(token: str, job: bytes | None, cases: bytes) -> Any:
+    def block(token: str, job: bytes | None, cases: bytes) -> object:
         import importlib
         import socket
 
@@ -84,7 +84,7 @@ def run_block(token: str, packed: bytes | None, indices: bytes) -> Outcome:
                 del _jobs[next(iter(_jobs))]
             _jobs[token] = loaded
         job, task = _jobs[token]
-    return _Block(job, task, cases).run()
+    return _compute(job, task, cases)
 
 
 def _load(packed: bytes) -> tuple[Job, Task]:
@@ -108,52 +108,52 @@ def describe(error: BaseException) -> str:
     return without_secrets(text)[:2000].encode(errors="backslashreplace").decode()
 
 
-class _Block:
-    def __init__(self, job: Job, task: Task, cases: Indices) -> None:
-        self.job, self.task, self.cases = job, task, cases
-        self.collector, self.fields = Collector(task, job.grid.names), FieldWriter(job.claim)
-        self.numbers, self.parameters = cases.tolist(), job.grid.parameters(cases)
-        self.groups = job.grid.keys(cases, job.grid.split_dims).tolist()
-        inner = [along for dim, along in enumerate(job.grid.unravel(cases)) if dim in job.grid.inner_dims]
-        self.positions = list(zip(*[along.tolist() for along in inner], strict=True)) or [()] * len(cases)
-
-    def run(self) -> Outcome:
-        began = time.perf_counter()
-        left = np.ones(len(self.cases), dtype=bool)
-        for family in self._families():
-            self._run_family(family)
-            for i in family:
-                left[i] = False
-            if time.perf_counter() - began > MOST_SECONDS or self.collector.bytes > MOST_BYTES:
-                break
-        self.fields.flush()
-        batches = self.collector.batches()
-        return Outcome(batches, self.collector.failures, self.cases[left], time.perf_counter() - began)
-
-    def _families(self) -> Iterator[list[int]]:
-        if not self.task.shared:
-            return ([i] for i in range(len(self.cases)))
-        return (family.tolist() for family in groups_of(self.job.grid.keys(self.cases, self.job.grid.family_dims)))
-
-    def _run_family(self, family: list[int]) -> None:
+def _compute(job: Job, task: Task, cases: Indices) -> Outcome:
+    """The loop over cases is written out in one function, since a case may take only microseconds."""
+    began, grid = time.perf_counter(), job.grid
+    numbers, parameters, groups = cases.tolist(), grid.parameters(cases), grid.keys(cases, grid.split_dims).tolist()
+    inner = [along.tolist() for dim, along in enumerate(grid.unravel(cases)) if dim in grid.inner_dims]
+    positions = list(zip(*inner, strict=True)) or [()] * len(cases)
+    fields = {group: _field_writers(job, task, group) for group in set(groups)}
+    collector = Collector(task, grid.names)
+    tried: list[int] = []
+    for family in _families(grid, task, cases):
+        if tried and (time.perf_counter() - began > MOST_SECONDS or collector.bytes > MOST_BYTES):
+            break
+        tried += family
         try:
-            prepared = self.task.prepare(self.parameters[family[0]])
+            prepared = task.prepare(parameters[family[0]])
         except (Exception, SystemExit) as error:
-            self.collector.failures.update(dict.fromkeys((self.numbers[i] for i in family), describe(error)))
-            return
+            collector.failures.update(dict.fromkeys((numbers[i] for i in family), describe(error)))
+            continue
         for i in family:
-            group = self.job.field_paths.get(self.groups[i])
-            paths = {name: f"{group}/{name}" for name in self.task.fields if group}
-            records = {name: self.fields.recorder(path, self.positions[i]) for name, path in paths.items()}
+            writers, records = fields[groups[i]], {}
+            for writer in writers:
+                records[writer.name] = writer.recorder(positions[i])
             try:
-                began = time.perf_counter()
-                returned = self.task.run(self.parameters[i], prepared, records)
-                if self.task.fields and not group:
+                started = time.perf_counter()
+                returned = task.run(parameters[i], prepared, records)
+                if task.fields and not writers:
                     raise NetstudyError("the driver could not set this case up, though a worker can; run again")
-                self.collector.add(self.numbers[i], self.groups[i], time.perf_counter() - began, returned)
+                collector.add(numbers[i], groups[i], time.perf_counter() - started, returned)
             except BaseException as error:
-                if paths and isinstance(error, StoreError):  # ours, not the case's
+                if writers and isinstance(error, StoreError):  # ours, not the case's
                     raise
-                self.collector.failures[self.numbers[i]] = describe(error)
-                for path in paths.values():
-                    self.fields.forget(path, self.positions[i])
+                collector.failures[numbers[i]] = describe(error)
+                for writer in writers:
+                    writer.waiting.pop(positions[i], None)
+    for writer in itertools.chain(*fields.values()):
+        writer.flush()
+    return Outcome(collector.batches(), collector.failures, np.delete(cases, tried), time.perf_counter() - began)
+
+
+def _field_writers(job: Job, task: Task, group: int) -> list[FieldWriter]:
+    path = job.field_paths.get(group)
+    return [FieldWriter(job.claim, path, name, len(job.grid.inner_dims)) for name in task.fields] if path else []
+
+
+def _families(grid: Grid, task: Task, cases: Indices) -> list[list[int]]:
+    """The places in `cases` of those that share a preparation."""
+    if not task.shared:
+        return [[i] for i in range(len(cases))]
+    return [family.tolist() for family in groups_of(grid.keys(cases, grid.family_dims))]
