@@ -1,161 +1,75 @@
 """What a Python callable computes, as digests that are equal in every process.
 
-The loaded bytecode is read, not the source file, which may have been edited since the import.
+The loaded code is read, and not just the source file, which may have been edited since the import.
 """
 
-import dis
-import enum
 import functools
-import inspect
-import pickle
-import sys
-import sysconfig
-import types
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from pathlib import Path, PurePath
-from typing import Any
-
-import numpy as np
+from collections import defaultdict
 
 from netstudy.base.digest import digest
-
-_LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
-_SHOWN_BY_REPR = (type(None), bool, int, float, complex, str, bytes, range, slice, PurePath, enum.Enum)
-_VALUE_MODULES = {"datetime", "decimal", "fractions", "re"}
-
-
-def is_user_module(name: str | None) -> bool:
-    """Whether a module is the user's own work, as opposed to Python's, an installed package's or ours."""
-    if name is None or name == "__main__" or name not in sys.modules:
-        return True
-    file = getattr(sys.modules[name], "__file__", None)
-    if file is None or name.partition(".")[0] == "netstudy" or not file.endswith(".py"):
-        return False
-    path = Path(file)
-    return not (_LIBRARY_FOLDERS & set(path.parts) or path.is_relative_to(sysconfig.get_path("stdlib")))
+from netstudy.identity import origins
+from netstudy.identity.graph import Graph, Shape, View, text_of
+from netstudy.identity.walk import Walk
 
 
 class Fingerprint:
-    """Digests of a callable's code and of the values and user code that it reaches, by name.
+    """Digests of a callable's code and of all that it reaches.
 
-    `modules` lists the user's modules that were met on the way.
+    `modules` has the user's modules that were met. `warnings` names what could not be compared, and the random
+    generators, which are also in `generator_warnings`.
     """
 
     def __init__(self, root: object) -> None:
-        self.parts: dict[str, str] = {}
-        self.modules: set[str] = set()
-        # The objects are kept so that their ids are not reused.
-        self._described: dict[int, tuple[object, str]] = {}
-        self.parts["code"] = digest(self._describe(root, follow=True))
+        self.walk = Walk(root, _is_repeat)
+        self.modules = self.walk.modules
+        self.generator_warnings = sorted(self.walk.generators.values())
+        self.warnings = self.generator_warnings + sorted(self.walk.incomparable.values())
+        self._digests = functools.cache(Graph(self.walk.nodes).digests)
 
     def __str__(self) -> str:
-        return "Python code " + digest(repr(sorted(self.parts.items())))
+        return self.text()
 
-    def _describe(self, value: Any, follow: bool = False) -> str:
-        if isinstance(value, _SHOWN_BY_REPR):
-            return repr(value)
-        if id(value) not in self._described:
-            self._described[id(value)] = value, "itself"
-            self._described[id(value)] = value, digest(self._describe_new(value, follow))
-        return self._described[id(value)][1]
+    def text(self, by_source: bool = False) -> str:
+        """One digest for all. No note can go with it, so caches count, and the order of dicts if the code iterates.
 
-    def _describe_new(self, value: Any, follow: bool) -> str:
-        describe = self._describe
-        if isinstance(value, np.ndarray | np.generic):
-            content = describe(value.tolist()) if value.dtype.kind in "OT" else digest(value.tobytes())
-            return f"{value.dtype}{value.shape}{content}"
-        if isinstance(value, Mapping) and type(value).__module__ != "os":
-            return repr([(describe(key), describe(item)) for key, item in value.items()])
-        if isinstance(value, set | frozenset):
-            return repr(sorted(map(describe, value)))
-        if isinstance(value, list | tuple):
-            return repr([describe(item) for item in value])
-        if isinstance(value, functools.partial):
-            return describe(value.func, follow) + describe((value.args, sorted(value.keywords.items())))
-        if isinstance(value, types.MethodType):
-            return describe(value.__func__, follow) + describe(value.__self__)
-        if isinstance(value, property):
-            return describe(value.fget)
-        if isinstance(value, functools.cached_property):
-            return describe(value.func)
-        if isinstance(value, types.ModuleType):
-            return value.__name__
-        if isinstance(value, types.FunctionType) and (self._is_users(value) or follow):
-            return self._function(value)
-        if isinstance(value, type):
-            return self._class(value) if self._is_users(value) else value.__qualname__
-        for wrapped in ("__wrapped__", "py_func", "pyfunc"):  # caches, Numba, numpy.vectorize
-            if inner := inspect.getattr_static(value, wrapped, None):
-                return describe(getattr(value, wrapped, inner), follow)
-        return self._instance(value)
+        By source it outlasts a change of Python, but it differs where the source is not to be had.
+        """
+        parts = self.parts(View(by_source, order=self.walk.iterates, caches=True))
+        return "Python code " + digest(repr(sorted(parts.items())))
 
-    def _is_users(self, value: Any) -> bool:
-        own = is_user_module(value.__module__)
-        if own and value.__module__ in sys.modules:
-            self.modules.add(value.__module__)
-        return own
+    @functools.cached_property
+    def packages(self) -> dict[str, str]:
+        """The versions of the installed distributions that it reaches."""
+        return origins.versions(self.walk.libraries - {""})
 
-    def _function(self, function: types.FunctionType) -> str:
-        uses = sorted(set(_names(function.__code__)))
-        names, scope = [name for name, _ in uses], function.__globals__
-        reached = {name: scope[name] for name, is_global in uses if is_global and name in scope}
-        for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-            with suppress(ValueError):  # an empty cell
-                reached[name] = cell.cell_contents
-        for name, value in reached.items():
-            self._record(name, value, names)
-        defaults = self._describe((function.__defaults__, function.__kwdefaults__))
-        return self._code(function.__code__) + defaults
+    def parts(self, view: View) -> dict[str, str]:
+        """A digest of the callable's own code, and one for each variable in the code that it reaches."""
+        known = self._digests(view)
+        parts = {"code": digest(text_of(self.walk.code, known))}
+        for name, children in self.walk.named.items():
+            parts[f"value of {name}"] = digest(repr(sorted({text_of(child, known) for child in children})))
+        return parts
 
-    def _record(self, name: str, value: object, attributes: list[str]) -> None:
-        if isinstance(value, types.ModuleType) and is_user_module(value.__name__) and name.count(".") < 4:
-            self.modules.add(value.__name__)
-            for attribute in dict.fromkeys(attributes):
-                if attribute in vars(value):
-                    self._record(f"{name}.{attribute}", vars(value)[attribute], attributes)
-        text = self._describe(value)
-        # Two functions may each have a value of this name.
-        self.parts[f"value of {name}"] = digest(self.parts.get(f"value of {name}", "") + text)
+    @property
+    def has_loose_order(self) -> bool:
+        """Whether it reaches a dict whose order is left out of the usual view."""
+        return any(node.shape is Shape.MAPPING and len(node.children) > 2 for node in self.walk.nodes)
 
-    def _code(self, code: types.CodeType) -> str:
-        # Constants go in by value, so that docstrings, comments and line numbers stay out.
-        steps = [
-            (step.opname, self._code(step.argval) if inspect.iscode(step.argval) else self._argument(step))
-            for step in dis.get_instructions(code)
-            if step.opname not in ("NOP", "EXTENDED_ARG")
-        ]
-        return repr((code.co_varnames[: code.co_argcount + code.co_kwonlyargcount], steps))
-
-    def _argument(self, step: dis.Instruction) -> str:
-        return self._describe(step.argval) if step.opcode in dis.hasconst else repr(step.argval)
-
-    def _class(self, kind: type) -> str:
-        members = {
-            name: member
-            for name, member in sorted(vars(kind).items())
-            if not name.startswith(("__", "_abc")) or name in ("__init__", "__post_init__", "__call__")
-        }
-        return self._describe((members, kind.__bases__))
-
-    def _instance(self, value: Any) -> str:
-        kind = type(value)
-        package = kind.__module__.partition(".")[0]
-        if self._is_users(kind) or package in ("netstudy", "argparse", "types", "scipy"):
-            with suppress(TypeError, pickle.PicklingError):
-                return self._describe((kind, value.__reduce_ex__(4)[1:3]))
-        if package in _VALUE_MODULES:
-            return repr(value)
-        if package in ("pandas", "xarray") and hasattr(value, "to_dict"):
-            return self._describe(value.to_dict())
-        return f"{kind.__qualname__} {getattr(value, '__name__', '')}"
+    def cache_entries(self) -> dict[str, dict[str, str]]:
+        """For each variable that the code fills itself, digests of its keys and their values."""
+        caches = {}
+        for name, numbers in self.walk.caches.items():
+            known, entries = self._digests(View(by_source=True)), defaultdict(set)
+            for number in numbers:
+                texts = [text_of(child, known) for child in self.walk.nodes[number].children]
+                for key, value in zip(texts[::2], texts[1::2], strict=True):
+                    entries[digest(key)].add(value)
+            caches[name] = {key: digest(repr(sorted(values))) for key, values in sorted(entries.items())}
+        return caches
 
 
-def _names(code: types.CodeType) -> Iterator[tuple[str, bool]]:
-    """The names in the code, and whether each is a global's rather than an attribute's."""
-    for step in dis.get_instructions(code):
-        if step.opcode in dis.hasname:
-            yield step.argval, step.opname in ("LOAD_GLOBAL", "LOAD_NAME")
-    for constant in code.co_consts:
-        if inspect.iscode(constant):
-            yield from _names(constant)
+def _is_repeat(cached: object, fresh: object) -> bool:
+    # In one walk, what both refer to is met once. Cached properties in it are taken as they are.
+    walk = Walk([[cached, ...], [fresh, ...]], is_repeat=None)
+    known = Graph(walk.nodes).digests(View(order=True, caches=True))
+    return len({text_of(child, known) for child in walk.nodes[0].children}) == 1

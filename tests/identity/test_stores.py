@@ -1,12 +1,15 @@
 import importlib
 import os
+import pickle
 import subprocess
 import sys
+import types
 
 import pytest
 
 import netstudy as ns
-from netstudy.identity.fingerprint import Fingerprint
+from netstudy.identity import Fingerprint, bytecode, record
+from netstudy.sweep.definition.packing import pack
 
 SOURCE = """
 import functools
@@ -72,3 +75,47 @@ def test_workers_run_the_code_that_is_loaded_here_not_the_file(run, tmp_path, mo
     module.GAIN = 5
     (tmp_path / "users_model.py").write_text("def f(a): return {'y': -1}")
     assert run(ns.Study(module.f, {"a": [2]})).y.item() == 10
+
+
+def test_a_module_imported_inside_is_the_loaded_one_and_shares_its_globals(run, load):
+    script = "def f(a):\n import model\n model.GAIN = a\n return {'y': model.rate()}"
+    for digit in (2, 3):
+        function = load(script, {"model.py": f"GAIN = 0\ndef rate(): return {digit}*GAIN"})["f"]
+        assert run(ns.Study(function, {"a": [1, 2]}), overwrite=True).y.values.tolist() == [digit, 2 * digit]
+
+
+@pytest.mark.parametrize(
+    "module",
+    [
+        "import threading\nLOCK = threading.Lock()\ndef g(a):\n with LOCK: return a",
+        "import pickle\nclass A: pass\ndef g(a): return pickle.loads(pickle.dumps((A(), a)))[1]",
+    ],
+)
+def test_a_module_imported_inside_that_cannot_be_sent_is_left_to_the_workers(load, capsys, module):
+    function = load("def f(a):\n import model\n return model.g(a)", {"model.py": module})["f"]
+    assert pickle.loads(pack(ns.Study(function, {"a": [1]})._task)).function(a=5) == 5
+    assert "model cannot be sent to the workers" in capsys.readouterr().err
+
+
+def test_another_python_is_no_change_where_the_source_is_known(run, load, monkeypatch):
+    def study(values, known):
+        bytecode.bytecode_digest.cache_clear()
+        return ns.Study(load(SOURCE)["f"] if known else defined(SOURCE), {"a": values})
+
+    with monkeypatch.context() as patch:
+        for module in (bytecode, record):
+            patch.setattr(module, "sys", types.SimpleNamespace(version_info=(3, 9)))
+        run(study([1], known=True))
+        run(study([1], known=False), "unknown.zarr")
+    assert run(study([1, 2], known=True)).run.values.tolist() == [0, 1]
+    with pytest.raises(ns.NetstudyError, match="Python .* changed from 3.9"):
+        run(study([1, 2], known=False), "unknown.zarr")
+
+
+def test_one_study_sees_a_value_change_between_its_runs(run, load):
+    names = load("_seen = {0: 1}\ndef f(a):\n if a not in _seen: _seen[a] = a\n return {'y': _seen[a]}")
+    study = ns.Study(names["f"], {"a": [0]})
+    run(study)
+    names["_seen"][0] = 2
+    with pytest.raises(ns.NetstudyError, match="value of _seen changed"):
+        run(study)

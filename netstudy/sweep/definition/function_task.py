@@ -1,14 +1,24 @@
 """Any Python function as a task."""
 
+import functools
 import inspect
-import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
+from netstudy.base.digest import digest
+from netstudy.base.progress import say
 from netstudy.errors import InputError, unknown
 from netstudy.identity.fingerprint import Fingerprint
+from netstudy.identity.record import PREFIX, PYTHON, Difference, compare, python_version, record_of
+from netstudy.identity.record import Record as Digests
+from netstudy.identity.released import ReleasedFingerprint
 from netstudy.store.labels import Axis
+from netstudy.store.reader import StoreReader
+from netstudy.store.schema import Definition
 from netstudy.sweep.definition.task import Parameters, Record, Task
+
+# The section of a definition with the function's other digests. The first release wrote none.
+_DETAILS = "function"
 
 
 class FunctionTask(Task):
@@ -19,6 +29,7 @@ class FunctionTask(Task):
     ) -> None:
         self.function, self.version, self.split = function, version, frozenset(split_by)
         self.title = getattr(function, "__name__", "")
+        self._said: set[str] = set()
         names = [name for axis in axes for name in axis.columns]
         for name in self.split - {*names, *(axis.name for axis in axes)}:
             raise InputError("split_by", unknown("axis", name, [axis.name for axis in axes]))
@@ -30,15 +41,83 @@ class FunctionTask(Task):
         except ValueError:  # a built-in, whose arguments are not known
             pass
 
-    def definition(self) -> dict[str, dict[str, str]]:
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name not in ("_fingerprint", "_released")}
+
+    @functools.cached_property
+    def _fingerprint(self) -> Fingerprint:
+        return Fingerprint(self.function)
+
+    @functools.cached_property
+    def _released(self) -> ReleasedFingerprint:
+        return ReleasedFingerprint(self.function)
+
+    def definition(self) -> Definition:
+        # Each run begins here, and what the function reaches may have changed since the last.
+        self.__dict__ = self.__getstate__() | {"_said": set()}
+        return self._definition()
+
+    def _definition(self) -> Definition:
         entries = {"split_by": ", ".join(sorted(self._split_axes)) or "nothing"}
         if self.version is not None:
             return {"": entries | {"version": str(self.version)}}
-        parts = {f"the function's {key}": text for key, text in Fingerprint(self.function).parts.items()}
-        return {"": entries | {"Python (whose bytecode is compared)": "{}.{}".format(*sys.version_info)} | parts}
+        digests = record_of(self._fingerprint)
+        return {"": entries | digests.entries, _DETAILS: digests.details}
+
+    def upgraded(self, store: StoreReader) -> Definition:
+        """Today's definition, but for the entries that have truly changed."""
+        definition = store.manifest.definition
+        stored = definition[""]
+        if self.version is not None or PYTHON not in stored:
+            return definition
+        today = self._definition()
+        if _DETAILS in definition:
+            changed, notes = compare(Digests(stored, definition[_DETAILS]), Digests(today[""], today[_DETAILS]))
+        else:
+            changed, notes = self._since_release(stored, today[""])
+        for key in changed:
+            if key in stored:
+                # A cache is no part of its entry's digest, so there a made-up one must show the change.
+                today[""][key] = stored[key] if stored[key] != today[""].get(key) else digest(stored[key])
+            else:
+                today[""].pop(key, None)
+        today[""]["split_by"] = stored["split_by"]
+        if changed:
+            today[""][PYTHON] = stored[PYTHON]
+        else:
+            self._say_once(store, notes)
+        return today
+
+    def _since_release(self, stored: Mapping[str, str], today: Mapping[str, str]) -> Difference:
+        parts = {PREFIX + key: text for key, text in self._released.parts.items()}
+        changed = [key for key in {**stored, **parts} if key.startswith(PREFIX) and stored.get(key) != parts.get(key)]
+        if changed or stored[PYTHON] != python_version():
+            return Difference([key for key in changed if key in stored and key in today] or [PREFIX + "code"], [])
+        unseen = self._released.unseen(self._fingerprint)
+        if "netstudy" in self._fingerprint.packages:
+            unseen.append("the corrections to netstudy since")
+        listing = ", ".join(unseen[:8]) + (f" and {len(unseen) - 8} more" if len(unseen) > 8 else "")
+        note = (
+            f"the stored cases are kept, but cannot be vouched for as to what the netstudy that wrote them did not "
+            f"check: {listing}. If any of that has changed their results, use overwrite=True"
+        )
+        return Difference([], [note] if unseen else [])
+
+    def _say_once(self, store: StoreReader, notes: Sequence[str]) -> None:
+        """Not through `check`: the store takes the new definition even if there is no case to run."""
+        for note in notes:
+            if note not in self._said:
+                self._said.add(note)
+                say(f"{store.location.stem}: {note}")
+
+    def check(self, samples: Iterator[Parameters]) -> list[str]:
+        return self._fingerprint.warnings if self.version is None else self._fingerprint.generator_warnings
+
+    def packages(self) -> dict[str, str]:
+        return self._fingerprint.packages
 
     def modules(self) -> set[str]:
-        return Fingerprint(self.function).modules
+        return self._fingerprint.modules
 
     def run(self, parameters: Parameters, prepared: Any, records: Mapping[str, Record]) -> Any:
         return self.function(**parameters)

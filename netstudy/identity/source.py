@@ -1,0 +1,112 @@
+"""A function's syntax tree, which outlasts a change of Python. It counts only if it compiles to the loaded code."""
+
+import __future__
+
+import ast
+import copy
+import functools
+import itertools
+import linecache
+import types
+import warnings
+from collections import defaultdict
+
+from netstudy.base.digest import digest
+from netstudy.identity.bytecode import bytecode_digest, nested_code
+
+Function = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
+# A file may have been edited since its import, so other definitions of the name are tried too, the nearest first.
+_MOST_CANDIDATES = 30
+_UNIMPORTANT_FIELDS = ("kind", "type_comment", "ctx")
+
+
+def source_digest(code: types.CodeType) -> str | None:
+    """None if the text that the code was compiled from is not to be had."""
+    return _source_digest(code, code.co_filename)
+
+
+@functools.lru_cache(maxsize=4096)
+def _source_digest(code: types.CodeType, file: str) -> str | None:
+    """Code from two files may compare as equal, so the cache goes by the file too."""
+    if proven := _proven_digest(code, code.co_qualname, "".join(linecache.getlines(file))):
+        return proven
+    linecache.checkcache(file)  # a module that was reloaded
+    return _proven_digest(code, code.co_qualname, "".join(linecache.getlines(file)))
+
+
+def _proven_digest(code: types.CodeType, qualified: str, text: str) -> str | None:
+    candidates = _functions_in(text).get(code.co_name, [])
+    for candidate in sorted(candidates, key=lambda node: abs(node.lineno - code.co_firstlineno))[:_MOST_CANDIDATES]:
+        try:
+            bare = _bare(candidate)
+            if bytecode_digest(_compiled(bare, code, qualified)) == bytecode_digest(code):
+                return digest(_text([bare.args, bare.body]))
+        except (SyntaxError, ValueError, RecursionError):
+            continue
+    return None
+
+
+@functools.lru_cache(maxsize=32)
+def _functions_in(text: str) -> dict[str, list[Function]]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(text)
+    except (SyntaxError, ValueError, RecursionError):
+        return {}
+    found = defaultdict(list)
+    for node in ast.walk(tree):
+        if isinstance(node, Function):
+            found[getattr(node, "name", "<lambda>")].append(node)
+    return found
+
+
+def _bare(function: Function) -> Function:
+    """Without the decorators, defaults and annotations, which are no part of its code."""
+    bare = copy.copy(function)
+    bare.args = copy.deepcopy(function.args)
+    bare.args.defaults = []
+    bare.args.kw_defaults = [None] * len(bare.args.kwonlyargs)
+    for argument in ast.walk(bare.args):
+        if isinstance(argument, ast.arg):
+            argument.annotation = None
+    vars(bare).update(decorator_list=[], returns=None, type_params=[])
+    return bare
+
+
+def _compiled(function: Function, like: types.CodeType, qualified: str) -> types.CodeType:
+    """The function compiled in a scope with the free variables of `like`, in a class of the same name."""
+    is_global = not isinstance(function, ast.Lambda) and function.name not in like.co_freevars
+    statement = f"global {like.co_name}" if is_global else "pass"
+    tree = ast.parse(f"class {_class_name(qualified)}:\n def scope({', '.join(like.co_freevars)}): {statement}")
+    scope = next(node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef))
+    scope.body.append(ast.copy_location(ast.Expr(function), function) if isinstance(function, ast.Lambda) else function)
+    flags = like.co_flags & __future__.annotations.compiler_flag
+    with warnings.catch_warnings(action="ignore"):
+        _module, _class, _scope, code, *_ = nested_code(compile(tree, "<proof>", "exec", flags, dont_inherit=True))
+    return code
+
+
+def _class_name(qualified: str) -> str:
+    """The innermost class, whose name goes into private names. An underscore leaves them as they are."""
+    pairs = itertools.pairwise(qualified.split("."))
+    classes = [name for name, following in pairs if name.isidentifier() and following != "<locals>"]
+    return classes[-1] if classes else "_"
+
+
+def _text(node: object) -> str:
+    """Like `ast.dump`, without docstrings, or the empty fields that each version of Python adds."""
+    if isinstance(node, list):
+        return f"[{', '.join(_text(item) for item in node if not _is_docstring(item))}]"
+    if isinstance(node, ast.Constant):
+        return repr(node.value)
+    if isinstance(node, ast.JoinedStr):  # some versions leave empty pieces
+        return "f" + _text([piece for piece in node.values if not isinstance(piece, ast.Constant) or piece.value])
+    if isinstance(node, ast.AST):
+        fields = [(name, value) for name, value in ast.iter_fields(node) if name not in _UNIMPORTANT_FIELDS]
+        given = ", ".join(f"{name}={_text(value)}" for name, value in fields if value not in (None, []))
+        return f"{type(node).__name__}({given})"
+    return repr(node)
+
+
+def _is_docstring(node: object) -> bool:
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
