@@ -17,6 +17,9 @@ _BOOKKEEPING = NOTES | {
     *("__annotations_cache__", "__orig_bases__", "__parameters__", "__match_args__", "__abstractmethods__"),
     *("_abc_impl", "_is_protocol", "_is_runtime_protocol", "__protocol_attrs__", "__non_callable_proto_members__"),
     *("__dataclass_fields__", "__dataclass_params__"),
+    # Pydantic derives these from a model's fields and decorators, and puts addresses into them.
+    *("__pydantic_core_schema__", "__pydantic_validator__", "__pydantic_serializer__", "__pydantic_decorators__"),
+    *("__pydantic_parent_namespace__", "__pydantic_setattr_handlers__"),
 }
 _CLASS_WRITERS = ("collections", "dataclasses", "enum", "typing")
 _DATACLASS_OPTIONS = ("init", "repr", "eq", "order", "unsafe_hash", "frozen")
@@ -31,6 +34,9 @@ def class_contents(kind: type) -> list[object]:
     if "__dataclass_fields__" in vars(kind):
         contents.append([getattr(vars(kind)["__dataclass_params__"], option) for option in _DATACLASS_OPTIONS])
         contents += map(_field_contents, vars(kind)["__dataclass_fields__"].values())
+    if decorators := vars(kind).get("__pydantic_decorators__"):
+        groups = (getattr(decorators, field.name) for field in dataclasses.fields(decorators))
+        contents.append([(name, decorator.info) for group in groups for name, decorator in group.items()])
     return contents
 
 
@@ -42,10 +48,12 @@ def _field_contents(field: "dataclasses.Field[object]") -> list[object]:
 def _is_pythons(kind: type, name: str, member: object) -> bool:
     if name in _BOOKKEEPING or isinstance(member, types.MemberDescriptorType | types.GetSetDescriptorType):
         return True
+    if member is object.__init__:  # a Protocol puts it there on first use
+        return True
     if function := function_in(member):
         code, home = function.__code__, str(function.__globals__.get("__name__"))
         is_special = name.startswith("_") and (home in _CLASS_WRITERS or home.startswith("namedtuple_"))
-        return is_special or code.co_qualname.startswith("__create_fn__")
+        return is_special or code.co_qualname.startswith("__create_fn__") or code.co_filename.startswith("<attrs gen")
     if issubclass(kind, enum.Enum):
         return name in kind.__members__ or (name.startswith("_") and name.endswith("_"))
     return type(member).__name__ == "_tuplegetter"

@@ -22,8 +22,13 @@ from netstudy.identity.origins import is_compiled, is_user_module, public_name
 from netstudy.identity.plain import buffer_digest, flat_digest, has_stable_hash, is_flat
 
 MOST_LOADED_BYTES = 2**30
-# What objects of installed packages work out on first use, besides cached properties and names that say so.
-_WORKED_OUT = {"_ufunc", "_has_sorted_indices", "_has_canonical_format", "_transform", "_vertex_to_simplex"}
+# By class, what is filled on first use or is scratch space, besides cached properties and names that say so.
+_WORKED_OUT = {
+    "vectorize": ("_ufunc",),
+    "_spbase": ("_has_sorted_indices", "_has_canonical_format"),
+    "Delaunay": ("_transform", "_vertex_to_simplex", "_vertex_neighbor_vertices"),
+    "UnivariateSpline": ("_data",),
+}
 
 
 class Contents(NamedTuple):
@@ -128,7 +133,7 @@ def _other(value: Any) -> Contents | None:
     if isinstance(value, logging.Logger):  # named after its module, as a rule
         return Contents("logger")
     if isinstance(value, enum.Enum):
-        attributes = {name: part for name, part in vars(value).items() if not name.endswith("_")}
+        attributes = {name: part for name, part in vars(value).items() if not name[0] == name[-1] == "_"}
         return Contents("member", [kind, value._name_, value._value_, sorted(attributes.items())])
     if own.is_ours(kind) and (statement := own.statement_of(value)) is not None:
         return Contents("ours", statement, package="netstudy")
@@ -149,6 +154,9 @@ def _pickled(value: Any) -> Contents | Reduced:
     if all(piece is None or (type(piece) is dict and set(map(type, piece)) <= {str}) for piece in pieces):
         attributes = {name: part for piece in pieces for name, part in (piece or {}).items() if name not in NOTES}
         state = None
+    elif type(state) is tuple and state and type(state[-1]) is dict:  # as compiled classes add their attributes
+        rest = {name: part for name, part in state[-1].items() if not _is_worked_out(value, str(name))}
+        state = (*state[:-1], rest) if rest else state[:-1]
     recipe = [type(value), make, arguments, state, list(items or ()), entries if in_order else dict(entries), set_state]
     return Reduced(recipe, {name: part for name, part in attributes.items() if not _is_worked_out(value, name)})
 
@@ -159,8 +167,9 @@ def _is_worked_out(value: object, name: str) -> bool:
     owner = next((base for base in kind.__mro__ if name in vars(base)), None)
     if owner and isinstance(vars(owner)[name], functools.cached_property):
         return not is_user_module(owner.__module__)
-    is_named_so = name in _WORKED_OUT or (name.startswith("_") and name.strip("_").endswith("cache"))
-    return is_named_so and not is_user_module(kind.__module__)
+    is_listed = any(name in _WORKED_OUT.get(base.__name__, ()) for base in kind.__mro__)
+    is_named_so = name.startswith("_") and name.strip("_").endswith("cache")
+    return (is_listed or is_named_so) and not is_user_module(kind.__module__)
 
 
 def _global(value: Any, name: str) -> Contents:

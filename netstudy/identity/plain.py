@@ -1,6 +1,7 @@
 """Numbers, text and arrays of them, which refer to nothing else."""
 
 import hashlib
+import itertools
 import marshal
 from collections.abc import Collection
 from typing import Any
@@ -22,8 +23,12 @@ def plain_text(value: object) -> str | None:
     return None
 
 
-def is_flat(items: Collection[object]) -> bool:
-    return set(map(type, items)) <= _SCALARS
+def is_flat(items: Collection[Any]) -> bool:
+    """Whether these are plain values, or rows of them."""
+    kinds = set(map(type, items))
+    if kinds <= {list, tuple}:
+        kinds = set(map(type, itertools.chain.from_iterable(items)))
+    return kinds <= _SCALARS
 
 
 def flat_digest(items: Collection[object]) -> str:

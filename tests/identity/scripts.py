@@ -46,6 +46,8 @@ CODE = {
     "enum value": "import enum\nclass E(enum.Enum):\n A = §\ndef f(x): return E.A.value",
     "enum method": "import enum\nclass E(enum.IntFlag):\n A = 1\n B = 2\n def g(s): return §\n"
     "a = E.A\ndef f(x): return (a | E.B).g()",
+    "enum attribute": "import enum\nE = enum.Enum('E', 'A')\nE.A.lambda_ = §\ndef f(x): return E.A.lambda_",
+    "protocol": "import typing\nclass P(typing.Protocol): ...\nclass A(P):\n k = §\ndef f(x): return A().k",
     "dataclass": "import dataclasses as d\n@d.dataclass(frozen=True)\nclass P:\n a: int = 1\n"
     " b: list = d.field(default_factory=lambda: [§])\ndef f(x): return P().b[0]",
     "made dataclass": "import dataclasses as d\nP = d.make_dataclass('P', [('a', int, §)])\ndef f(x): return P().a",
@@ -100,6 +102,11 @@ DATA = {
     "Timestamp": _PANDAS + "T = pd.Timestamp('2020-01-0§')\ndef f(x): return T.day",
     "DataFrame": _PANDAS + "d = pd.DataFrame({'a': [1., §], 'b': ['p', 'q']}, ['r', 's'])\n"
     "def f(x): return d.loc['s', 'a'] + d.groupby('b').a.sum().iloc[0]",
+    "time series": _PANDAS + "s = pd.Series(§, pd.date_range('2020', periods=3))\n"
+    "def f(x): return s.resample('D').sum().sum() + s['2020-01-02']",
+    "rows": "rows = [(1, 'a'), [§, None]]\ndef f(x): return rows[1][0]",
+    "smoothing spline": "import scipy.interpolate as i\ns = i.UnivariateSpline(range(5), [0, §, 0, 0, 1])\n"
+    "def f(x): return s(x)",
     "repeated index": _PANDAS + "d = pd.Series([§, 1], [0, 0])\ndef f(x): return d.sum()",
     "xarray": "import xarray as xr\nd = xr.Dataset({'a': ('t', [§])}, {'t': [1]})\ndef f(x): return int(d.a.loc[x])",
     "sparse": "import scipy.sparse as s\nm = s.csr_array([[§, 0]])\ndef f(x): return (m + m).max()",
