@@ -112,6 +112,7 @@ DATA = {
     "sparse": "import scipy.sparse as s\nm = s.csr_array([[§, 0]])\ndef f(x): return (m + m).max()",
     "spline": "import scipy.interpolate as i\ns = i.CubicSpline([0, 1, 2], [0, §, 0])\ndef f(x): return s(x)",
     "distribution": "import scipy.stats as s\nd = s.norm(§)\ndef f(x): return d.cdf(x) + 0*d.rvs()",
+    "Normal": "import scipy.stats as s\nd = s.Normal(mu=§, sigma=1)\ndef f(x): return d.cdf(x)",
     "namesakes": "from scipy import stats\ng = [stats.skew, stats.mstats.skew][§ - 2]\ndef f(x): return g.__module__",
     "graph": "import networkx as nx\ng = nx.path_graph(§)\ndef f(x): return len(g.edges) + g.degree[0]",
     "numba": "import numba\nK = §\n@numba.njit\ndef g(x): return K*x\ndef f(x): return g(x)",

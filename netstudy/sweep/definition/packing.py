@@ -58,6 +58,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return functools.cached_property, (value.func,), {"attrname": value.attrname}
         if isinstance(value, types.ModuleType):
             return self._module(value)
+        if _would_change_class(type(value)):
+            return object.__new__, (type(value),), *value.__reduce_ex__(4)[2:]
         recipe = super().reducer_override(value)
         if isinstance(value, types.FunctionType) and recipe is not NotImplemented:
             return self._function(value, recipe)
@@ -141,6 +143,19 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if self._has_imports and self._needs_names:
             raise ValueError("pickles and process pools need modules that are truly imported")
         return imports
+
+
+def _would_change_class(kind: Any) -> bool:
+    """A pickle calls `__new__` with no arguments. SciPy's `Normal(mu=2)` then arrives as the standard normal."""
+    if not isinstance(kind.__new__, types.FunctionType) or issubclass(kind, type):
+        return False
+    has_own_recipe = kind.__reduce_ex__ is not object.__reduce_ex__ or kind.__reduce__ is not object.__reduce__
+    if has_own_recipe or hasattr(kind, "__getnewargs__") or hasattr(kind, "__getnewargs_ex__"):
+        return False
+    try:
+        return type(kind.__new__(kind)) is not kind
+    except Exception:  # it needs arguments, which a worker will report
+        return False
 
 
 def pack(task: Task) -> bytes:
