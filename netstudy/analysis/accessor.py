@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @xr.register_dataarray_accessor("netstudy")  # type: ignore[no-untyped-call]
 class ArrayAccessor:
-    """Along `dim`, the cell size is `dx` if given, else the store's, else 2^-level."""
+    """Along `dim`, the cell size is `dx` if given, else that on the longest edge, else 2^-level."""
 
     def __init__(self, array: xr.DataArray) -> None:
         self._array = array

@@ -8,6 +8,7 @@ import dask.array
 import numpy as np
 import xarray as xr
 
+from netstudy.analysis.datasets.cell_size import ORDER_DX, CellSize, largest_dx, order_dx
 from netstudy.analysis.datasets.selection import Selection, check_names, matching, selected_positions
 from netstudy.errors import InputError, StoreError
 from netstudy.store.chunks import corner
@@ -28,12 +29,11 @@ def study_dataset(store: StoreReader) -> xr.Dataset:
         messages = np.full(store.shape, "", dtype=object)
         messages[store.status == FAILED] = [failure["message"] for failure in store.failures()]
         dataset["failure"] = dims, messages, {"long_name": BOOKKEEPING["failure"]}
+    # As coordinates, the cell sizes stay with every variable and follow every selection.
     if "dx" in names and manifest.is_of_a_problem:
-        # It varies only along the split axes. As a coordinate it stays with every variable, for `eoc`.
-        others = tuple(i for i, dim in enumerate(dims) if dim not in manifest.split)
-        dx = np.fmax.reduce(store.result("dx"), axis=others)
-        split = [dim for dim in dims if dim in manifest.split]
-        dataset = dataset.drop_vars("dx").assign_coords(dx=(split, dx, dataset["dx"].attrs))
+        dataset = dataset.drop_vars("dx").assign_coords(dx=_coordinate(largest_dx(store)))
+    if sizes := order_dx(store):
+        dataset = dataset.assign_coords({ORDER_DX: _coordinate(sizes)})
     # As text, since netCDF has no nested attributes.
     dataset.attrs |= {key: json.dumps(getattr(manifest, key), ensure_ascii=False) for key in ("definition", "runs")}
     return _arranged(dataset, store, selected_positions(store.axes, {}))
@@ -125,6 +125,10 @@ def _dataset(
         attributes = {key: value for key, value in stored.array.attrs.items() if key != "coordinates"}
         variables[name] = stored.array.metadata.dimension_names or (), values, attributes
     return xr.Dataset(variables, coordinates, {"title": store.manifest.title})
+
+
+def _coordinate(sizes: CellSize) -> xr.Variable:
+    return xr.Variable(sizes.dims, sizes.values, {"long_name": sizes.meaning})
 
 
 def _arranged(dataset: xr.Dataset, store: StoreReader, positions: Mapping[str, Indices]) -> xr.Dataset:

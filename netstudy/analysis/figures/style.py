@@ -6,6 +6,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from netstudy.analysis.datasets.cell_size import ORDER_DX
 from netstudy.errors import InputError, printable
 from netstudy.store.labels import case_text
 
@@ -40,7 +41,7 @@ def name_of(array: xr.DataArray) -> str:
 
 def picked(data: xr.DataArray | xr.Dataset) -> str:
     """The labels that were selected, to say in a title which case is shown."""
-    labels = {str(k): v.values.item() for k, v in data.coords.items() if not v.dims and k != "dx"}
+    labels = {str(k): v.values.item() for k, v in data.coords.items() if not v.dims and k not in ("dx", ORDER_DX)}
     labels = {("t" if k == "time" else k): float(f"{v:.6g}") if isinstance(v, float) else v for k, v in labels.items()}
     return literal(case_text(labels))
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import xarray as xr
 
+from netstudy.analysis.datasets.cell_size import ORDER_DX
 from netstudy.analysis.statistics import orders
 from netstudy.errors import InputError
 
@@ -17,8 +18,9 @@ def cell_size(values: xr.DataArray, dim: str, dx: Sizes) -> xr.DataArray:
     """The given sizes, else the store's, else 2^-level."""
     if dim not in values.dims:
         raise InputError("dim", f"there is no dimension {dim}; name the one that refines with dim=, and give dx=")
-    if dx is None and "dx" in values.coords and dim in values["dx"].dims:
-        dx = values["dx"]
+    for name in (ORDER_DX, "dx"):
+        if dx is None and name in values.coords and dim in values[name].dims:
+            dx = values[name]
     if dx is None and dim != "level":
         raise InputError("dx", f"give the cell size along {dim}, as in dx=1/ds.{dim}")
     return (2.0 ** -values[dim] if dx is None else dx).reset_coords(drop=True).sel({dim: values[dim]})

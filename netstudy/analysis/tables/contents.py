@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netstudy.analysis.datasets.cell_size import NOMINAL, order_dx
 from netstudy.analysis.datasets.selection import Selection, check_names, matching, selected_positions
 from netstudy.analysis.statistics.orders import eoc, fitted_order
 from netstudy.store.labels import Array, case_text
@@ -68,11 +69,11 @@ def tables_of(stores: Sequence[Location], selection: Mapping[str, object] = {}, 
     for store in readers:
         has_levels = any(axis.name == "level" and axis.is_plain for axis in store.axes)
         if has_levels and "l1_error" in _scalars(store) and not names_a_place:
-            found, caption = _series(store, selection, in_full, alone=len(readers) == 1)
-            series, captions = series + found, [*captions, caption]
+            found, remarks = _series(store, selection, in_full, alone=len(readers) == 1)
+            series, captions = series + found, captions + remarks
         else:
             tables.append(_results_table(store, selection, in_full))
-    return [_convergence_table(series, " ".join(filter(None, captions))), *tables] if series else tables
+    return [_convergence_table(series, " ".join(captions)), *tables] if series else tables
 
 
 def _scalars(store: StoreReader) -> list[str]:
@@ -81,18 +82,21 @@ def _scalars(store: StoreReader) -> list[str]:
     return [name for name, array in arrays.items() if array.ndim == len(store.axes) and array.dtype.kind != "c"]
 
 
-def _series(store: StoreReader, selection: Selection, in_full: bool, alone: bool) -> tuple[list[_Series], str]:
-    """A series for each point of the other axes, or a summary of many, with a caption that says so."""
+def _series(store: StoreReader, selection: Selection, in_full: bool, alone: bool) -> tuple[list[_Series], list[str]]:
+    """A series for each point of the other axes, or a summary of many, and what the caption must say of them."""
     positions = selected_positions(store.axes, selection)
     dim = list(positions).index("level")
     levels = store.axes[dim].columns["level"][positions["level"]]
 
-    def by_level(name: str) -> Array:
-        return np.moveaxis(store.result(name)[np.ix_(*positions.values())], dim, -1).reshape(-1, len(levels))
+    def by_level(values: Array) -> Array:
+        return np.moveaxis(values[np.ix_(*positions.values())], dim, -1).reshape(-1, len(levels))
 
-    errors = by_level("l1_error")
-    dx = by_level("dx") if "dx" in (store.manifest.variables or []) else np.broadcast_to(2.0**-levels, errors.shape)
+    errors, sizes = by_level(store.result("l1_error")), order_dx(store)
+    dx = by_level(sizes.by_case(store)) if sizes else np.broadcast_to(2.0**-levels, errors.shape)
     title, stem = store.manifest.title or store.location.stem, store.location.stem
+    remarks = []
+    if sizes and sizes.meaning == NOMINAL:
+        remarks.append(f"{title}: orders are by the {NOMINAL}, since the store does not tell the edges' lengths.")
 
     def heading(detail: str) -> Heading:
         suffix = f", {detail}" if detail else ""
@@ -107,11 +111,12 @@ def _series(store: StoreReader, selection: Selection, in_full: bool, alone: bool
         return [
             _Series(heading(name), levels.tolist(), np.percentile(errors, share, axis=0), np.median(dx, axis=0))
             for name, share in _SUMMARIES.items()
-        ], caption
+        ], [*remarks, caption]
     varying = [axis for axis in store.axes if axis.name != "level" and len(axis) > 1]
     points = itertools.product(*(map(axis.at, positions[axis.name]) for axis in varying))
     details = (case_text({k: v for labels in point for k, v in labels.items()}) for point in points)
-    return [_Series(heading(text), levels.tolist(), *row) for text, *row in zip(details, errors, dx, strict=True)], ""
+    rows = zip(details, errors, dx, strict=True)
+    return [_Series(heading(text), levels.tolist(), *row) for text, *row in rows], remarks
 
 
 def _convergence_table(series: Sequence[_Series], caption: str) -> Table:
