@@ -46,13 +46,14 @@ class Gallery:
             return []
         has_levels = dataset.sizes.get("level", 0) > 1
         errors = self._errors() if has_levels and ("l1_error" in dataset or self.has_fields or self.variable) else None
+        has_costs = "l1_error" in dataset and "cell_updates" in dataset
         applies = {
             "convergence": errors is not None and bool((errors > 0).any()),
             "profiles": self.has_fields,
             "network": self.has_fields,
             "spacetime": self.has_fields and self._fields().sizes.get("time", 1) > 1,
             "heatmap": len(self._parameters()) > 1 and bool(self._scalars()),
-            "cost": has_levels and "l1_error" in dataset and bool((dataset["l1_error"] > 0).any()),
+            "cost": has_levels and has_costs and bool((dataset["l1_error"] > 0).any()),
         }
         return [kind for kind, possible in applies.items() if possible]
 

@@ -5,10 +5,14 @@ import numpy as np
 from netstudy.store.labels import Array
 
 
+def usable(errors: Array, dx: Array) -> Array:
+    """Where an error counts towards an order: it is neither zero nor missing."""
+    return np.asarray(np.isfinite(errors) & (errors > 0) & (dx > 0))
+
+
 def _logs(errors: Array, dx: Array) -> tuple[Array, Array]:
-    """NaN in both wherever an error is zero or missing."""
-    usable = np.isfinite(errors) & (errors > 0) & (dx > 0)
-    return np.log(np.where(usable, errors, np.nan)), np.log(np.where(usable, dx, np.nan))
+    counts = usable(errors, dx)
+    return np.log(np.where(counts, errors, np.nan)), np.log(np.where(counts, dx, np.nan))
 
 
 def _quotient(top: Array, bottom: Array) -> Array:

@@ -8,8 +8,8 @@ import numpy as np
 
 from netstudy.analysis.datasets.cell_size import NOMINAL, order_dx
 from netstudy.analysis.datasets.selection import Selection, check_names, matching, selected_positions
-from netstudy.analysis.statistics.orders import eoc, fitted_order
-from netstudy.store.labels import Array, case_text
+from netstudy.analysis.statistics.orders import eoc, fitted_order, usable
+from netstudy.store.labels import Array, case_text, label_text
 from netstudy.store.location import Location
 from netstudy.store.reader import StoreReader
 from netstudy.store.schema import DONE
@@ -121,18 +121,33 @@ def _series(store: StoreReader, selection: Selection, in_full: bool, alone: bool
 
 def _convergence_table(series: Sequence[_Series], caption: str) -> Table:
     levels = sorted({level for one in series for level in one.levels})
-    fitted = levels[-FITTED_LEVELS:]
     rows: dict[int, list[Cell]] = {level: [Number(level)] for level in levels}
-    footer: list[Cell] = [f"fit {fitted[0]}-{fitted[-1]}"]
     for one in series:
         cells = dict(zip(one.levels, zip(one.errors, eoc(one.errors, one.dx), strict=True), strict=True))
         for level, row in rows.items():
             error, order = cells.get(level, (np.nan, np.nan))
             row += Number(error, ".3e"), Number(order, ".2f")
-        chosen = np.isin(one.levels, fitted)
-        footer += "", Number(float(fitted_order(one.errors[chosen], one.dx[chosen])[0]), ".2f")
     columns = ["level", *["L1 error", "EOC"] * len(series)]
-    return Table(columns, [*rows.values()], [s.heading for s in series], [footer] if len(fitted) > 2 else (), caption)
+    return Table(columns, [*rows.values()], [one.heading for one in series], _fits(series, levels), caption)
+
+
+def _fits(series: Sequence[_Series], levels: list[int]) -> list[list[Cell]]:
+    """Each series is fitted over its last levels that have an error. Each set of levels gets a row that names it."""
+    rows: dict[tuple[int, ...], list[Cell]] = {}
+    for column, one in enumerate(series):
+        chosen = np.flatnonzero(usable(one.errors, one.dx))[-FITTED_LEVELS:]
+        if len(chosen) > 2:
+            order, _ = fitted_order(one.errors[chosen], one.dx[chosen])
+            row = rows.setdefault(tuple(one.levels[i] for i in chosen), ["", Number(np.nan)] * len(series))
+            row[2 * column + 1] = Number(float(order), ".2f")
+    return [[_fit_label(fitted, levels), *rows[fitted]] for fitted in sorted(rows)]
+
+
+def _fit_label(fitted: Sequence[int], levels: list[int]) -> str:
+    """A range stands for all the table's levels in it, so a fit that lacks one of them lists its own."""
+    if len(fitted) == levels.index(fitted[-1]) - levels.index(fitted[0]) + 1:
+        return f"fit {label_text(fitted[0])}-{label_text(fitted[-1])}"
+    return f"fit {','.join(map(label_text, fitted))}"
 
 
 def _results_table(store: StoreReader, selection: Selection, in_full: bool) -> Table:
