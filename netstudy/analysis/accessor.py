@@ -80,13 +80,13 @@ class DatasetAccessor:
         return plot_profiles(self._dataset, edges, ax)
 
     def plot_spacetime(self, path: Sequence[str], *, ax: Axes | None = None) -> Axes:
-        """u over time and the distance along the edges of `path`."""
+        """u, or u/α if their α differ, over time and the distance along the edges of `path`."""
         from netstudy.analysis.figures.profiles import plot_spacetime
 
         return plot_spacetime(self._dataset, path, ax)
 
     def plot_network(self, *, ax: Axes | None = None) -> Axes:
-        """The network at the last time, each cell coloured by u."""
+        """The network at the last time, each cell coloured by u, or by u/α if the α differ."""
         from netstudy.analysis.figures.network import plot_network
 
         return plot_network(self._dataset, ax)

@@ -10,7 +10,8 @@ from matplotlib.collections import LineCollection
 from netstudy.analysis.datasets.cells import edge_spans, faces
 from netstudy.analysis.datasets.lazy import network_table, source_of
 from netstudy.analysis.figures import style
-from netstudy.analysis.figures.placement import edge_curves
+from netstudy.analysis.figures.colours import colour_scale
+from netstudy.analysis.figures.placement import layout_of
 from netstudy.analysis.figures.profiles import finished, last_time, over_time
 from netstudy.store.labels import Array
 
@@ -22,9 +23,10 @@ def plot_network(fields: xr.Dataset, ax: Axes | None) -> Axes:
     u = last_time(fields)["u"]
     ax = style.axes_or_new(ax)
     lines, cells = _draw(fields, ax)
-    lines.set_array(finished(u)[cells])
+    scale = colour_scale(fields, edge_spans(fields))
+    lines.set_array((finished(u) / scale.divisors)[cells])
     lines.autoscale()
-    ax.figure.colorbar(lines, ax=ax, label="u", shrink=0.8)
+    ax.figure.colorbar(lines, ax=ax, label=scale.label, shrink=0.8)
     ax.set_title(style.picked(u), fontsize="medium")
     return ax
 
@@ -33,7 +35,8 @@ def animate(fields: xr.Dataset, ax: Axes | None) -> FuncAnimation:
     u = over_time(fields, "an animation")
     axes = style.axes_or_new(ax)
     lines, cells = _draw(fields, axes)
-    frames = finished(u.isel(cell=cells))
+    scale = colour_scale(fields, edge_spans(fields))
+    frames = finished(u.isel(cell=cells)) / scale.divisors[cells]
     lines.set_clim(frames.min(), frames.max())
 
     def show(i: int) -> list[Artist]:
@@ -41,13 +44,14 @@ def animate(fields: xr.Dataset, ax: Axes | None) -> FuncAnimation:
         return [lines, axes.set_title(style.picked(u.isel(time=i)), fontsize="medium")]
 
     show(0)
-    axes.figure.colorbar(lines, ax=axes, label="u", shrink=0.8)
+    axes.figure.colorbar(lines, ax=axes, label=scale.label, shrink=0.8)
     return FuncAnimation(axes.figure, show, frames=len(frames), interval=80)  # type: ignore[arg-type]
 
 
 def _draw(fields: xr.Dataset, ax: Axes) -> tuple[LineCollection, Array]:
     """The edges as short segments, and the cell that each one shows."""
-    curves, spans, x = edge_curves(network_table(source_of(fields))), edge_spans(fields), fields["x"].values
+    curves, remark = layout_of(network_table(source_of(fields)))
+    spans, x = edge_spans(fields), fields["x"].values
     is_small = len(spans) <= MOST_LABELLED_EDGES
     along = np.linspace(0, 1, 1 + np.clip(MOST_SEGMENTS // len(spans), 1, 96))
     segments, cells = [], []
@@ -66,6 +70,8 @@ def _draw(fields: xr.Dataset, ax: Axes) -> tuple[LineCollection, Array]:
     ax.margins(0.08)
     ax.autoscale_view()
     ax.set_axis_off()
+    if remark:
+        ax.text(0.5, 0, remark, transform=ax.transAxes, ha="center", va="top", fontsize="small", color="0.3")
     return lines, np.concatenate(cells)
 
 

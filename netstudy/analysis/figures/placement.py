@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Mapping
+from typing import NamedTuple
 
 import networkx
 import numpy as np
@@ -9,16 +10,34 @@ import numpy as np
 from netstudy.store.labels import Array
 
 _ALONG = np.linspace(0, 1, 25)[:, None]
+Node = Hashable  # a name, or an edge's name with "tail" or "head" for an open end that has none
 
 
-def edge_curves(network: Mapping[str, Array]) -> dict[str, Array]:
-    """Points along each edge. Loops are circles; edges between the same two nodes bend apart."""
+class Layout(NamedTuple):
+    """Points along each edge, and what a figure must say of where they come from."""
+
+    curves: dict[str, Array]
+    remark: str
+
+
+def layout_of(network: Mapping[str, Array]) -> Layout:
     names = network["edge"].tolist()
     ends = [[node or (name, end) for name, node in zip(names, network[end], strict=True)] for end in ("tail", "head")]
     pairs = list(zip(*ends, strict=True))
-    places = _places(network, pairs)
+    given = _given_places(network, pairs)
+    places = _all_places(dict(given), pairs)
+    remark = ""
+    if not given:
+        remark = "Invented layout: the network has no coordinates"
+    elif len(given) < len(places):
+        remark = f"Partly invented layout: no coordinates for {len(places) - len(given):,} of {len(places):,} nodes"
+    return Layout(_curves(names, pairs, places), remark)
+
+
+def _curves(names: list[str], pairs: list[tuple[Node, Node]], places: Mapping[Node, Array]) -> dict[str, Array]:
+    """Loops are circles; edges between the same two nodes bend apart."""
     typical = np.median([np.hypot(*(places[a] - places[b])) for a, b in pairs if a != b] or [1.0]) or 1.0
-    totals, seen = Counter(pairs), Counter[tuple[Hashable, Hashable]]()
+    totals, seen = Counter(pairs), Counter[tuple[Node, Node]]()
     curves = {}
     for name, (a, b) in zip(names, pairs, strict=True):
         start, chord = places[a], places[b] - places[a]
@@ -38,12 +57,16 @@ def edge_curves(network: Mapping[str, Array]) -> dict[str, Array]:
     return curves
 
 
-def _places(network: Mapping[str, Array], pairs: list[tuple[Hashable, Hashable]]) -> dict[Hashable, Array]:
-    """The nodes' own coordinates, and invented ones for those that have none."""
-    places: dict[Hashable, Array] = {}
+def _given_places(network: Mapping[str, Array], pairs: list[tuple[Node, Node]]) -> dict[Node, Array]:
+    places: dict[Node, Array] = {}
     for i, end in enumerate(("tail", "head")):
         points = np.column_stack([network[f"{end}_x"], network[f"{end}_y"]])
         places |= {pair[i]: point for pair, point in zip(pairs, points, strict=True) if np.isfinite(point).all()}
+    return places
+
+
+def _all_places(places: dict[Node, Array], pairs: list[tuple[Node, Node]]) -> dict[Node, Array]:
+    """`places`, and invented ones for the other nodes."""
     graph = networkx.DiGraph([(a, b) for a, b in pairs if a != b])
     graph.add_nodes_from(node for pair in pairs for node in pair)
     if len(places) == len(graph):
@@ -61,7 +84,7 @@ def _places(network: Mapping[str, Array], pairs: list[tuple[Hashable, Hashable]]
     return dict(layout(graph.to_undirected()))
 
 
-def _beside_neighbours(graph: networkx.Graph, places: dict[Hashable, Array]) -> dict[Hashable, Array]:
+def _beside_neighbours(graph: networkx.Graph, places: dict[Node, Array]) -> dict[Node, Array]:
     """Put each node without coordinates near a neighbour that has some."""
     points = np.array(list(places.values()))
     step = (np.ptp(points, axis=0).max() or 1.0) / np.sqrt(len(points))

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from netstudy.analysis.datasets.cells import edge_spans, faces
 from netstudy.analysis.datasets.lazy import SOURCE, field_if_run, source_of
 from netstudy.analysis.figures import style
+from netstudy.analysis.figures.colours import colour_scale
 from netstudy.errors import InputError
 from netstudy.store.labels import Array
 
@@ -101,10 +102,11 @@ def plot_spacetime(fields: xr.Dataset, path: Sequence[str], ax: Axes | None) -> 
     chosen = [spans[edge] for edge in path]
     joints = np.cumsum([0, *(u["x"].values[span][-1] for span in chosen)])
     bounds = [start + faces(u["x"].values[span])[:-1] for start, span in zip(joints, chosen, strict=False)]
-    values = finished(u.isel(cell=np.r_[tuple(chosen)]))
+    cells, scale = np.r_[tuple(chosen)], colour_scale(fields, spans)
+    values = finished(u.isel(cell=cells)) / scale.divisors[cells]
     ax = style.axes_or_new(ax)
     x, t = np.concatenate([*bounds, joints[-1:]]), faces(u["time"].values)
-    ax.figure.colorbar(ax.pcolormesh(x, t, values, cmap=style.COLOUR_MAP, rasterized=True), ax=ax, label="u")
+    ax.figure.colorbar(ax.pcolormesh(x, t, values, cmap=style.COLOUR_MAP, rasterized=True), ax=ax, label=scale.label)
     for joint in joints[1:-1]:
         ax.axvline(joint, color="white", linewidth=0.7)
     top = ax.secondary_xaxis("top")
