@@ -73,9 +73,29 @@ def test_self_convergence_is_the_distance_to_the_next_level(run, tmp_path):
     problem = star(["1 + x/a"], [1], flux="u^2/2", t_end=0.3, edges={"out1": {"length": "L"}})
     run(ns.Study(problem, {"a": [1, 2], "level": [3, 4, 6], "L": [0.7, 1]}))
     dataset = ns.open_study(tmp_path / "study.zarr")
-    distance = dataset.netstudy.self_convergence()
+    with pytest.warns(UserWarning, match="unevenly spaced, so orders and figures omit level 3;"):
+        distance = dataset.netstudy.self_convergence()
+        backwards = dataset.sel(a=2, L=0.7, level=[6, 4, 3]).netstudy.self_convergence()
     expected = ns.theory.l1_distance(*(ns.solve(problem, level, a=2, L=0.7) for level in (4, 6)))
     assert distance.chunks
     assert distance.sel(a=2, L=0.7, level=4).values == pytest.approx(expected, rel=1e-12)
     assert distance.sel(level=6).isnull().all()
-    xr.testing.assert_allclose(dataset.sel(a=2, L=0.7).netstudy.self_convergence(), distance.sel(a=2, L=0.7))
+    xr.testing.assert_allclose(backwards, distance.sel(a=2, L=0.7))
+
+
+def test_self_convergence_says_what_would_mislead(run, cli):
+    """The averages of x on two meshes are O(dx) apart."""
+    problem = ns.Problem(flux="0", edges={"e": {}}, initial="x", t_end=1, times=[0.5])
+    dataset = run(ns.Study(problem, {"level": [3, 5, 6, 7]}))
+    with pytest.warns(UserWarning, match="t = 0.5, and not at t_end"), pytest.warns(UserWarning, match="omit level 3"):
+        distances = dataset.netstudy.self_convergence()
+    np.testing.assert_allclose(distances.netstudy.eoc(), [np.nan, np.nan, 1, np.nan], atol=0.02)
+    assert distances.netstudy.fit_order().order == pytest.approx(1, abs=0.02)
+
+    said = cli("plot", "study.zarr", "--sel", "edge=e", "--sel", "time=0.5").stderr
+    for remark in ("not at t_end", "omit level 3", "--sel edge does not apply", "--sel time does not apply"):
+        assert said.count(remark) == 1
+
+
+def test_richardson_gives_nan_for_a_mesh_that_did_not_change():
+    assert LEVEL.netstudy.richardson(order=1, dx=xr.ones_like(LEVEL)).value.isnull()

@@ -1,5 +1,7 @@
 """A store's figures with sensible choices made, for the command line and the report."""
 
+import textwrap
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,8 +12,9 @@ from matplotlib.figure import Figure
 from netstudy.analysis.datasets.lazy import fields_dataset, network_table, study_dataset
 from netstudy.analysis.datasets.selection import Selection, check_names, matching
 from netstudy.analysis.figures import network, profiles, results, style
-from netstudy.analysis.statistics.convergence import SLOPES
+from netstudy.analysis.statistics.convergence import SLOPES, cell_size
 from netstudy.analysis.statistics.distances import self_convergence
+from netstudy.base.progress import say
 from netstudy.errors import InputError, unknown
 from netstudy.store.location import Location
 from netstudy.store.reader import StoreReader
@@ -33,11 +36,15 @@ class Gallery:
         self.time = selection.pop("time", None)
         dataset = study_dataset(self.store)
         check_names(selection, [str(name) for name, labels in dataset.coords.items() if labels.ndim == 1])
+        # What was picked within a case, such as an edge, with the dimension that a result needs for that to apply.
+        self._within = {name: dataset[name].dims[0] for name in selection if name not in dataset["status"].coords}
+        self._all_cases = dataset
         for name, label in selection.items():
             kept = np.flatnonzero(matching(name, np.atleast_1d(dataset[name].values), label))
             dataset = dataset.isel(dict.fromkeys(dataset[name].dims, kept[0] if len(kept) == 1 else kept))
         self.dataset = dataset
         self.has_fields = self.store.manifest.has_fields
+        self._remarks: list[str] = []
 
     def kinds(self) -> list[str]:
         """The still figures that this store has the data for."""
@@ -45,15 +52,15 @@ class Gallery:
         if not (dataset["status"] == DONE).any():
             return []
         has_levels = dataset.sizes.get("level", 0) > 1
-        errors = self._errors() if has_levels and ("l1_error" in dataset or self.has_fields or self.variable) else None
+        has_errors = has_levels and bool("l1_error" in dataset or self.has_fields or self.variable)
         has_costs = "l1_error" in dataset and "cell_updates" in dataset
         applies = {
-            "convergence": errors is not None and bool((errors > 0).any()),
+            "convergence": has_errors and _can_be_drawn(self._errors()),
             "profiles": self.has_fields,
             "network": self.has_fields,
             "spacetime": self.has_fields and self._fields().sizes.get("time", 1) > 1,
             "heatmap": len(self._parameters()) > 1 and bool(self._scalars()),
-            "cost": has_levels and has_costs and bool((dataset["l1_error"] > 0).any()),
+            "cost": has_levels and has_costs and _can_be_drawn(dataset["l1_error"]),
         }
         return [kind for kind, possible in applies.items() if possible]
 
@@ -69,34 +76,51 @@ class Gallery:
             network.animate(self._fields(), _figure().add_subplot()).save(output, writer="pillow", dpi=100)
         else:
             self.figure(kind).savefig(output, dpi=200)
+            for remark in self._remarks:
+                say(remark)
         return output
 
     def figure(self, kind: str) -> Figure:
-        figure = _figure()
+        """With what its reader must know written under it."""
+        figure, self._remarks = _figure(), []
         if kind == "profiles":
             profiles.plot_profiles(self._fields(), self.path or None, figure)
         elif kind == "convergence":
             results.plot_convergence(self._errors(), SLOPES, "level", None, figure.add_subplot())
         elif kind == "cost":
-            results.plot_cost(self.dataset, "cell_updates", figure.add_subplot())
+            results.plot_cost(self.dataset.drop_vars(self._unused("status")), "cell_updates", figure.add_subplot())
         elif kind == "heatmap":
             self._heatmap(figure)
         elif kind == "network":
             network.plot_network(self._fields(), figure.add_subplot())
         else:
             profiles.plot_spacetime(self._fields(), self.path or self._some_path(), figure.add_subplot())
+        if self._remarks:
+            lines = (textwrap.fill(style.literal(remark), 90) for remark in self._remarks)
+            figure.supxlabel("\n".join(lines), fontsize="x-small", color="0.3")
         return figure
 
     def _result(self, name: str) -> xr.DataArray:
         if name not in self.dataset.data_vars or name == "failure":
             raise InputError("--variable", unknown("result", name, map(str, self.dataset.data_vars)))
-        return self.dataset[name]
+        return self.dataset[name].drop_vars(self._unused(name))
+
+    def _unused(self, result: str) -> list[str]:
+        """The selected names that `result` does not depend on, which must not stand in its title."""
+        unused = [name for name, dim in self._within.items() if dim not in self._all_cases[result].dims]
+        names = unused if self.time is None else [*unused, "time"]
+        self._remarks += [f"--sel {name} does not apply: this result is not by {name}" for name in names]
+        return unused
 
     def _errors(self) -> xr.DataArray:
         """Without a reference, the distances between levels stand in for errors."""
         if self.variable or "l1_error" in self.dataset or not self.has_fields:
             return self._result(self.variable or "l1_error")
-        return self_convergence(self.dataset)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.filterwarnings("always", "self-convergence")
+            distances = self_convergence(self.dataset.drop_vars(self._unused("status")))
+        self._remarks += [str(warning.message) for warning in caught if warning.category is UserWarning]
+        return distances
 
     def _scalars(self) -> list[str]:
         dims = self.dataset["status"].dims
@@ -147,6 +171,11 @@ class Gallery:
                 break
             path.append((without_u_turn or onward)[0])
         return list(edges["edge"][path])
+
+
+def _can_be_drawn(errors: xr.DataArray) -> bool:
+    has_sizes = cell_size(errors, "level", None) > 0
+    return bool(((errors > 0) & has_sizes).any())
 
 
 def _figure() -> Figure:

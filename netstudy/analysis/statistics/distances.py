@@ -1,10 +1,12 @@
 """L¹ distances between the profiles of one level and the next."""
 
 import itertools
+import warnings
 
 import numpy as np
 import xarray as xr
 
+from netstudy.analysis.datasets.cell_size import ORDER_DX
 from netstudy.analysis.datasets.cells import edge_spans, faces
 from netstudy.analysis.datasets.lazy import field_if_run, source_of
 from netstudy.errors import InputError
@@ -28,9 +30,11 @@ def self_convergence(dataset: xr.Dataset) -> xr.DataArray:
     store = source_of(dataset)
     if "level" not in dataset.dims or not store.manifest.has_fields:
         raise InputError("", "self-convergence needs a study over level, with its fields stored")
+    dataset = dataset.sortby("level")
     split = [name for name in store.manifest.split if name != "level"]
     inner = {axis.name: dataset[axis.name].values for axis in store.axes if axis.name not in store.manifest.split}
     blank = xr.full_like(dataset["status"], np.nan, dtype=float)
+    early_times: set[float] = set()
 
     def along(names: list[str], labels: dict[str, object]) -> xr.DataArray:
         """The distances at every label of the axes `names`, each of which has meshes of its own."""
@@ -41,10 +45,31 @@ def self_convergence(dataset: xr.Dataset) -> xr.DataArray:
         missing = blank.isel({dim: 0 for dim in ("level", *split) if dim in blank.dims}).reset_coords(drop=True)
         fields = [field_if_run(store, "u", labels | {"level": level}) for level in dataset["level"].values.tolist()]
         profiles = [None if u is None else u.isel(time=-1).sel(inner) for u in fields]
+        times = (u["time"] for u in profiles if u is not None)
+        early_times.update(time.item() for time in times if time.item() != time.attrs["t_end"])
         pairs = itertools.pairwise([*profiles, None])
         distances = [missing if a is None or b is None else l1_distance(a, b) for a, b in pairs]
         return xr.concat(distances, "level", join="exact")
 
     result = along(split, {}).transpose(*blank.dims).assign_coords(blank.coords)
     result.name, result.attrs = "self_convergence", {"long_name": "L¹ distance to the next level"}
+    if early_times:
+        at = ", ".join(f"{time:g}" for time in sorted(early_times)[:5])
+        _warn(f"the distances are at the last output time, t = {at}, and not at t_end; add t_end to times for those")
+    if (odd := _odd_levels(result["level"].values.tolist())) and ORDER_DX in result.coords:
+        listed = ", ".join(map(str, odd))
+        _warn(f"the levels are unevenly spaced, so orders and figures omit level {listed}; select evenly spaced ones")
+        sizes = result[ORDER_DX]
+        result = result.assign_coords({ORDER_DX: sizes.where(~sizes["level"].isin(odd)).variable})
     return result
+
+
+def _odd_levels(levels: list[int]) -> list[int]:
+    """Those without the commonest gap to the next. A wider gap's greater distance would pass for an order."""
+    gaps = {coarse: fine - coarse for coarse, fine in itertools.pairwise(levels)}
+    usual = max(reversed(gaps.values()), key=list(gaps.values()).count, default=0)
+    return [level for level, gap in gaps.items() if gap != usual]
+
+
+def _warn(message: str) -> None:
+    warnings.warn(f"self-convergence: {message}", stacklevel=4)  # at the call of the accessor

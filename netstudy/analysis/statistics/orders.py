@@ -49,7 +49,7 @@ def richardson(values: Array, dx: Array, order: float | None) -> tuple[Array, Ar
     (q1, q2, q3), (h1, h2, h3) = (np.moveaxis(np.take_along_axis(v, finest, -1), -1, 0) for v in (values, dx))
     with np.errstate(all="ignore"):
         p = np.full(q3.shape, order) if order else _observed_order((q1 - q2) / (q2 - q3), h1 / h3, h2 / h3)
-        correction = np.where((q2 == q3) & ((q1 == q2) | bool(order)), 0.0, (q3 - q2) / ((h2 / h3) ** p - 1))
+        correction = np.where((q2 == q3) & ((q1 == q2) | bool(order)), 0.0, _quotient(q3 - q2, (h2 / h3) ** p - 1))
     return q3 + correction, np.abs(correction), p
 
 
