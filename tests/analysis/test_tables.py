@@ -4,8 +4,10 @@ import re
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import netstudy as ns
+from netstudy.analysis.datasets.selection import matching
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -51,3 +53,37 @@ def test_each_fit_names_the_levels_that_it_took(cli, folder, style):
 def test_so_does_the_report(cli, folder, tmp_path):
     cli("report", folder)
     assert fits_in((tmp_path / "report.html").read_text(encoding="utf-8"))[:4] == FITS
+
+
+def test_a_store_without_the_selected_axis_is_named(cli, folder):
+    assert "fault is no axis of coarse" in cli("table", folder, "--sel", "fault=none").stdout
+
+
+def test_summaries_keep_to_one_set_of_cases_and_to_each_ones_mesh(run, cli):
+    def first_order(level, length):
+        if (level, length) == (3, 9):
+            raise ValueError("no result")
+        dx = length / round(length * 2**level)
+        return {"l1_error": length * dx, "dx": dx}
+
+    lengths = [0.3, 0.7, 1, 1.3, 2, 2.2, 3.1, 4, 9]
+    errors = run(ns.Study(first_order, {"level": [2, 3, 4], "length": lengths})).l1_error
+    caption, *_, fits = cli("table", "study.zarr").stdout.splitlines()
+    assert "8 of 9 points" in caption
+    assert fits.split()[2::2] == ["1.00", "1.00"]
+    (line,) = errors.netstudy.plot_convergence(slopes=(), ax=Figure().add_subplot()).lines
+    np.testing.assert_allclose(line.get_ydata(), errors.sel(length=lengths[:-1]).median("length"))
+
+
+def test_a_reference_just_above_the_sweep_is_named(run, cli):
+    problem = ns.Problem(flux="0", edges={"e": {}}, initial="x", t_end=1, reference={"level": 4})
+    run(ns.Study(problem, {"level": [1, 3]}, fields=False))
+    assert "only one level finer" in cli("table", "study.zarr").stdout
+    assert "only one level finer" not in cli("table", "study.zarr", "--sel", "level=1").stdout
+
+
+def test_a_whole_number_selects_only_itself():
+    seeds = np.array([2**53, 2**53 + 1, 10**10])
+    assert matching("seed", seeds, str(2**53 + 1)).tolist() == [False, True, False]
+    with pytest.raises(ns.NetstudyError, match="no label"):
+        matching("seed", seeds, 10**10 + 1)

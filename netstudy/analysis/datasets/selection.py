@@ -48,7 +48,9 @@ def matching(name: str, labels: Array, wanted: object) -> Array:
 
 
 def _equal_numbers(labels: Array, wanted: Any) -> Array:
-    """Exactly if any is, else to the ten digits that tables print."""
+    """Whole numbers exactly. Others exactly if any is, else to the ten digits that tables print."""
+    if labels.dtype.kind in "iu" and str(wanted).removeprefix("-").isdecimal():
+        return np.asarray(labels == int(str(wanted)))
     try:
         value = float(wanted)
     except (TypeError, ValueError):

@@ -3,7 +3,6 @@
 import itertools
 import math
 import re
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,6 +13,8 @@ from matplotlib.cm import ScalarMappable
 
 from netstudy.analysis.figures import style
 from netstudy.analysis.statistics.convergence import Sizes, cell_size
+from netstudy.analysis.statistics.orders import usable
+from netstudy.analysis.statistics.summaries import comparable_rows
 from netstudy.errors import InputError, unknown
 from netstudy.store.labels import Array, case_text, is_text, label_text
 
@@ -51,24 +52,24 @@ def _curves(ax: Axes, x: xr.DataArray, y: xr.DataArray, dim: str) -> tuple[Array
     """A line along `dim` for each point of the other axes, or if they are many their median and range."""
     others = [str(name) for name in y.dims if name != dim]
     xs, ys = (v.broadcast_like(y).transpose(*others, dim).values.reshape(-1, y.sizes[dim]) for v in (x, y))
-    usable = (xs > 0) & (ys > 0)
-    if not usable.any():
+    if is_many := len(ys) > len(style.COLOURS):
+        kept = comparable_rows(ys)
+        band = f"range over {kept.sum():,} of {len(kept):,} points"
+        xs, ys = xs[kept], ys[kept]
+    drawable = usable(ys, xs)
+    if not drawable.any():
         raise InputError("", f"no case has a positive {y.name} yet, so there is nothing to draw")
-    xs, ys = np.where(usable, xs, np.nan), np.where(usable, ys, np.nan)
     handles: list[Artist] = []
-    if len(ys) > len(style.COLOURS):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # of levels with no case done
-            middle, (least, median, most) = (np.nanmedian(xs, axis=0), np.nanpercentile(ys, [0, 50, 100], axis=0))
-        handles += ax.plot(middle, median, "o-", color=style.COLOURS[0], markersize=4, label="median")
-        band = f"range over {usable.any(axis=1).sum():,} points"
+    if is_many:
+        middle, (least, median, most) = np.median(xs, axis=0), np.percentile(ys, [0, 50, 100], axis=0)
+        handles += ax.plot(middle, _positive(median), "o-", color=style.COLOURS[0], markersize=4, label="median")
         handles.append(ax.fill_between(middle, least, most, color=style.COLOURS[0], alpha=0.2, lw=0, label=band))
     else:
         for i, at in enumerate(np.ndindex(*(y.sizes[name] for name in others))):
             labels = {name: y[name].values[j] for name, j in zip(others, at, strict=True) if y.sizes[name] > 1}
             label = style.literal(case_text({k: np.asarray(v).item() for k, v in labels.items()}))
             line = {"color": style.COLOURS[i], "marker": style.MARKERS[i], "markersize": 5, "fillstyle": "none"}
-            handles += ax.plot(xs[i], ys[i], label=label, linewidth=1.2, **line)  # type: ignore[arg-type]
+            handles += ax.plot(xs[i], _positive(ys[i]), label=label, linewidth=1.2, **line)  # type: ignore[arg-type]
     if len(handles) > 1:
         # A zero-width space in front keeps matplotlib from dropping a label that starts with an underscore.
         texts = [re.sub("^_", "\u200b_", str(handle.get_label())) for handle in handles]
@@ -76,7 +77,12 @@ def _curves(ax: Axes, x: xr.DataArray, y: xr.DataArray, dim: str) -> tuple[Array
     ax.set(xscale="log", yscale="log", ylabel=style.name_of(y))
     ax.set_title(style.picked(y), fontsize="medium")
     ax.grid(color="0.9")
-    return xs[usable], ys[usable]
+    return xs[drawable], ys[drawable]
+
+
+def _positive(values: Array) -> Array:
+    """With gaps for what a logarithmic axis cannot show."""
+    return np.where(values > 0, values, np.nan)
 
 
 def plot_heatmap(values: xr.DataArray, x: str, y: str, ax: Axes | None) -> Axes:

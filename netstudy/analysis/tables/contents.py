@@ -9,6 +9,7 @@ import numpy as np
 from netstudy.analysis.datasets.cell_size import NOMINAL, order_dx
 from netstudy.analysis.datasets.selection import Selection, check_names, matching, selected_positions
 from netstudy.analysis.statistics.orders import eoc, fitted_order, usable
+from netstudy.analysis.statistics.summaries import PERCENTILES, comparable_rows, summary
 from netstudy.store.labels import Array, case_text, label_text
 from netstudy.store.location import Location
 from netstudy.store.reader import StoreReader
@@ -19,7 +20,6 @@ MOST_ROWS = 40
 FITTED_LEVELS = 5
 # Selecting an edge or a vertex adds its results to the table.
 _PLACES = {"edge": ("edge_mass", "throughput"), "vertex": ("u_vertex",)}
-_SUMMARIES = {"least": 0, "median": 50, "greatest": 100}
 _NOT_SHOWN = ("dx", "cell_updates", "reference_error", "physical")
 
 
@@ -67,13 +67,24 @@ def tables_of(stores: Sequence[Location], selection: Mapping[str, object] = {}, 
     captions: list[str] = []
     tables = []
     for store in readers:
-        has_levels = any(axis.name == "level" and axis.is_plain for axis in store.axes)
-        if has_levels and "l1_error" in _scalars(store) and not names_a_place:
+        if _has_errors_by_level(store) and not names_a_place:
             found, remarks = _series(store, selection, in_full, alone=len(readers) == 1)
             series, captions = series + found, captions + remarks
         else:
             tables.append(_results_table(store, selection, in_full))
     return [_convergence_table(series, " ".join(captions)), *tables] if series else tables
+
+
+def _has_errors_by_level(store: StoreReader) -> bool:
+    levels = [axis.columns["level"] for axis in store.axes if axis.name == "level" and axis.is_plain]
+    return bool(levels) and levels[0].dtype.kind in "if" and "l1_error" in _scalars(store)
+
+
+def _lacking(store: StoreReader, selection: Selection) -> list[str]:
+    """What a caption must say of a store that stands beside others, and lacks an axis that was picked from."""
+    own = [name for axis in store.axes for name in axis.coordinates()]
+    lacking = [name for name in selection if name not in own and name not in _PLACES]
+    return [f"{name} is no axis of {store.location.stem}, so --sel {name} does not apply to it." for name in lacking]
 
 
 def _scalars(store: StoreReader) -> list[str]:
@@ -94,24 +105,24 @@ def _series(store: StoreReader, selection: Selection, in_full: bool, alone: bool
     errors, sizes = by_level(store.result("l1_error")), order_dx(store)
     dx = by_level(sizes.by_case(store)) if sizes else np.broadcast_to(2.0**-levels, errors.shape)
     title, stem = store.manifest.title or store.location.stem, store.location.stem
-    remarks = []
+    remarks = _lacking(store, selection)
     if sizes and sizes.meaning == NOMINAL:
         remarks.append(f"{title}: orders are by the {NOMINAL}, since the store does not tell the edges' lengths.")
+    if store.manifest.definition[""].get("reference") == f"level {levels[-1] + 1}":
+        remarks.append(f"{title}: the reference is only one level finer, so the last orders are too high.")
 
     def heading(detail: str) -> Heading:
         suffix = f", {detail}" if detail else ""
         return Heading(detail, detail) if alone and detail else Heading(title + suffix, stem + suffix)
 
     if len(errors) > MOST_SERIES and not in_full:
-        # Only complete rows: an order between two different sets of cases would mean nothing.
-        begun = np.isfinite(errors).any(axis=0)
-        whole = np.isfinite(errors[:, begun]).all(axis=1)
-        caption = f"{title}: over the {whole.sum():,} of {len(errors):,} points with every level; pick one with --sel."
-        errors, dx = (v[whole] if whole.any() else np.full((1, len(levels)), np.nan) for v in (errors, dx))
-        return [
-            _Series(heading(name), levels.tolist(), np.percentile(errors, share, axis=0), np.median(dx, axis=0))
-            for name, share in _SUMMARIES.items()
-        ], [*remarks, caption]
+        kept = comparable_rows(errors)
+        remarks.append(
+            f"{title}: errors over the {kept.sum():,} of {len(errors):,} points with every level, "
+            "and the orders of these errors; pick one with --sel."
+        )
+        summaries = {name: summary(errors[kept], dx[kept], percentile) for name, percentile in PERCENTILES.items()}
+        return [_Series(heading(name), levels.tolist(), *row) for name, row in summaries.items()], remarks
     varying = [axis for axis in store.axes if axis.name != "level" and len(axis) > 1]
     points = itertools.product(*(map(axis.at, positions[axis.name]) for axis in varying))
     details = (case_text({k: v for labels in point for k, v in labels.items()}) for point in points)
@@ -151,8 +162,8 @@ def _fit_label(fitted: Sequence[int], levels: list[int]) -> str:
 
 
 def _results_table(store: StoreReader, selection: Selection, in_full: bool) -> Table:
-    positions = selected_positions(store.axes, selection).values()
-    title, grid = store.manifest.title or store.location.stem, np.ix_(*positions)
+    positions, remarks = selected_positions(store.axes, selection), _lacking(store, selection)
+    title, grid = store.manifest.title or store.location.stem, np.ix_(*positions.values())
     is_ours = store.manifest.is_of_a_problem
     names = [name for name in _scalars(store) if in_full or not (is_ours and name in _NOT_SHOWN)]
     results = {name: np.ravel(store.result(name)[grid]) for name in names}
@@ -163,15 +174,17 @@ def _results_table(store: StoreReader, selection: Selection, in_full: bool) -> T
     done = np.ravel(store.status[grid] == DONE)
     if len(done) > MOST_ROWS and not in_full:
         rows: list[list[Cell]] = [
-            [name, *(Number(np.percentile(v[done], p) if done.any() else np.nan) for p in _SUMMARIES.values())]
+            [name, *(Number(np.percentile(v[done], p) if done.any() else np.nan) for p in PERCENTILES.values())]
             for name, v in results.items()
         ]
-        caption = f"{title}: over the {done.sum():,} of {len(done):,} cases that are done; pick some with --sel."
-        return Table(["result", *_SUMMARIES], rows, caption=caption)
+        mixed = ", of several levels" if len(positions.get("level", ())) > 1 else ""
+        caption = f"{title}: over the {done.sum():,} of {len(done):,} cases that are done{mixed}; pick some with --sel."
+        return Table(["result", *PERCENTILES], rows, caption=" ".join([caption, *remarks]))
     if not done.all():
         results = {"status": np.ravel(store.status[grid]).astype(float), **results}
     rows = []
-    for i, at in enumerate(itertools.product(*positions)):
+    for i, at in enumerate(itertools.product(*positions.values())):
         labels = [str(v) if isinstance(v, str | bool) else Number(v, ".10g") for v in store.labels_at(at).values()]
         rows.append([*labels, *(Number(values[i]) for values in results.values())])
-    return Table([*(name for axis in store.axes for name in axis.columns), *results], rows, caption=title)
+    columns = [*(name for axis in store.axes for name in axis.columns), *results]
+    return Table(columns, rows, caption=". ".join([title, *remarks]))
