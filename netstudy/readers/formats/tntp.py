@@ -10,14 +10,21 @@ from netstudy.errors import InputError, quoted
 from netstudy.files.text import named_like, read_text
 from netstudy.model.network import Network
 from netstudy.readers.links import LinkTable
+from netstudy.readers.network_file import NetworkFile
 
+NEEDS = "a TNTP file is named NAME_net.tntp"
 # Headers are unreliable, so columns go by position.
 CAPACITY, LENGTH, TIME, SPEED = 2, 3, 4, 7
 _STANDARD_WIDTH = 10
 _NODE = re.compile(r"[0-9]{1,30}(\.0*)?")
 
 
-def read_tntp(path: Path) -> Network:
+def recognises(file: NetworkFile) -> bool:
+    return file.path.name.casefold().endswith((".tntp", "_net.txt"))
+
+
+def read(file: NetworkFile) -> Network:
+    path = file.path
     notes: list[str] = []
     metadata, header, texts = _split(read_text(path, notes))
     if not texts:

@@ -1,7 +1,7 @@
 """The General Modeling Network Specification: `link.csv`, with `node.csv` and `config.csv` beside it."""
 
+import re
 import statistics
-from pathlib import Path
 
 from netstudy.base import keys
 from netstudy.errors import quoted
@@ -9,7 +9,9 @@ from netstudy.files.spreadsheet import Sheet
 from netstudy.files.text import named_like
 from netstudy.model.network import Network
 from netstudy.readers.links import LinkTable
+from netstudy.readers.network_file import NetworkFile
 
+NEEDS = "in GMNS it needs link_id, from_node_id, to_node_id"
 _COLUMNS = (
     *("link_id", "from_node_id", "to_node_id", "directed", "length", "capacity", "free_speed", "lanes"),
     *("node_id", "x_coord", "y_coord", "node_type", "long_length", "dataset_name"),
@@ -21,12 +23,19 @@ _DIRECTED |= dict.fromkeys(("0", "0.0", "0,0", "false", "f", "no", "n"), False)
 
 
 def recognise(heading: str) -> str | None:
-    return _HEADINGS.get(keys.folded(heading).replace("_", ""))
+    without_unit = re.sub(r"(?i)^(length|lanes)\s*[(\[].*", r"\1", heading)
+    return _HEADINGS.get(keys.folded(without_unit).replace("_", ""))
 
 
-def read_gmns(sheet: Sheet, path: Path, notes: list[str]) -> Network:
+def recognises(file: NetworkFile) -> bool:
+    return any({"link_id", "from_node_id"} & set(map(recognise, row)) for row in file.first_rows)
+
+
+def read(file: NetworkFile) -> Network:
+    notes: list[str] = []
+    sheet = Sheet(file.path, notes, recognise)
     sheet.require("link_id", "from_node_id", "to_node_id")
-    table = LinkTable(path, sheet.lines, sheet.names("from_node_id"), sheet.names("to_node_id"), notes)
+    table = LinkTable(file.path, sheet.lines, sheet.names("from_node_id"), sheet.names("to_node_id"), notes)
     words = sheet.texts("directed")
     for line, word in zip(sheet.lines, words, strict=True):
         if word.casefold() not in _DIRECTED:

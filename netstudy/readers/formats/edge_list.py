@@ -2,14 +2,15 @@
 
 import difflib
 import re
-from pathlib import Path
 
 from netstudy.base import keys
 from netstudy.errors import join_quoted, quoted
 from netstudy.files.spreadsheet import Sheet
 from netstudy.model.network import Network
 from netstudy.readers.links import LinkTable
+from netstudy.readers.network_file import NetworkFile
 
+NEEDS = "in a CSV edge list the header needs from, to"
 COLUMNS = ("from", "to", "name", "length", "alpha", "lanes", "speed")
 
 
@@ -19,9 +20,15 @@ def recognise(heading: str) -> str | None:
     return word if word in COLUMNS else None
 
 
-def read_edge_list(sheet: Sheet, path: Path, notes: list[str]) -> Network:
+def recognises(file: NetworkFile) -> bool:
+    return any({"from", "to"} <= set(map(recognise, row)) for row in file.first_rows)
+
+
+def read(file: NetworkFile) -> Network:
+    notes: list[str] = []
+    sheet = Sheet(file.path, notes, recognise)
     sheet.require("from", "to")
-    table = LinkTable(path, sheet.lines, sheet.names("from"), sheet.names("to"), notes)
+    table = LinkTable(file.path, sheet.lines, sheet.names("from"), sheet.names("to"), notes)
     others = [name for name in sheet.columns if name not in COLUMNS]
     for name in others:
         for near in difflib.get_close_matches(name.casefold(), set(COLUMNS) - sheet.columns.keys(), 1, 0.75):
