@@ -1,13 +1,21 @@
 """A CSV list of cases: a column for each parameter, and a row for each case."""
 
 import difflib
+import math
+import re
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from netstudy.errors import quoted
-from netstudy.expressions.parser import canonical_name
+from netstudy.errors import InputError, quoted
+from netstudy.expressions.parser import canonical_name, parse
 from netstudy.files.spreadsheet import Sheet
+
+_TOTAL = r"(grand|sub)?[ -]?totals?|totaal|totale|gesamt(summe)?|insgesamt|итого|合計|合计|总计"
+_SUM = rf"({_TOTAL}|sum|summe|somme|suma|σ|∑)\b.*|.* total|"
+_MEAN = r"(mean|average|avg|mittelwert|moyenne|media)\b.*"
+# What spreadsheets and people put where a number is missing.
+_MISSING = r"#.+|n/a|n\.?a\.?|n\.?d\.?|nan|null|none|nil|missing|unknown|tb[acd]|err:\d+|[-–—?.]+"
 
 
 def read_cases(path: Path, known: Collection[str], notes: list[str]) -> dict[str, list[Any]]:
@@ -21,10 +29,12 @@ def read_cases(path: Path, known: Collection[str], notes: list[str]) -> dict[str
 
     choices = ", ".join(sorted(known))
     sheet = Sheet(path, notes, recognise)
+    unused = [name for name in sheet.columns if known and recognise(name) is None]
+    _refuse_summary_rows(sheet, unused)
     columns: dict[str, list[Any]] = {}
     for name in sheet.columns:
         cells = list(zip(sheet.texts(name), sheet.lines, strict=True))
-        if known and recognise(name) is None:
+        if name in unused:
             # A column of numbers, or one with nearly a parameter's name, was meant to have an effect.
             has_numbers = any(sheet.number(*cell) is not None for cell in cells)
             if has_numbers or difflib.get_close_matches(name.casefold(), known, cutoff=0.7):
@@ -33,6 +43,8 @@ def read_cases(path: Path, known: Collection[str], notes: list[str]) -> dict[str
             notes.append(f"{path.name}: the column {quoted(name)} is not used")
             continue
         columns[name] = [_cell(sheet, name, *cell) for cell in cells]
+        if name != "initial":  # whose labels are names, even those that look like numbers
+            _refuse_text_among_numbers(sheet, name, columns[name])
     if not columns:
         raise sheet.error(sheet.header_line, f"no column names a parameter; choose from {choices}")
     first_lines: dict[tuple[Any, ...], int] = {}
@@ -40,6 +52,47 @@ def read_cases(path: Path, known: Collection[str], notes: list[str]) -> dict[str
         if first_lines.setdefault(row, line) != line:
             raise sheet.error(line, f"the same case as on line {first_lines[row]}; remove one")
     return columns
+
+
+def _refuse_summary_rows(sheet: Sheet, unused: list[str]) -> None:
+    """A row is no case if a remark calls it a total, or if it is called a sum or mean and is that of the rows above."""
+    texts = {name: sheet.texts(name) for name in sheet.columns}
+    numbers = {name: list(map(sheet.number, cells, sheet.lines)) for name, cells in texts.items()}
+    numeric = [column for column in numbers.values() if column[0] is not None]
+    last = len(sheet.lines) - 1
+
+    def sums_up(row: int, divisor: int) -> bool:
+        pairs = [(c[row], sum(filter(None, c[:row])) / divisor) for c in numeric]
+        matches = [math.isclose(value, summary, rel_tol=1e-3) for value, summary in pairs if value is not None]
+        return bool(matches) and all(matches)
+
+    for name, cells in texts.items():
+        holds_numbers = numbers[name][0] is not None
+        for row, text in enumerate(cells):
+            label = text.casefold().strip(" :*")
+            is_total = row > 0 and (name in unused or holds_numbers) and re.fullmatch(_TOTAL, label)
+            is_footer = row >= max(2, last - 2) and not holds_numbers and (text or all(cells[:row]))
+            is_sum = is_footer and re.fullmatch(_SUM, label) and sums_up(row, 1)
+            is_mean = is_footer and re.fullmatch(_MEAN, label) and sums_up(row, row)
+            if is_total or is_sum or is_mean:
+                which = f"the row {quoted(text)}" if text else "this row"
+                advice = "remove it, or give it another label if it is one"
+                raise sheet.error(sheet.lines[row], f"{which} sums up the others, and is no case; {advice}")
+
+
+def _refuse_text_among_numbers(sheet: Sheet, name: str, values: list[Any]) -> None:
+    """Among numbers, only an expression may be text."""
+    texts = [(value, line) for value, line in zip(values, sheet.lines, strict=True) if isinstance(value, str)]
+    if len(texts) == len(values) and not all(re.fullmatch("#.+[!?]|#?n/a", text.casefold()) for text, _ in texts):
+        return
+    for text, line in texts:
+        if re.fullmatch(_MISSING, text.casefold()):
+            problem = f"{name} is {quoted(text)}, which marks a missing value; fill it in, or remove the row"
+            raise sheet.error(line, problem)
+        try:
+            parse(text, name)
+        except InputError:
+            raise sheet.error(line, f"{name} is {quoted(text)}; write a plain number, without a unit") from None
 
 
 def _cell(sheet: Sheet, name: str, text: str, line: int) -> Any:
