@@ -3,25 +3,41 @@
 import importlib
 import os
 import pkgutil
+import re
 from pathlib import Path
 
-from netstudy.errors import InputError
-from netstudy.files.text import named_like
+from netstudy.base import keys
+from netstudy.errors import InputError, join_quoted
 from netstudy.model.network import Network
 from netstudy.readers import formats
 from netstudy.readers.network_file import NetworkFile
 
 
-def read_network(path: str | os.PathLike[str]) -> Network:
-    """Read a TNTP file, a GMNS folder or its link.csv, or a CSV edge list. `notes` says what was assumed."""
-    found = named_like(Path(path), "link.csv") if os.path.isdir(path) else Path(path)
-    if found is None:
-        raise InputError(str(path), "this folder has no link.csv; give a GMNS folder, or a file")
-    file = NetworkFile(found)
+def read_network(path: str | os.PathLike[str], *, all_links: bool = False) -> Network:
+    """Read a TNTP file, a GMNS folder or its link.csv, or a CSV edge list. `notes` says what was assumed.
+
+    Links closed to cars are left out unless `all_links` is true.
+    """
+    file = NetworkFile(
+        _link_table(Path(path)) if os.path.isdir(path) else Path(path), keys.flag(all_links, "all_links")
+    )
     names = [module.name for module in pkgutil.iter_modules(formats.__path__)]
     readers = [importlib.import_module(f"{formats.__name__}.{name}") for name in names]
     for reader in readers:
         if reader.recognises(file):
             network: Network = reader.read(file)
             return network
-    raise InputError(str(found), "not a network; " + "; ".join(reader.NEEDS for reader in readers))
+    if file.other_kind:
+        raise InputError(str(file.path), f"this is {file.other_kind.name}; {file.other_kind.advice}")
+    first = next((row for row in file.first_rows if any(row)), None)
+    start = f"no network is known that starts with {join_quoted(first, 8)}" if first else "the file is empty"
+    raise InputError(str(file.path), "; ".join([start, *(reader.NEEDS for reader in readers)]))
+
+
+def _link_table(folder: Path) -> Path:
+    """The folder's link.csv, or else its one file with a name like links.csv or town_link.csv."""
+    for pattern in (r"link\.csv", r"(.*[_ -])?links?\.csv"):
+        found = [path for path in sorted(folder.iterdir()) if re.fullmatch(pattern, path.name.casefold())]
+        if len(found) == 1:
+            return found[0]
+    raise InputError(str(folder), "this folder has no link.csv; give a GMNS folder, or a file")

@@ -1,13 +1,55 @@
-"""A file that may hold a network, with what a reader needs to recognise it."""
+"""A file that may hold a network, with what a reader needs to recognise it and to find its node file."""
 
+import functools
 import re
+from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 
 from netstudy.files.text import read_text
+from netstudy.readers import other_kinds
+
+_START = 2**16
+_LINK_WORDS = frozenset(("net", "network", "link", "links", "edge", "edges", "road", "roads"))
+_NODE_WORDS = frozenset(("node", "nodes", "coord", "coords", "coordinates", "xy"))
 
 
 class NetworkFile:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        lines = read_text(path, []).split("\n", 200)[:200]
-        self.first_rows = [[cell.strip(' "') for cell in re.split(r"[,;\t|]", line)] for line in lines]
+    """`all_links` is the user's wish to keep links that are closed to cars."""
+
+    def __init__(self, path: Path, all_links: bool) -> None:
+        self.path, self.all_links = path, all_links
+        self.notes: list[str] = []
+        self._binary_kind = None
+        with suppress(OSError):  # read_text says what is wrong
+            if path.is_file():
+                with path.open("rb") as stream:
+                    self._binary_kind = other_kinds.of_bytes(stream.read(32))
+        self.text = "" if self._binary_kind else read_text(path, self.notes)
+        self.start = self.text[:_START]
+        lines = self.start.split("\n")[:200]
+        self.first_rows = [[cell.strip().strip('"') for cell in re.split(r"[,;\t|]", line)] for line in lines]
+
+    @functools.cached_property
+    def other_kind(self) -> other_kinds.Kind | None:
+        """What the file is, if it is known to be something other than a table of links."""
+        return self._binary_kind or other_kinds.of_text(self.start)
+
+    def node_file(self, suffixes: Collection[str]) -> Path | None:
+        """The file beside this one that is named for nodes and shares most of its name, and has no other word."""
+        own = set(_name_words(self.path)) - _LINK_WORDS
+        found = []
+        for path in sorted(self.path.parent.iterdir()):
+            words = set(_name_words(path))
+            rest = words - _NODE_WORDS - _LINK_WORDS
+            is_candidate = path.suffix.casefold() in suffixes and path.name != self.path.name
+            if is_candidate and words & _NODE_WORDS and rest <= own and not path.name.startswith("."):
+                has_same_suffix = path.suffix.casefold() == self.path.suffix.casefold()
+                found.append(((len(rest), has_same_suffix, "node" in words, -len(words)), path))
+        return max(found, key=lambda entry: entry[0])[1] if found else None
+
+
+def _name_words(path: Path) -> list[str]:
+    """The words of a name such as TownNet_2020, whatever sets them apart."""
+    spaced = re.sub(r"(?<=[a-z])(?=Net|Node|Link)", " ", path.stem)
+    return re.findall(r"[^\W\d_]+|\d+", spaced.casefold())

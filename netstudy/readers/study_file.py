@@ -15,6 +15,7 @@ _PROBLEM_KEYS = (
     *("parameters", "edges", "initial", "exact"),
 )
 _STUDY_KEYS = ("title", "fields", "network", "sweep")
+_NETWORK_KEYS = ("file", "min_length", "length_scale", "all_links")
 
 
 class StudyFile(NamedTuple):
@@ -35,9 +36,8 @@ def read_study(path: Path) -> StudyFile:
             raise InputError("title", f"expected text in quotes, not {quoted(title)}")
         sweep = keys.named(table.pop("sweep", {}), "sweep")
         if "network" in table:
-            network = keys.keyed(table.pop("network"), "network", ("file", "min_length", "length_scale"))
-            table |= {
-                "network": read_network(beside(path.parent, network.pop("file", None), "network.file")),
-                **network,
-            }
+            network = keys.keyed(table.pop("network"), "network", _NETWORK_KEYS)
+            file = beside(path.parent, network.pop("file", None), "network.file")
+            all_links = keys.flag(network.pop("all_links", False), "network.all_links")
+            table |= {"network": read_network(file, all_links=all_links), **network}
         return StudyFile(Problem(**table), sweep, title, fields, notes)

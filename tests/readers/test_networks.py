@@ -22,24 +22,24 @@ TNTP = """<NUMBER OF ZONES> 1
 \t3\t5000000000\t0\t5\t0\t0.15\t4\t0\t0\t1\t;
 """
 TNTP_LINKS = {
-    "1-2": Link("1", "2", 1, 1, 1),
-    "2-3": Link("2", "3", 2, 0.5, 0.5),
+    "1-2": Link("1", "2", 1, 1.5, 1),  # a connector, as wide as the 1000 + 2000 that it feeds
+    "2-3": Link("2", "3", 2, 1, 0.5),
     "2-3#2": Link("2", "3", 3, 1, 1),
-    "3-1": Link("3", "1", 4, 2, 2),
-    "3-5000000000": Link("3", "5000000000", 5, 1, 1),
+    "3-1": Link("3", "1", 4, 1, 2),
+    "3-5000000000": Link("3", "5000000000", 5, 1.5, 1),
 }
 GMNS = """link_id,from_node_id,to_node_id,directed,length,capacity,free_speed,lanes
 1 a,n 1,2,TRUE,0.5,900,30,2
-2,2,3,0,1,,60,0
+2,2,3,0,1,,60,
 3,3,3,,2,900,,
 4,n 1,2,1,1.5,900,15,3
 """
 GMNS_LINKS = {
     "1 a": Link("n 1", "2", 0.5, 2, 1),
-    "2": Link("2", "3", 1, 1, 2),
-    "2~": Link("3", "2", 1, 1, 2),
+    "2": Link("2", "3", 1, 0.5, 2),
+    "2~": Link("3", "2", 1, 0.5, 2),
     "3": Link("3", "3", 2, 1, 1),
-    "4": Link("n 1", "2", 1.5, 3, 0.5),
+    "4": Link("n 1", "2", 1.5, 6, 0.5),
 }
 EDGE_LIST = "from,to,name,length,lanes,speed\nKöln,b,,1.5,2,1\nb,c,main,2,,0.5\n"
 
@@ -73,7 +73,7 @@ def test_forms_of_tntp(tmp_path, old, new):
     network = read(tmp_path, "town_net.tntp", TNTP.replace(old, new))
     assert network.links == TNTP_LINKS
     assert network.open_nodes == {"1", "5000000000"}
-    assert "2 link(s) without a usable capacity value have alpha 1" in "\n".join(network.notes)
+    assert "2 link(s) with a placeholder capacity" in "\n".join(network.notes)
 
 
 def test_tntp_lanes_speed_limits_and_no_first_through_node(tmp_path):
@@ -81,7 +81,8 @@ def test_tntp_lanes_speed_limits_and_no_first_through_node(tmp_path):
         TNTP.replace("link_type", "link_type\tlanes").replace("0\t0\t1\t;", "50\t0\t1\t3\t;").replace("<FIRST", "<NO")
     )
     network = read(tmp_path, "town_net.tntp", text)
-    assert {(link.alpha, link.speed) for link in network.links.values()} == {(3, 1)}
+    assert {link.speed for link in network.links.values()} == {1}
+    assert [network.links[name].alpha for name in ("2-3", "2-3#2", "3-1")] == pytest.approx([1.5, 3, 6])
     assert network.open_nodes == {"5000000000"}
     assert any("no <FIRST THRU NODE>" in note for note in network.notes)
 

@@ -1,1 +1,1 @@
-"""A file for each network format, with `NEEDS`, `recognises(file)` and `read(file)`. Each is found by being here."""
+"""A file for each network format, found by being here. It has `NEEDS`, `recognises(file)` and `read(file)`."""

@@ -1,4 +1,4 @@
-"""A plain CSV edge list: `from`, `to`, and perhaps `name`, `length`, `alpha` or `lanes`, and `speed`."""
+"""A plain CSV edge list: `from`, `to`, and perhaps `name`, `length`, `speed`, and `alpha` or `lanes` and `capacity`."""
 
 import difflib
 import re
@@ -7,43 +7,73 @@ from netstudy.base import keys
 from netstudy.errors import join_quoted, quoted
 from netstudy.files.spreadsheet import Sheet
 from netstudy.model.network import Network
-from netstudy.readers.links import LinkTable
+from netstudy.model.roads import capacity
+from netstudy.model.roads.access import Access
+from netstudy.model.roads.links import Road
+from netstudy.model.roads.table import RoadTable
+from netstudy.readers.link_sheet import Quantity, access_columns, closed_to_cars, note_heading, quantity
 from netstudy.readers.network_file import NetworkFile
 
 NEEDS = "in a CSV edge list the header needs from, to"
 COLUMNS = ("from", "to", "name", "length", "alpha", "lanes", "speed")
 
 
-def recognise(heading: str) -> str | None:
+def recognises(file: NetworkFile) -> bool:
+    return not file.other_kind and any({"from", "to"} <= set(map(_proper, row)) for row in file.first_rows)
+
+
+def read(file: NetworkFile) -> Network:
+    notes: list[str] = []
+    sheet = Sheet(file.path, notes, _proper)
+    sheet.require("from", "to")
+    if {"alpha", "lanes"} <= sheet.columns.keys():
+        raise sheet.error(sheet.header_line, "alpha and lanes mean the same; keep one of them")
+    has_alpha = "alpha" in sheet.columns
+    length, speed = quantity(sheet, "length", "length"), quantity(sheet, "speed", "speed")
+    if has_alpha:
+        lanes, flow = Quantity(sheet.numbers("alpha"), "alpha"), Quantity([None] * len(sheet.rows))
+    else:
+        lanes, flow = quantity(sheet, "lanes", "lanes"), quantity(sheet, "capacity", "")
+    columns = {"length": length, "speed": speed, "lanes": lanes, "capacity": flow}
+    _note_unused(sheet, columns, notes)
+
+    closed = closed_to_cars(sheet, Access(), [False] * len(sheet.rows), notes)
+    is_per_lane = flow.is_per_lane(by_default=False)
+    roads = []
+    for i, (tail, head, name) in enumerate(
+        zip(sheet.names("from"), sheet.names("to"), sheet.texts("name"), strict=True)
+    ):
+        whole = max(flow.values[i] or 0, 0) * ((lanes.values[i] or 1) if is_per_lane else 1)
+        numbers = length.values[i], lanes.values[i], whole or None, speed.values[i]
+        roads.append(Road(f"{file.path}: line {sheet.lines[i]}", tail, head, name, True, *numbers, closed[i]))
+    table = RoadTable(file.path.name, roads, notes, file.all_links)
+
+    lengths, speeds = table.lengths(), table.given_speeds()
+    widths = [road.lanes for road in table.roads]
+    # A kept footpath may have no lane.
+    table.refuse_negative(lanes.heading, [None if r.is_closed and not r.lanes else r.lanes for r in table.roads], True)
+    alphas = table.filled("alpha", widths, "alpha") if has_alpha else capacity.alphas(table, speeds, was_read=False)
+    note_heading(table, "length", length, set(lengths) != {1})
+    note_heading(table, "speed", speed, set(speeds) != {1})
+    note_heading(table, "lanes", lanes, set(alphas) != {1})
+    if flow.heading:
+        table.note(f"{quoted(flow.heading)} is taken to be that of {'one lane' if is_per_lane else 'the whole link'}")
+    return Network(*table.reading(lengths, alphas, speeds))
+
+
+def _proper(heading: str) -> str | None:
     """A unit in brackets, as in "Length (km)", is passed over."""
     word = keys.folded(re.split(r"[(\[]", heading)[0]).replace("α", "alpha")
     return word if word in COLUMNS else None
 
 
-def recognises(file: NetworkFile) -> bool:
-    return any({"from", "to"} <= set(map(recognise, row)) for row in file.first_rows)
-
-
-def read(file: NetworkFile) -> Network:
-    notes: list[str] = []
-    sheet = Sheet(file.path, notes, recognise)
-    sheet.require("from", "to")
-    table = LinkTable(file.path, sheet.lines, sheet.names("from"), sheet.names("to"), notes)
-    others = [name for name in sheet.columns if name not in COLUMNS]
+def _note_unused(sheet: Sheet, columns: dict[str, Quantity], notes: list[str]) -> None:
+    """A heading that is nearly that of a missing column is a slip, and is refused."""
+    used = {*COLUMNS, *(column.heading for column in columns.values()), *access_columns(sheet).values()}
+    found = {*sheet.columns, *(kind for kind, column in columns.items() if column.heading)}
+    others = [name for name in sheet.columns if name not in used]
     for name in others:
-        for near in difflib.get_close_matches(name.casefold(), set(COLUMNS) - sheet.columns.keys(), 1, 0.75):
+        for near in difflib.get_close_matches(name.casefold(), set(COLUMNS).difference(found), 1, 0.75):
             raise sheet.error(sheet.header_line, f"unknown column {quoted(name)}; did you mean {quoted(near)}?")
     if others:
-        table.note(f"the column(s) {join_quoted(others)} are not used")
-    if {"alpha", "lanes"} <= sheet.columns.keys():
-        raise sheet.error(sheet.header_line, "alpha and lanes mean the same; keep one of them")
-
-    def column(name: str, key: str) -> list[float]:
-        values = sheet.numbers(name)
-        table.refuse_negative(name, values, zero_too=True)
-        return table.filled(name, values, key) if name in sheet.columns else [1.0] * len(values)
-
-    alphas = column("lanes" if "lanes" in sheet.columns else "alpha", "alpha")
-    return table.network(
-        (table.lengths(sheet.numbers("length")), alphas, column("speed", "speed")), sheet.texts("name")
-    )
+        notes.append(f"{sheet.path.name}: the column(s) {join_quoted(others)} are not used")

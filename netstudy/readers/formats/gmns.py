@@ -1,80 +1,188 @@
-"""The General Modeling Network Specification: `link.csv`, with `node.csv` and `config.csv` beside it."""
+"""The General Modeling Network Specification: `link.csv`, with `node.csv`, `config.csv` and `use_group.csv`."""
 
+import math
 import re
 import statistics
+from pathlib import Path
+from typing import NamedTuple
 
 from netstudy.base import keys
-from netstudy.errors import quoted
+from netstudy.errors import join_quoted, quoted
 from netstudy.files.spreadsheet import Sheet
-from netstudy.files.text import named_like
+from netstudy.files.text import named_like, read_text
 from netstudy.model.network import Network
-from netstudy.readers.links import LinkTable
+from netstudy.model.roads import capacity
+from netstudy.model.roads.access import Access, words
+from netstudy.model.roads.links import Road
+from netstudy.model.roads.table import Positions, RoadTable
+from netstudy.readers.link_sheet import Quantity, closed_to_cars, note_heading, quantity, squashed
 from netstudy.readers.network_file import NetworkFile
 
 NEEDS = "in GMNS it needs link_id, from_node_id, to_node_id"
 _COLUMNS = (
     *("link_id", "from_node_id", "to_node_id", "directed", "length", "capacity", "free_speed", "lanes"),
-    *("node_id", "x_coord", "y_coord", "node_type", "long_length", "dataset_name"),
+    *("node_id", "x_coord", "y_coord", "node_type", "is_boundary", "is_centroid"),
+    *("long_length", "dataset_name", "use_group", "uses"),
 )
 # Shapefiles cut headings to ten characters.
 _HEADINGS = {name[:size].replace("_", ""): name for name in _COLUMNS for size in (10, None)}
-_DIRECTED = dict.fromkeys(("1", "1.0", "1,0", "true", "t", "yes", "y", ""), True)
-_DIRECTED |= dict.fromkeys(("0", "0.0", "0,0", "false", "f", "no", "n"), False)
+_QUANTITIES = {"length": "length", "lanes": "lanes", "capacity": "capacity", "speed": "free_speed"}
+_YES = ("1", "1.0", "1,0", "true", "t", "yes", "y")
+_NO = ("0", "0.0", "0,0", "false", "f", "no", "n")
+# osm2gmns marks a boundary node that links leave, enter, or both, by 1, -1 and 2.
+_BOUNDARY = (*_YES, "-1", "-1.0", "-1,0", "2", "2.0", "2,0")
 
 
-def recognise(heading: str) -> str | None:
-    without_unit = re.sub(r"(?i)^(length|lanes)\s*[(\[].*", r"\1", heading)
-    return _HEADINGS.get(keys.folded(without_unit).replace("_", ""))
+class Nodes(NamedTuple):
+    listed: frozenset[str]
+    centroids: frozenset[str]
+    external: frozenset[str]
+    positions: Positions
+
+
+_NO_NODES = Nodes(frozenset(), frozenset(), frozenset(), {})
 
 
 def recognises(file: NetworkFile) -> bool:
-    return any({"link_id", "from_node_id"} & set(map(recognise, row)) for row in file.first_rows)
+    return not file.other_kind and any({"link_id", "from_node_id"} & set(map(_proper, row)) for row in file.first_rows)
 
 
 def read(file: NetworkFile) -> Network:
     notes: list[str] = []
-    sheet = Sheet(file.path, notes, recognise)
+    sheet = Sheet(file.path, notes, _proper)
     sheet.require("link_id", "from_node_id", "to_node_id")
-    table = LinkTable(file.path, sheet.lines, sheet.names("from_node_id"), sheet.names("to_node_id"), notes)
-    words = sheet.texts("directed")
-    for line, word in zip(sheet.lines, words, strict=True):
-        if word.casefold() not in _DIRECTED:
-            raise sheet.error(line, f"directed is {quoted(word)}; write true or false")
-    if blank := words.count(""):
+    columns = {kind: quantity(sheet, kind, proper) for kind, proper in _QUANTITIES.items()}
+    node_file = file.node_file([".csv"])
+    nodes = _read_nodes(node_file, notes) if node_file else _NO_NODES
+    table = RoadTable(file.path.name, _roads(sheet, columns, nodes.centroids, notes), notes, file.all_links)
+    if blank := sheet.texts("directed").count(""):
         table.note(f"{blank:,} link(s) with directed left blank count as directed")
-    lengths = table.lengths(sheet.numbers("length"))
-    _note_unit(table, lengths)
-    alphas = table.alphas(sheet.numbers("lanes"), sheet.numbers("capacity"))
-    speeds = table.relative("free_speed", sheet.numbers("free_speed"), "speed")
-    directed = [_DIRECTED[word.casefold()] for word in words]
-    return table.network((lengths, alphas, speeds), sheet.names("link_id"), directed, *_read_nodes(table))
+
+    zones = nodes.centroids | nodes.external
+    lengths, speeds = table.lengths(), table.relative_speeds("free_speed")
+    was_read = not columns["capacity"].is_new and not columns["lanes"].is_new
+    alphas = capacity.alphas(table, speeds, zones, was_read)
+    for kind, numbers in (("length", lengths), ("speed", speeds), ("lanes", alphas)):
+        note_heading(table, kind, columns[kind], set(numbers) != {1})
+    note_heading(table, "capacity", columns["capacity"], changes_numbers=False)  # alphas has seen to that
+    for kind, column in columns.items():
+        if not column.heading and (alike := [h for h in sheet.columns if kind in h.casefold() and h not in _COLUMNS]):
+            table.note(f"the column(s) {join_quoted(alike)} are not used; the one that is read is {_QUANTITIES[kind]}")
+    _note_unit(table, file.path.parent, columns["length"].unit)
+
+    used = {node for road in table.roads for node in (road.tail, road.head)}
+    _note_nodes(table, node_file, nodes, used)
+    if table.open_nodes(zones) != table.open_nodes(_released_zones(file.path.parent)):
+        table.corrections.append("external nodes and centroids are now open ends")
+    return Network(*table.reading(lengths, alphas, speeds, zones, nodes.positions, len(nodes.centroids & used)))
 
 
-def _note_unit(table: LinkTable, lengths: list[float]) -> None:
-    config = named_like(table.path.parent, "config.csv")
-    unit = Sheet(config, table.notes, recognise).texts("long_length")[0] if config else ""
-    median = statistics.median(lengths)
+def _proper(heading: str) -> str | None:
+    without_unit = re.sub(r"(?i)^(length|lanes)\s*[(\[].*", r"\1", heading)
+    return _HEADINGS.get(keys.folded(without_unit).replace("_", ""))
+
+
+def _roads(sheet: Sheet, columns: dict[str, Quantity], centroids: frozenset[str], notes: list[str]) -> list[Road]:
+    lanes = columns["lanes"].values
+    # A column of nothing but zeros was never filled in.
+    has_lanes = any(lanes)
+    access = Access(_use_groups(sheet.path.parent, notes))
+    closed = closed_to_cars(sheet, access, [has_lanes and count == 0 for count in lanes], notes)
+    is_per_lane = columns["capacity"].is_per_lane(by_default=True)
+    ids = (sheet.names(name) for name in ("link_id", "from_node_id", "to_node_id"))
+    roads = []
+    for i, (name, tail, head, directed) in enumerate(zip(*ids, sheet.texts("directed"), strict=True)):
+        if directed.casefold() not in (*_YES, *_NO, ""):
+            raise sheet.error(sheet.lines[i], f"directed is {quoted(directed)}; write true or false")
+        flow = capacity.hourly(columns["capacity"].values[i])
+        if flow is None and (tail in centroids or head in centroids):
+            flow = math.inf
+        elif flow and is_per_lane:
+            flow *= lanes[i] or 1
+        road = Road(
+            f"{sheet.path}: line {sheet.lines[i]}",
+            tail,
+            head,
+            name,
+            is_directed=directed.casefold() not in _NO,
+            length=columns["length"].values[i],
+            lanes=lanes[i],
+            capacity=flow,
+            speed=columns["speed"].values[i],
+            is_closed=closed[i],
+        )
+        roads.append(road)
+    return roads
+
+
+def _use_groups(folder: Path, notes: list[str]) -> dict[str, list[str]]:
+    path = named_like(folder, "use_group.csv")
+    if path is None or "\n" not in read_text(path, []).strip():  # converters write a bare header
+        return {}
+    sheet = Sheet(path, notes, _proper)
+    sheet.require("use_group", "uses")
+    groups: dict[str, list[str]] = {}
+    for group, uses in zip(sheet.texts("use_group"), sheet.texts("uses"), strict=True):
+        groups.setdefault(keys.folded(group), []).extend(words(uses))
+    return groups
+
+
+def _note_unit(table: RoadTable, folder: Path, in_heading: str) -> None:
+    config = named_like(folder, "config.csv")
+    source, unit = "the heading", in_heading
+    if config and not in_heading:
+        source, unit = "config.csv", Sheet(config, table.notes, _proper).texts("long_length")[0]
+    median = statistics.median([road.length for road in table.roads if road.length] or [0])
     if not unit:
         table.note("no config.csv names the unit of length; lengths are taken as they stand")
     elif median > 50 and unit.casefold().startswith(("mi", "k")):
         table.note(
-            f"config.csv says {quoted(unit)}, but the median length is {median:.6g}, which looks like feet or "
+            f"{source} says {quoted(unit)}, but the median length is {median:.6g}, which looks like feet or "
             "metres; lengths are taken as they stand, so set length_scale or base_dx to suit"
         )
     else:
-        table.note(f"config.csv gives the unit of length as {quoted(unit)}")
+        table.note(f"{source} gives the unit of length as {quoted(unit)}")
 
 
-def _read_nodes(table: LinkTable) -> tuple[frozenset[str], dict[str, tuple[float, float]]]:
-    """The zones, which are the centroids, and the coordinates."""
-    path = named_like(table.path.parent, "node.csv")
-    if path is None:
-        return frozenset(), {}
-    sheet = Sheet(path, table.notes, recognise)
+def _read_nodes(path: Path, notes: list[str]) -> Nodes:
+    sheet = Sheet(path, notes, _proper)
+    if "node_id" not in sheet.columns and path.name.casefold() != "node.csv":
+        return _NO_NODES
     sheet.require("node_id")
     nodes = sheet.names("node_id")
-    zones = frozenset(
-        n for n, kind in zip(nodes, sheet.texts("node_type"), strict=True) if kind.casefold() == "centroid"
-    )
-    places = zip(nodes, sheet.numbers("x_coord"), sheet.numbers("y_coord"), strict=True)
-    return zones, {node: (x, y) for node, x, y in places if x is not None and y is not None}
+
+    def having(column: str, values: tuple[str, ...]) -> frozenset[str]:
+        cells = zip(nodes, sheet.texts(column), strict=True)
+        return frozenset(node for node, text in cells if text.casefold() in values or squashed(text) in values)
+
+    def coordinate(*names: str) -> list[float | None]:
+        headings = {squashed(heading): heading for heading in sheet.columns}
+        return sheet.numbers(next((headings[name] for name in names if name in headings), ""))
+
+    centroids = having("node_type", ("centroid", "zone", "zonecentroid")) | having("is_centroid", _YES)
+    external = having("node_type", ("external", "externalstation", "boundary")) | having("is_boundary", _BOUNDARY)
+    xs, ys = coordinate("xcoord", "x", "lon", "longitude"), coordinate("ycoord", "y", "lat", "latitude")
+    positions = {node: (x, y) for node, x, y in zip(nodes, xs, ys, strict=True) if x is not None and y is not None}
+    return Nodes(frozenset(nodes), centroids, external, positions)
+
+
+def _note_nodes(table: RoadTable, path: Path | None, nodes: Nodes, used: set[str]) -> None:
+    if path is None:
+        table.note("no node.csv, so there are no zones, external nodes or coordinates")
+        return
+    if path.name.casefold() != "node.csv":
+        table.note(f"the nodes are those of {quoted(path.name)}")
+    if missing := sorted(used - nodes.listed):
+        table.note(f"{len(missing):,} node(s) are not in {quoted(path.name)} ({join_quoted(missing, 3)})")
+    if external := nodes.external & used:
+        table.note(f"{len(external):,} external or boundary node(s) are open ends")
+
+
+def _released_zones(folder: Path) -> frozenset[str]:
+    """The only zones that the first release knew."""
+    path = named_like(folder, "node.csv")
+    if path is None:
+        return frozenset()
+    sheet = Sheet(path, [], _proper)
+    kinds = zip(sheet.names("node_id"), sheet.texts("node_type"), strict=True)
+    return frozenset(node for node, kind in kinds if kind.casefold() == "centroid")

@@ -7,12 +7,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from netstudy.errors import InputError, quoted
-from netstudy.files.text import named_like, read_text
+from netstudy.files.text import read_text
 from netstudy.model.network import Network
-from netstudy.readers.links import LinkTable
+from netstudy.model.roads import capacity
+from netstudy.model.roads.links import Road
+from netstudy.model.roads.table import Positions, RoadTable
 from netstudy.readers.network_file import NetworkFile
 
-NEEDS = "a TNTP file is named NAME_net.tntp"
+NEEDS = "a TNTP file has <END OF METADATA> or the suffix .tntp"
 # Headers are unreliable, so columns go by position.
 CAPACITY, LENGTH, TIME, SPEED = 2, 3, 4, 7
 _STANDARD_WIDTH = 10
@@ -20,48 +22,88 @@ _NODE = re.compile(r"[0-9]{1,30}(\.0*)?")
 
 
 def recognises(file: NetworkFile) -> bool:
-    return file.path.name.casefold().endswith((".tntp", "_net.txt"))
+    is_named_so = file.path.name.casefold().endswith((".tntp", "_net.txt"))
+    return not file.other_kind and (is_named_so or "<END OF METADATA>" in file.start.upper())
 
 
 def read(file: NetworkFile) -> Network:
     path = file.path
-    notes: list[str] = []
-    metadata, header, texts = _split(read_text(path, notes))
+    metadata, header, texts = _split(file.text)
     if not texts:
         raise InputError(str(path), "there is no link; give the network's _net.tntp file")
+    _refuse_bare_flows_and_nodes(path, metadata, header, texts)
     declared = _whole(metadata, "NUMBER OF LINKS", path)
     rows = _fields(texts, path)
     if declared not in (None, len(rows)):
         problem = f"<NUMBER OF LINKS> is {declared}, but there are {len(rows)}; if the file is whole, mend that line"
         raise InputError(str(path), problem)
+    roads, speed_source = _roads(path, header, rows)
+    table = RoadTable(path.name, roads, file.notes, file.all_links)
+    nodes = {node for road in roads for node in (road.tail, road.head)}
+    zones, zone_count = _zones(table, metadata, nodes, path)
+    lengths, speeds = table.lengths(), table.relative_speeds(speed_source)
+    alphas = capacity.alphas(table, speeds, zones)
+    return Network(*table.reading(lengths, alphas, speeds, zones, _positions(file, table, nodes), zone_count))
+
+
+def _refuse_bare_flows_and_nodes(
+    path: Path, metadata: dict[str, str], header: list[str], texts: dict[int, str]
+) -> None:
+    """Without a header, only the number of columns tells these files from a network."""
+    widths = {len(re.sub("[:;]", " ", text).split()) for text in texts.values()}
+    is_bare = (not metadata or "flow" in path.name.casefold()) and "capacity" not in "".join(header)
+    if is_bare and widths == {3}:
+        raise InputError(str(path), "with three columns this is a table of nodes or flows; give the _net.tntp file")
+    if is_bare and widths == {4}:
+        raise InputError(
+            str(path),
+            "with four unnamed columns this looks like a table of link flows; give the _net.tntp file, "
+            'or if this is it, put the line "~ tail head capacity length" above the rows',
+        )
+
+
+def _roads(path: Path, header: list[str], rows: dict[int, list[str]]) -> tuple[list[Road], str]:
+    """The roads, and where their speeds come from."""
     width = len(next(iter(rows.values())))
+    has_lanes = header[-1:] == ["lanes"]
+    if has_lanes and width <= _STANDARD_WIDTH and len(header) != width:
+        raise InputError(str(path), f"the header ends in lanes but does not name all {width} columns; complete it")
 
     def column(index: int, name: str) -> list[float | None]:
         return [_number(row[index], name, path, line) if index < width else None for line, row in rows.items()]
 
-    tails, heads = ([_node(row[i], path, line) for line, row in rows.items()] for i in (0, 1))
-    table = LinkTable(path, list(rows), tails, heads, notes)
-    has_lanes = header[-1:] == ["lanes"]
-    if has_lanes and width <= _STANDARD_WIDTH and len(header) != width:
-        raise InputError(str(path), f"the header ends in lanes but does not name all {width} columns; complete it")
-    lengths = table.lengths(column(LENGTH, "length"))
-    if math.inf in lengths:
-        raise InputError(f"{path}: line {table.lines[lengths.index(math.inf)]}", "length is inf; give a finite one")
-    alphas = table.alphas(column(width - 1 if has_lanes else width, "lanes"), column(CAPACITY, "capacity"))
-    limits = column(width if has_lanes and width - 1 == SPEED else SPEED, "speed")
-    if 2 * sum(map(bool, limits)) > len(limits):
-        speeds = table.relative("the speed column", limits, "speed")
-    else:
-        times = column(TIME, "free-flow time")
-        table.refuse_negative("free-flow time", times)
-        ratios = [length / time if time else None for length, time in zip(lengths, times, strict=True)]
-        speeds = table.relative("length / free-flow time", ratios, "speed")
+    lengths, capacities = column(LENGTH, "length"), column(CAPACITY, "capacity")
+    lanes = column(width - 1 if has_lanes else width, "lanes")
+    speeds, source = column(width if has_lanes and width - 1 == SPEED else SPEED, "speed"), "the speed column"
+    if 2 * sum(map(bool, speeds)) <= len(speeds):
+        times, source = column(TIME, "free-flow time"), "length / free-flow time"
+        speeds = [length / time if length and time else None for length, time in zip(lengths, times, strict=True)]
+    roads = []
+    for i, (line, row) in enumerate(rows.items()):
+        place = f"{path}: line {line}"
+        if lengths[i] == math.inf:
+            raise InputError(place, "length is inf; give a finite one")
+        # A capacity of 0 is one more placeholder here: these files hold no closed links.
+        flow = math.inf if capacities[i] == 0 else capacity.hourly(capacities[i])
+        tail, head = _node(row[0], path, line), _node(row[1], path, line)
+        roads.append(Road(place, tail, head, length=lengths[i], lanes=lanes[i], capacity=flow, speed=speeds[i]))
+    return roads, source
 
+
+def _zones(table: RoadTable, metadata: dict[str, str], nodes: set[str], path: Path) -> tuple[frozenset[str], int]:
+    """The nodes that traffic may not pass through, and the number of zones, which may be through nodes too."""
     first_through = _whole(metadata, "FIRST THRU NODE", path)
     if first_through is None:
         table.note("no <FIRST THRU NODE>, so traffic may pass through every node")
-    zones = frozenset(node for node in {*tails, *heads} if first_through and int(node) < first_through)
-    return table.network((lengths, alphas, speeds), zones=zones, positions=_read_positions(path, table))
+    closed = frozenset(node for node in nodes if first_through and int(node) < first_through)
+    declared = metadata.get("NUMBER OF ZONES", "")
+    count = int(declared) if re.fullmatch("[0-9]{1,30}", declared) else len(closed)
+    if through := sum(1 <= int(node) <= count for node in nodes - table.open_nodes(closed)):
+        table.note(
+            f"{through:,} of the {count:,} zones are through nodes, so they are vertices where no traffic enters or "
+            f"leaves the network; <FIRST THRU NODE> {count + 1} would make them open ends"
+        )
+    return closed, count
 
 
 def _split(text: str) -> tuple[dict[str, str], list[str], dict[int, str]]:
@@ -125,15 +167,23 @@ def _whole(metadata: dict[str, str], key: str, path: Path) -> int | None:
     return int(metadata[key])
 
 
-def _read_positions(path: Path, table: LinkTable) -> dict[str, tuple[float, float]]:
-    stem = re.sub(r"(?i)_net$", "", path.stem)
-    found = named_like(path.parent, f"{stem}_node.tntp") or named_like(path.parent, f"{stem}_nodes.tntp")
+def _positions(file: NetworkFile, table: RoadTable, nodes: set[str]) -> Positions:
+    """Coordinates are only for drawing, so a fault in their file is noted and stops nothing."""
+    found = file.node_file((".tntp", ".txt", ".csv", ".dat"))
     if found is None:
+        table.note("no node file such as NAME_node.tntp beside it, so there are no coordinates")
         return {}
     positions = {}
-    for i, text in enumerate(read_text(found, table.notes).split("\n")):
-        row = text.replace(";", " ").split()
-        if row and _NODE.fullmatch(row[0]):
-            x, y = (_number(value, "a coordinate", found, i + 1) for value in [*row, "?", "?"][1:3])
-            positions[_node(row[0], found, i + 1)] = (x or 0.0, y or 0.0)
+    try:
+        for line, text in enumerate(read_text(found, table.notes).split("\n"), start=1):
+            row = text.replace(";", " ").split()
+            if row and "," in row[0] and text.count(",") == 2:
+                row = text.replace(",", " ").split()
+            if row and _NODE.fullmatch(row[0]):
+                x, y = (_number(value, "a coordinate", found, line) for value in [*row, "?", "?"][1:3])
+                positions[_node(row[0], found, line)] = (x or 0.0, y or 0.0)
+    except InputError as error:
+        table.note(f"no coordinates are read: {error}")
+        return {}
+    table.note(f"{quoted(found.name)} has coordinates for {len(nodes & positions.keys()):,} of {len(nodes):,} nodes")
     return positions

@@ -1,0 +1,117 @@
+"""The alphas that put the links' greatest flows in the ratio of their capacities.
+
+An edge's flux is speed · α · f(u / α), so its greatest flow is proportional to speed · α.
+"""
+
+import math
+import statistics
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from netstudy.model.roads.links import Road
+from netstudy.model.roads.table import RoadTable
+
+# In vehicles an hour, capacities outside this range are placeholders, such as 1 and 999999 on connectors.
+REAL_CAPACITIES = (1, 99_999)
+
+
+def hourly(capacity: float | None) -> float | None:
+    """A capacity from a road format as `Road` wants it: infinite for a placeholder, and None for 0 or less."""
+    if capacity is None or capacity <= 0:
+        return None
+    return capacity if REAL_CAPACITIES[0] < capacity < REAL_CAPACITIES[1] else math.inf
+
+
+def alphas(
+    table: RoadTable, speeds: Sequence[float], zones: frozenset[str] = frozenset(), was_read: bool = True
+) -> list[float]:
+    """From the capacities if there are any, else the lanes. `was_read`: the first release saw these capacities."""
+    lanes = [road.lanes for road in table.roads]
+    table.refuse_negative("lanes", lanes)
+    known = [(road, speed) for road, speed in zip(table.roads, speeds, strict=True) if _real(road)]
+    if not known:
+        rule = "the number of lanes" if any(lanes) else "1 throughout"
+        table.note(f"no usable capacity, so alpha is {rule}, and a link's greatest flow goes with speed × alpha")
+        return table.filled("lanes", lanes, "alpha")
+    if any(lanes) and not all(lanes):
+        table.note(f"{sum(not count for count in lanes):,} link(s) without a usable lanes value count as one lane")
+
+    typical = statistics.median(_real(road) / (road.lanes or 1) for road, _ in known)
+    unit = typical / statistics.median(speed for _, speed in known)
+    table.note(f"alpha follows the capacities: speed × alpha = 1 stands for a capacity of {unit:.6g}")
+    flows = _greatest_flows(table, typical, table.open_nodes(zones))
+
+    was_by_capacity = was_read and not any(lanes)
+    result = []
+    for road, flow, speed in zip(table.roads, flows, speeds, strict=True):
+        plain = road.lanes or 1.0
+        if _real(road) and was_by_capacity:
+            plain = _real(road) / typical
+        alpha = flow / unit / speed if unit and speed else math.inf
+        if road.capacity == math.inf or (road.is_closed and not _real(road)):
+            alpha = max(alpha, plain)
+        # A store's identity holds every bit of alpha, so rounding must not change one that was right.
+        if math.isclose(alpha, plain, rel_tol=1e-9):
+            alpha = plain
+        else:
+            table.corrections.append("each link's greatest flow now follows the file's capacity")
+        result.append(alpha)
+    return result
+
+
+def _real(road: Road) -> float:
+    """The road's capacity, or 0 if the source does not know it."""
+    return road.capacity if road.capacity and road.capacity < math.inf else 0.0
+
+
+def _greatest_flows(table: RoadTable, typical: float, open_ends: frozenset[str]) -> list[float]:
+    """Each road's capacity, with a stated one for each blank or placeholder. `typical` is that of a lane."""
+    connectors = [road for road in table.roads if road.capacity == math.inf and not road.is_closed]
+    blank = sum(not road.capacity and not road.is_closed for road in table.roads)
+    if connectors:
+        table.note(
+            f"{len(connectors):,} link(s) with a placeholder capacity, such as connectors, are wide enough for "
+            "all that the roads at their ends can bring or take"
+        )
+    if blank:
+        table.note(
+            f"{blank:,} link(s) without a usable capacity value get {typical:.6g} a lane, the median; "
+            "one without lanes gets more if the roads at both its ends carry more"
+        )
+    arriving: dict[str, float] = defaultdict(float)
+    leaving: dict[str, float] = defaultdict(float)
+    for road in table.roads:
+        for tail, head in road.directions():
+            flow = _real(road) or (typical * (road.lanes or 0) if road.capacity != math.inf else 0)
+            arriving[head] += 0 if head in open_ends else flow
+            leaving[tail] += 0 if tail in open_ends else flow
+    joins = [ends for road in connectors for ends in road.directions() if open_ends.isdisjoint(ends)]
+    arriving |= _carried_along(joins, arriving)
+    leaving |= _carried_along([(head, tail) for tail, head in joins], leaving)
+
+    def assumed(road: Road) -> float:
+        if road.is_closed:
+            return 0.0
+        if road.capacity == math.inf:
+            return max(max(arriving[tail], leaving[head]) for tail, head in road.directions())
+        if road.lanes:
+            return typical * road.lanes
+        at_ends = {road.tail: arriving[road.tail], road.head: leaving[road.head]}
+        return max(typical, min((flow for node, flow in at_ends.items() if node not in open_ends), default=0))
+
+    return [_real(road) or assumed(road) for road in table.roads]
+
+
+def _carried_along(joins: Sequence[tuple[str, str]], flows: Mapping[str, float]) -> dict[str, float]:
+    """For each node, the greatest of the `flows` from which a chain of `joins` leads to it."""
+    onward = defaultdict(list)
+    for start, end in joins:
+        onward[start].append(end)
+    reached: dict[str, float] = {}
+    for source in sorted(flows, key=flows.__getitem__, reverse=True):
+        stack = [source]
+        while stack:
+            if (node := stack.pop()) not in reached:
+                reached[node] = flows[source]
+                stack += onward[node]
+    return reached

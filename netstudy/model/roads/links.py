@@ -1,0 +1,68 @@
+"""A link, its name, and the row of a file or edge of a graph that it comes from."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+from netstudy.errors import InputError, quoted
+
+
+class Link(NamedTuple):
+    """One directed edge. An end is open if its node is among the network's `open_nodes`."""
+
+    tail: str
+    head: str
+    length: float = 1.0
+    alpha: float = 1.0
+    speed: float = 1.0
+
+
+class Road(NamedTuple):
+    """What a source says at `place` about one link, or two if it is undirected. None is a blank.
+
+    `capacity` is that of all lanes together, and infinite where the source has a placeholder.
+    """
+
+    place: str
+    tail: str
+    head: str
+    name: str = ""
+    is_directed: bool = True
+    length: float | None = None
+    lanes: float | None = None
+    capacity: float | None = None
+    speed: float | None = None
+    is_closed: bool = False
+
+    def directions(self) -> list[tuple[str, str]]:
+        forward = (self.tail, self.head)
+        return [forward] if self.is_directed else [forward, (self.head, self.tail)]
+
+
+def open_nodes(ends: Collection[tuple[str, str]], zones: frozenset[str]) -> frozenset[str]:
+    """The zones, and the nodes that links only enter or only leave."""
+    tails = {tail for tail, _ in ends}
+    heads = {head for _, head in ends}
+    return frozenset((tails ^ heads) | (zones & tails))
+
+
+def link_names(roads: Iterable[Road]) -> list[list[str]]:
+    """A name for each direction: `tail-head` and `tail-head#2`, or the road's own `name` and `name~`."""
+    pairs: Counter[str] = Counter()
+    taken: set[str] = set()
+
+    def take(road: Road, pair: str, suffix: str) -> str:
+        if road.name:
+            name = road.name + suffix
+        else:
+            pairs[pair] += 1
+            name = pair if pairs[pair] == 1 else f"{pair}#{pairs[pair]}"
+        if name in taken:
+            raise InputError(road.place, f"two links are named {quoted(name)}; rename one")
+        taken.add(name)
+        return name
+
+    return [
+        [take(road, "-".join(ends), suffix) for ends, suffix in zip(road.directions(), ("", "~"), strict=False)]
+        for road in roads
+    ]

@@ -1,0 +1,121 @@
+"""A source's roads, and the steps from them to a network that all readers share."""
+
+import math
+import statistics
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from netstudy.errors import InputError, join_quoted
+from netstudy.model.roads import survey
+from netstudy.model.roads.links import Link, Road, link_names, open_nodes
+
+Column = Sequence[float | None]
+Positions = Mapping[str, tuple[float, float]]
+
+
+class Reading(NamedTuple):
+    """The fields of a `Network`."""
+
+    links: dict[str, Link]
+    zones: frozenset[str]
+    positions: Positions
+    notes: tuple[str, ...]
+    corrections: tuple[str, ...]
+
+
+class RoadTable:
+    """The roads that are open to cars, or with `all_links` all of them. `source` is the name that notes start with."""
+
+    def __init__(self, source: str, roads: Sequence[Road], notes: list[str], all_links: bool) -> None:
+        self.source, self.notes = source, notes
+        self.corrections: list[str] = []
+        # Named before any is left out, so that a name means the same link with and without all_links.
+        named = list(zip(link_names(roads), roads, strict=True))
+        self.names = [names for names, road in named if all_links or not road.is_closed]
+        self.roads = [road for road in roads if all_links or not road.is_closed]
+        if roads and not self.roads:
+            raise InputError(source, "every link is closed to cars; set all_links to keep them")
+        if closed := [names[0] for names, road in named if road.is_closed]:
+            which = f"{len(closed):,} link(s) closed to cars ({join_quoted(closed, 3)})"
+            if all_links:
+                self.note(f"{which} are kept, as all_links asks")
+            else:
+                self.note(f"{which} are left out; all_links keeps them")
+                self.corrections.append("links closed to cars are now left out")
+
+    def note(self, text: str) -> None:
+        self.notes.append(f"{self.source}: {text}")
+
+    def open_nodes(self, zones: frozenset[str]) -> frozenset[str]:
+        return open_nodes([ends for road in self.roads for ends in road.directions()], zones)
+
+    def refuse_negative(self, name: str, column: Column, zero_too: bool = False) -> None:
+        for road, value in zip(self.roads, column, strict=True):
+            if value is not None and (value < 0 or (zero_too and value == 0)):
+                raise InputError(road.place, f"{name} is {value:g}; it must be greater than 0")
+
+    def lengths(self) -> list[float]:
+        column = [road.length for road in self.roads]
+        self.refuse_negative("length", column)
+        blank = column.count(None)
+        if blank == len(column):
+            self.note("no lengths, so each is 1")
+            return [1.0] * blank
+        if blank:
+            self.note(f"{blank:,} blank length(s) count as 0, which needs min_length")
+        return [value or 0.0 for value in column]
+
+    def relative_speeds(self, name: str) -> list[float]:
+        """In units of their median. `name` says where the source has them."""
+        column = [road.speed for road in self.roads]
+        self.refuse_negative(name, column)
+        usable = [value if value and math.isfinite(value) else None for value in column]
+        if not any(usable):
+            self.note(f"no usable {name}, so speed is 1 throughout")
+            return [1.0] * len(column)
+        median = statistics.median(value for value in usable if value)
+        self.note(f"speed is {name} divided by {median:.6g}, the median")
+        return self.filled(name, [value and value / median for value in usable], "speed")
+
+    def given_speeds(self, name: str = "speed") -> list[float]:
+        column = [road.speed for road in self.roads]
+        self.refuse_negative(name, column, zero_too=True)
+        return self.filled(name, column, "speed")
+
+    def filled(self, name: str, column: Column, key: str) -> list[float]:
+        """With 1 for each blank or zero."""
+        missing = sum(not value for value in column)
+        if 0 < missing < len(column):
+            self.note(f"{missing:,} link(s) without a usable {name} value have {key} 1")
+        return [value or 1.0 for value in column]
+
+    def reading(
+        self,
+        lengths: Sequence[float],
+        alphas: Sequence[float],
+        speeds: Sequence[float],
+        zones: frozenset[str] = frozenset(),
+        positions: Positions | None = None,
+        zone_count: int | None = None,
+    ) -> Reading:
+        """`zones` become open ends. `zone_count` is how many zones the source has, if that is another number."""
+        links = {}
+        for road, names, length, alpha, speed in zip(self.roads, self.names, lengths, alphas, speeds, strict=True):
+            if not (0 < alpha < math.inf and 0 < speed < math.inf):
+                raise InputError(road.place, "its capacity or speed is out of all scale with the others; mend it")
+            for name, (tail, head) in zip(names, road.directions(), strict=True):
+                links[name] = Link(tail, head, length, alpha, speed)
+        if undirected := len(links) - len(self.roads):
+            self.note(f"{undirected:,} undirected link(s) became two edges each")
+        nodes = {node for road in self.roads for node in (road.tail, road.head)}
+        zones &= nodes
+        open_ends = self.open_nodes(zones)
+        for doubt in survey.doubts(links.values(), open_ends):
+            self.note(doubt)
+        summary = (
+            f"{self.source}: {len(links):,} edges of length {min(lengths, default=0):g} to "
+            f"{max(lengths, default=0):g} in its own unit; {len(nodes) - len(open_ends):,} vertices; "
+            f"{len(open_ends):,} nodes are open ends; {len(zones) if zone_count is None else zone_count:,} zones"
+        )
+        places = {node: place for node, place in (positions or {}).items() if node in nodes}
+        return Reading(links, zones, places, (summary, *self.notes), tuple(dict.fromkeys(self.corrections)))

@@ -1,0 +1,82 @@
+"""The columns that CSV tables of links have in common, under the headings that people give them."""
+
+import re
+from typing import NamedTuple
+
+from netstudy.errors import join_quoted, quoted
+from netstudy.files.spreadsheet import Sheet
+from netstudy.model.roads.access import TAGS, Access
+from netstudy.model.roads.table import RoadTable
+
+# Headings without spaces and marks, the best first. A unit may follow.
+_NAMES = {
+    "length": ("length", "linklength"),
+    "lanes": ("lanes", "numberoflanes", "numlanes", "nlanes"),
+    "capacity": ("capacity", "lanecapacity", "linkcapacity", "totalcapacity"),
+    "speed": ("freespeed", "freeflowspeed", "speed", "speedlimit"),
+}
+_DISTANCE = r"k?m|(kilo)?met(er|re)s?|mi|miles?|ft|feet|foot|yd|yards?"
+_TIME = r"s|sec|second|min|h|hr|hour"
+_UNITS = {
+    "length": _DISTANCE,
+    "lanes": "",
+    "capacity": rf"((v|veh|vhc|vehicles|pc|pcu|pce)?(p|per)?({_TIME}))?((p|per)?(l|ln|lane))?((p|per)({_TIME}))?",
+    "speed": rf"kph|fps|({_DISTANCE})(p|per)?({_TIME})",
+}
+
+
+class Quantity(NamedTuple):
+    """A column of numbers. `heading` is empty if the file has none, and `is_new` if the first release missed it."""
+
+    values: list[float | None]
+    heading: str = ""
+    unit: str = ""
+    is_new: bool = False
+
+    def is_per_lane(self, by_default: bool) -> bool:
+        heading = squashed(self.heading)
+        if heading.startswith(("link", "total")):
+            return False
+        return by_default or "lane" in heading or heading.endswith(("pl", "ln"))
+
+
+def squashed(heading: str) -> str:
+    return re.sub(r"[\W_]", "", heading.casefold())
+
+
+def quantity(sheet: Sheet, kind: str, proper: str) -> Quantity:
+    """The column `proper` if it has numbers, else the best one that has: `length_m`, or `Speed limit (mph)`."""
+    values = sheet.numbers(proper)
+    if any(value is not None for value in values):
+        return Quantity(values, proper)
+    for name in _NAMES[kind]:
+        for heading in sheet.columns:
+            stem, bracket = [*re.split(r"[(\[]", heading), ""][:2]
+            match = re.fullmatch(rf"{name}(?:in)?(?P<unit>{_UNITS[kind]}|)", squashed(stem))
+            cells = zip(sheet.texts(heading), sheet.lines, strict=True) if match else ()
+            if match and any(sheet.number(*cell) is not None for cell in cells):
+                return Quantity(sheet.numbers(heading), heading, match["unit"] or bracket.strip(" )]"), is_new=True)
+    return Quantity(values)
+
+
+def note_heading(table: RoadTable, kind: str, column: Quantity, changes_numbers: bool) -> None:
+    if column.is_new:
+        table.note(f"the column {quoted(column.heading)} gives the {kind}; no unit is converted")
+        if changes_numbers:
+            table.corrections.append(f"the column {quoted(column.heading)} is now read")
+
+
+def access_columns(sheet: Sheet) -> dict[str, str]:
+    """The headings that say who may use a link, by tag. Shapefiles cut headings to ten characters."""
+    tags = {squashed(tag[:size]): tag for size in (10, None) for tag in TAGS} | {"alloweduse": "allowed_uses"}
+    return {tags[squashed(heading)]: heading for heading in sheet.columns if squashed(heading) in tags}
+
+
+def closed_to_cars(sheet: Sheet, access: Access, has_no_lane: list[bool], notes: list[str]) -> list[bool]:
+    headings = access_columns(sheet)
+    rows = list(zip(has_no_lane, *map(sheet.texts, headings.values()), strict=True))
+    verdicts = {row: access.is_closed(dict(zip(headings, row[1:], strict=True)), row[0]) for row in set(rows)}
+    if access.unknown:
+        uses = join_quoted(sorted(access.unknown))
+        notes.append(f"{sheet.path.name}: links with the unknown use(s) {uses} count as open to cars")
+    return [verdicts[row] for row in rows]
