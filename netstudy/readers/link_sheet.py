@@ -53,9 +53,13 @@ def quantity(sheet: Sheet, kind: str, proper: str) -> Quantity:
         for heading in sheet.columns:
             stem, bracket = [*re.split(r"[(\[]", heading), ""][:2]
             match = re.fullmatch(rf"{name}(?:in)?(?P<unit>{_UNITS[kind]}|)", squashed(stem))
-            cells = zip(sheet.texts(heading), sheet.lines, strict=True) if match else ()
-            if match and any(sheet.number(*cell) is not None for cell in cells):
-                return Quantity(sheet.numbers(heading), heading, match["unit"] or bracket.strip(" )]"), is_new=True)
+            if match is None:
+                continue
+            unit = match["unit"] or bracket.strip(" )]")
+            cells = list(zip(sheet.texts(heading), sheet.lines, strict=True))
+            # Under a unit, "850 m" is meant as a number and gets an error. Elsewhere it may be a class.
+            if any(sheet.number(text, line) is not None or (unit and text[:1].isdigit()) for text, line in cells):
+                return Quantity(sheet.numbers(heading), heading, unit, is_new=True)
     return Quantity(values)
 
 

@@ -156,6 +156,7 @@ def test_forms_of_an_edge_list(tmp_path, text, encoding):
         ("e.csv", EDGE_LIST.replace("b,c", "b,"), "line 3: to is blank"),
         ("e.csv", EDGE_LIST.replace("1.5", "1.5 km"), 'line 2: length is "1.5 km"'),
         ("e.csv", EDGE_LIST.replace("1.5,2", "1.5,0"), "line 2: lanes is 0"),
+        ("e.csv", "from,to,length_m\na,b,80 m\n", 'line 2: length_m is "80 m"'),
         ("e.csv", "source,target\na,b\n", "the header needs from, to"),
     ],
     ids=lambda text: text[-25:],
