@@ -254,3 +254,4 @@ def test_a_plain_graph_keeps_its_names_and_numbers():
     assert network.links == {"in": Link("1", "2", 1, 3, 7), "2-3": Link("2", "3", 1, 0.1, 1)}
     assert not network.corrections
     assert noted(network, "capacity is not used")
+    assert noted(ns.Network.from_networkx(networkx.DiGraph([(1, 2, {"capacity": "high"})])), "capacity is not used")

@@ -27,6 +27,7 @@ def read_graph(graph: Any, all_links: bool) -> Reading:
     edges = list(graph.edges(data=True))
     given = {key for _, _, tags in edges for key, value in tags.items() if not _is_blank(value)}
     is_osm_speed = "speed" not in given and bool({"speed_kph", "maxspeed"} & given)
+    has_capacity = "alpha" not in given and any(_is_numeric(tags.get("capacity")) for _, _, tags in edges)
     access, roads = Access(), []
     for tail, head, tags in edges:
         place = f"graph edge {tail}-{head}"
@@ -40,7 +41,7 @@ def read_graph(graph: Any, all_links: bool) -> Reading:
             is_directed=graph.is_directed(),
             length=1.0 if length is None else length,
             lanes=lanes,
-            capacity=None if "alpha" in given else _capacity(tags, place),
+            capacity=_capacity(tags, place) if has_capacity else None,
             speed=_osm_speed(tags, place) if is_osm_speed else _number(tags, "speed", place),
             is_closed=access.is_closed(tags, has_no_lane=lanes == 0),
         )
@@ -51,6 +52,8 @@ def read_graph(graph: Any, all_links: bool) -> Reading:
     table.corrections += filter(None, graph.graph.get(CORRECTIONS, "").split("; "))
     kept = [tags for (_, _, tags), road in zip(edges, roads, strict=True) if all_links or not road.is_closed]
     _note_assumptions(table, kept, access)
+    if "capacity" in given and not has_capacity:
+        table.note(f"capacity is not used, as {'alpha is given' if 'alpha' in given else 'it is no number'}")
     speeds = table.relative_speeds("speed_kph or maxspeed") if is_osm_speed else table.given_speeds()
     if is_osm_speed and set(speeds) != {1}:
         table.corrections.append("speed_kph and maxspeed are now read")
@@ -77,8 +80,6 @@ def _with_usable_names(roads: list[Road], notes: list[str]) -> list[Road]:
 def _note_assumptions(table: RoadTable, edges: list[Tags], access: Access) -> None:
     if missing := sum(_is_blank(tags.get("length")) for tags in edges):
         table.note(f"{missing:,} link(s) without a length have length 1")
-    if any("alpha" in tags for tags in edges) and any("capacity" in tags for tags in edges):
-        table.note("alpha is given, so capacity is not used")
     counted = [tags for tags in edges if "alpha" not in tags and not _is_blank(tags.get("lanes"))]
     if several := sum(len(words(tags["lanes"])) > 1 for tags in counted):
         table.note(f"{several:,} link(s) with several numbers of lanes have the least of them")
@@ -99,6 +100,12 @@ def _is_blank(value: object) -> bool:
     if isinstance(value, str):
         return value.strip().casefold() in ("", "nan")
     return value is None or (isinstance(value, numbers.Real) and value != value)
+
+
+def _is_numeric(value: object) -> bool:
+    with suppress(ValueError):
+        return isinstance(value, str | numbers.Real) and not math.isnan(float(value))
+    return False
 
 
 def _number(tags: Tags, key: str, place: str) -> float | None:
