@@ -18,6 +18,7 @@ import numpy as np
 from netstudy.base.digest import digest
 from netstudy.identity import own
 from netstudy.identity.fingerprint import Fingerprint
+from netstudy.identity.released_networks import earlier_forms
 
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 _SHOWN_BY_REPR = (type(None), bool, int, float, complex, str, bytes, range, slice, PurePath, enum.Enum)
@@ -60,7 +61,8 @@ def _is_user_module(name: str | None) -> bool:
 class ReleasedFingerprint:
     """Digests of a callable's code and of the values and user code that it reaches, by name."""
 
-    def __init__(self, root: object) -> None:
+    def __init__(self, root: object, network_form: int | None = None) -> None:
+        self._root, self._network_form, self._network_forms = root, network_form, 0
         self.parts: dict[str, str] = {}
         self._modules: set[str] = set()
         self._read: set[int] = set()
@@ -68,6 +70,11 @@ class ReleasedFingerprint:
         # The objects are kept so that their ids are not reused.
         self._described: dict[int, tuple[object, str]] = {}
         self.parts["code"] = digest(self._describe(root, follow=True))
+
+    def variants(self) -> Iterator["ReleasedFingerprint"]:
+        """Itself, then with each form that the networks which it reaches may have had."""
+        yield self
+        yield from (ReleasedFingerprint(self._root, form) for form in range(self._network_forms))
 
     def unseen(self, today: Fingerprint) -> list[str]:
         """What the callable reaches that these digests say nothing of."""
@@ -122,7 +129,11 @@ class ReleasedFingerprint:
         kind, fields = type(value), own.fields_of(value) or vars(value).copy()
         names = _TUPLES.get(kind.__name__) or _ATTRIBUTES[kind.__name__]
         state = {name: fields.pop(name.lstrip("_"), None) for name in names}
-        if kind.__name__ != "Network":  # what a reader keeps besides the links changes no number of an older program
+        if kind.__name__ == "Network":  # what a reader now keeps besides the links changes no number
+            forms = list(earlier_forms(value))
+            self._network_forms = len(forms)
+            state |= {} if self._network_form is None else forms[self._network_form]
+        else:
             state |= {name: member for name, member in fields.items() if not own.is_unset(value, name, member)}
         if kind.__name__ in _TUPLES:
             return repr([self._describe(member) for member in state.values()])

@@ -1,5 +1,6 @@
 """Stores of functions that version 0.1.0 itself has written."""
 
+import dataclasses
 import io
 import json
 import os
@@ -48,8 +49,13 @@ problem = ns.Problem(
 )
 def solving(x): return {"y": ns.solve(problem, 2, lanes=x).history["b-c"].sum() + callable(solve)}
 
+import pathlib
+pathlib.Path("town.csv").write_text("from,to,length\\na,b,1\\nb,c,2.5\\n")
+town = ns.read_network("town.csv")
+def reading(x): return {"y": x * sum(link.length for link in town.links.values())}
+
 def studies(values):
-    found = {f.__name__: ns.Study(f, {"x": values}) for f in (plain, blind, solving)}
+    found = {f.__name__: ns.Study(f, {"x": values}) for f in (plain, blind, solving, reading)}
     return found | {"versioned": ns.Study(plain, {"x": values}, version=3)}
 """
 WRITER = """
@@ -61,6 +67,11 @@ with Client(processes=False, protocol="tcp", host="127.0.0.1", dashboard_address
         study.run(f"{name}.zarr", client=client, progress=False)
 print(json.dumps({f.__name__: str(Fingerprint(f)) for f in (plain, blind, solving)}))
 """
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
 
 
 @pytest.fixture(scope="module")
@@ -109,6 +120,15 @@ def test_a_change_is_refused_by_name(released, load, run, tmp_path, name, old, n
     shutil.copytree(released[0] / f"{name}.zarr", tmp_path / "study.zarr")
     with pytest.raises(ns.NetstudyError, match=f"different study: the function's value of {named} changed\\. "):
         run(load(SCRIPT.replace(old, new))["studies"]([1, 2, 3])[name])
+
+
+def test_a_network_from_a_file_is_the_same_though_its_notes_are_reworded(released, load, run, tmp_path):
+    shutil.copytree(released[0] / "reading.zarr", tmp_path / "study.zarr")
+    with pytest.raises(ns.NetstudyError, match="value of town changed"):
+        run(load(SCRIPT.replace("2.5", "2.6"))["studies"]([1, 2, 3])["reading"])
+    names = load(SCRIPT)
+    names["town"] = dataclasses.replace(names["town"], notes=("town.csv: other words",))
+    assert run(names["studies"]([1, 2, 3])["reading"]).run.values.tolist() == [0, 0, 1]
 
 
 def test_once_taken_over_it_is_checked_in_full(released, load, run, tmp_path):

@@ -89,8 +89,13 @@ class FunctionTask(Task):
         return today
 
     def _since_release(self, stored: Mapping[str, str], today: Mapping[str, str]) -> Difference:
-        parts = {PREFIX + key: text for key, text in self._released.parts.items()}
-        changed = [key for key in {**stored, **parts} if key.startswith(PREFIX) and stored.get(key) != parts.get(key)]
+        for variant in self._released.variants():
+            parts = {PREFIX + key: text for key, text in variant.parts.items()}
+            changed = [
+                key for key in {**stored, **parts} if key.startswith(PREFIX) and stored.get(key) != parts.get(key)
+            ]
+            if not changed:
+                break
         if changed or stored[PYTHON] != python_version():
             return Difference([key for key in changed if key in stored and key in today] or [PREFIX + "code"], [])
         unseen = self._released.unseen(self._fingerprint)
