@@ -97,6 +97,14 @@ def test_a_module_imported_inside_that_cannot_be_sent_is_left_to_the_workers(loa
     assert "model cannot be sent to the workers" in capsys.readouterr().err
 
 
+def test_a_numba_function_gets_todays_values_of_the_users_modules(load):
+    names = load("import numba, m\n@numba.njit\ndef g(a): return m.K*a\ndef f(a): return g(a)", {"m.py": "K = 2"})
+    names["m"].K = 3
+    arrived = pickle.loads(pack(ns.Study(names["f"], {"a": [1]})._task)).function
+    names["m"].K = 4
+    assert arrived(a=1) == 3
+
+
 def test_another_python_is_no_change_where_the_source_is_known(run, load, monkeypatch):
     def study(values, known):
         bytecode.bytecode_digest.cache_clear()

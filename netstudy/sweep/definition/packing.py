@@ -4,6 +4,7 @@ import functools
 import io
 import sys
 import types
+import uuid
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -43,6 +44,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         self.complete = complete
         self.from_files: set[str] = set()
         self._needs_names = self._has_imports = False
+        self._suffix = uuid.uuid4().hex
         self._importer = unpacking.Importer()
         # Functions share their module's globals and their cells as they do here. The key is the original's id.
         self._shells: dict[int, _Call] = {}
@@ -58,12 +60,18 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return functools.cached_property, (value.func,), {"attrname": value.attrname}
         if isinstance(value, types.ModuleType):
             return self._module(value)
+        if type(value).__name__ == "_CustomPickled" and type(value).__module__.startswith("numba."):
+            return type(value), (value.ctor, self._renamed(value.states))
         if _would_change_class(type(value)):
             return object.__new__, (type(value),), *value.__reduce_ex__(4)[2:]
         recipe = super().reducer_override(value)
         if isinstance(value, types.FunctionType) and recipe is not NotImplemented:
             return self._function(value, recipe)
         return recipe
+
+    def _renamed(self, states: dict[str, Any]) -> dict[str, Any]:
+        """Numba would pickle a function apart, with modules by name, and a worker would reuse it by its uuid."""
+        return states | {"uuid": states["uuid"] + self._suffix} if "uuid" in states else states
 
     def _is_sent(self, value: object) -> bool:
         """Whether this is a module that goes by value."""
