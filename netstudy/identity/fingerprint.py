@@ -4,11 +4,13 @@ The loaded code is read, and not just the source file, which may have been edite
 """
 
 import functools
+import sys
 from collections import defaultdict
 
 from netstudy.base.digest import digest
-from netstudy.identity import origins
+from netstudy.identity import origins, source
 from netstudy.identity.graph import Graph, Shape, View, text_of
+from netstudy.identity.plain import plain_text
 from netstudy.identity.walk import Walk
 
 
@@ -54,6 +56,19 @@ class Fingerprint:
     def has_loose_order(self) -> bool:
         """Whether it reaches a dict whose order is left out of the usual view."""
         return any(node.shape is Shape.MAPPING and len(node.children) > 2 for node in self.walk.nodes)
+
+    def written_orders(self) -> dict[str, str]:
+        """For each dict that the source spells out, so that its order is no accident: digests of its keys and order."""
+        if not self.walk.iterates:
+            return {}
+        code = [*(value for _, value in self.walk.user_code), *map(sys.modules.get, self.modules - {"__main__"})]
+        texts = {text for value in code for text in source.texts_around(value)}
+        written = {tuple(map(plain_text, keys)) for text in texts for keys in source.written_keys(text)}
+        orders = defaultdict(set)
+        for node in self.walk.nodes:
+            if node.shape is Shape.MAPPING and (keys := tuple(node.children[::2])) in written:
+                orders[digest(repr(sorted(keys)))].add(keys)
+        return {keys: digest(repr(sorted(found))) for keys, found in sorted(orders.items())}
 
     def cache_entries(self) -> dict[str, dict[str, str]]:
         """For each variable that the code fills itself, digests of its keys and their values."""

@@ -1,4 +1,4 @@
-"""What any object other than a function, class or module is made of. For most, that is what a pickle would hold."""
+"""What anything but the user's code is made of. For most objects, that is what a pickle would hold."""
 
 import enum
 import functools
@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from netstudy.identity import own
+from netstudy.identity import own, scopes
 from netstudy.identity.classes import NOTES
 from netstudy.identity.graph import Shape
 from netstudy.identity.origins import is_compiled, is_user_module, public_name
@@ -189,3 +189,15 @@ def _global(value: Any, name: str) -> Contents:
     if is_user_module(type(value).__module__):
         return Contents(f"the one {name}", [type(value), getattr(value, "__dict__", None)])
     raise IncomparableError("it does not show what it holds")
+
+
+def made_by_library(function: types.FunctionType, home: str) -> Contents:
+    """A function that an installed package has made on request, as a decorator does: by its maker and its values."""
+    if home == "functools" and hasattr(function, "registry"):  # the rest of a singledispatch is its cache
+        return Contents("dispatching", [dict(function.registry)])
+    package, code = home.partition(".")[0], function.__code__
+    values = [value for name, value in scopes.outer_values(function) if name in code.co_freevars]
+    # Its name does not tell one lambda from the next, nor code that was made from text.
+    is_anonymous = code.co_name == "<lambda>" or code.co_filename.startswith("<")
+    parts = [values, sorted(scopes.defaults(function).items()), vars(function), code if is_anonymous else None]
+    return Contents(f"{package} {code.co_qualname}", parts, package=package)

@@ -10,6 +10,7 @@ from netstudy.identity.graph import View
 PYTHON = "Python (whose bytecode is compared)"
 PREFIX = "the function's "
 _BY_SOURCE, _ORDER, _CACHE = "by its source, ", "with the order of dicts, ", "entries of the cache "
+_WRITTEN = "order of the dicts that are spelt out"
 _MOST_ENTRIES = 100
 
 
@@ -39,8 +40,9 @@ def record_of(fingerprint: Fingerprint) -> Record:
         in_order = fingerprint.parts(View(order=True)), fingerprint.parts(View(by_source=True, order=True))
         for key in in_order[0]:
             details[_ORDER + PREFIX + key] = " ".join(parts[key] for parts in in_order)
+        details[_WRITTEN] = _listed(fingerprint.written_orders())
     for name, cached in fingerprint.cache_entries().items():
-        details[_CACHE + name] = " ".join([f"{key}:{value}" for key, value in cached.items()][:_MOST_ENTRIES])
+        details[_CACHE + name] = _listed(cached)
     return Record({PYTHON: python_version()} | entries, details)
 
 
@@ -48,7 +50,11 @@ def compare(stored: Record, today: Record) -> Difference:
     keys = [key for key in stored.entries | today.entries if key.startswith(PREFIX)]
     changed = [key for key in keys if not _is_same(stored, today, key)]
     notes = []
-    if reordered := [key.removeprefix(PREFIX).removeprefix("value of ") for key in keys if _moved(stored, today, key)]:
+    moved = [key for key in keys if key not in changed and _moved(stored, today, key)]
+    if _contradict(_entries(stored.details, _WRITTEN), _entries(today.details, _WRITTEN)):
+        changed += moved
+    elif moved:
+        reordered = [key.removeprefix(PREFIX).removeprefix("value of ") for key in moved]
         notes.append(
             f"a dict in {', '.join(reordered)} has its items in another order than for the stored cases, as one made "
             "from a set may. They are kept; if that order decides the results, use overwrite=True"
@@ -76,6 +82,10 @@ def _is_same(stored: Record, today: Record, key: str) -> bool:
 def _moved(stored: Record, today: Record, key: str) -> bool:
     old, new = (set(record.details.get(_ORDER + key, "").split()) for record in (stored, today))
     return bool(old and new and old.isdisjoint(new))
+
+
+def _listed(entries: Mapping[str, str]) -> str:
+    return " ".join([f"{key}:{value}" for key, value in entries.items()][:_MOST_ENTRIES])
 
 
 def _entries(details: Mapping[str, str], key: str) -> dict[str, str]:

@@ -46,15 +46,18 @@ def _proven_digest(code: types.CodeType, qualified: str, text: str) -> str | Non
     return None
 
 
-@functools.lru_cache(maxsize=32)
-def _functions_in(text: str) -> dict[str, list[Function]]:
+def _tree(text: str) -> ast.Module:
     try:
         with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(text)
+            return ast.parse(text)
     except (SyntaxError, ValueError, RecursionError):
-        return {}
+        return ast.Module([], [])
+
+
+@functools.lru_cache(maxsize=32)
+def _functions_in(text: str) -> dict[str, list[Function]]:
     found = defaultdict(list)
-    for node in ast.walk(tree):
+    for node in ast.walk(_tree(text)):
         if isinstance(node, Function):
             found[getattr(node, "name", "<lambda>")].append(node)
     return found
@@ -110,3 +113,24 @@ def _text(node: object) -> str:
 
 def _is_docstring(node: object) -> bool:
     return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+
+
+@functools.lru_cache(maxsize=256)
+def written_keys(text: str) -> set[tuple[object, ...]]:
+    """The keys, in order, of each dict that the text spells out."""
+    found: set[tuple[object, ...]] = set()
+    for node in ast.walk(_tree(text)):
+        if isinstance(node, ast.Dict):
+            found.add(tuple(key.value if isinstance(key, ast.Constant) else ... for key in node.keys))
+        elif isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id == "dict":
+            found.add(tuple(keyword.arg for keyword in node.keywords))
+    return found
+
+
+def texts_around(code: object) -> list[str]:
+    """The file of a function or a module; in a notebook, the cells that have been run."""
+    if isinstance(code, types.ModuleType):
+        return ["".join(linecache.getlines(vars(code).get("__file__") or ""))]
+    if not isinstance(code, types.FunctionType):
+        return []
+    return ["".join(linecache.getlines(code.__code__.co_filename)), *code.__globals__.get("_ih", ())]

@@ -11,7 +11,7 @@ from typing import Any
 from netstudy.identity import classes, origins, randomness, scopes
 from netstudy.identity.bytecode import bytecode_digest
 from netstudy.identity.graph import Child, Node, Shape
-from netstudy.identity.objects import Contents, IncomparableError, Reduced, contents_of, named
+from netstudy.identity.objects import Contents, IncomparableError, Reduced, contents_of, made_by_library, named
 from netstudy.identity.plain import plain_text
 from netstudy.identity.source import source_digest
 from netstudy.identity.uses import Chain, Uses, uses_of
@@ -114,7 +114,7 @@ class Walk:
         if origins.is_user_module(function.__module__):  # a decorator's wrapper has the name of what it wraps
             self.modules |= {function.__module__} & sys.modules.keys()
         if not self._is_users(function, home):
-            return self._from(_made_by_library(function, str(home)))
+            return self._from(made_by_library(function, str(home)))
         uses = uses_of(code)
         self.iterates |= uses.iterates
         defaults = self._attributes(scopes.defaults(function), uses.caches)
@@ -222,15 +222,3 @@ class Walk:
             return self._is_repeat(vars(value)[name], member.func(copy.copy(value)))
         except Exception:
             return False
-
-
-def _made_by_library(function: types.FunctionType, home: str) -> Contents:
-    """A function that an installed package has made on request, as a decorator does: by its maker and its values."""
-    if home == "functools" and hasattr(function, "registry"):  # the rest of a singledispatch is its cache
-        return Contents("dispatching", [dict(function.registry)])
-    package, code = home.partition(".")[0], function.__code__
-    values = [value for name, value in scopes.outer_values(function) if name in code.co_freevars]
-    # Its name does not tell one lambda from the next, nor code that was made from text.
-    is_anonymous = code.co_name == "<lambda>" or code.co_filename.startswith("<")
-    parts = [values, sorted(scopes.defaults(function).items()), vars(function), code if is_anonymous else None]
-    return Contents(f"{package} {code.co_qualname}", parts, package=package)

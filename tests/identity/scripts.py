@@ -58,6 +58,7 @@ CODE = {
     "OrderedDict": "import collections\nd = collections.OrderedDict(a=1, b=2)\nd.move_to_end('ab'[§ - 2])\n"
     "def f(x): return [d[k] for k in d][0]",
     "first of a dict": "d = dict([('a', 1), ('b', 2)][::2*§ - 5])\ndef f(x): return next(iter(d.values()))",
+    "loop over a dict": "d = [{'a': 1, 'b': 2}, dict(b=2, a=1)][§ - 2]\ndef f(x): return [d[k] for k in d][0]",
     "list or tuple": "v = [[1], (1,)][§ - 2]\ndef f(x): return isinstance(v, list)",
     "function attribute": "def g(x): return g.gain*x\ng.gain = §\ndef f(x): return g(x)",
     "swapped closures": "def make(k): return lambda: k\na, b = make(§), make(5 - §)\ndef f(x): return a() - b()",

@@ -77,7 +77,7 @@ class FunctionTask(Task):
             changed, notes = self._since_release(stored, today[""])
         for key in changed:
             if key in stored:
-                # A cache is no part of its entry's digest, so there a made-up one must show the change.
+                # Caches and the order of dicts are no part of the digest, so there a made-up one must show the change.
                 today[""][key] = stored[key] if stored[key] != today[""].get(key) else digest(stored[key])
             else:
                 today[""].pop(key, None)
