@@ -61,7 +61,7 @@ def _is_user_module(name: str | None) -> bool:
 class ReleasedFingerprint:
     """Digests of a callable's code and of the values and user code that it reaches, by name."""
 
-    def __init__(self, root: object, network_form: int | None = None) -> None:
+    def __init__(self, root: object, network_form: int = 0) -> None:
         self._root, self._network_form, self._network_forms = root, network_form, 0
         self.parts: dict[str, str] = {}
         self._modules: set[str] = set()
@@ -72,9 +72,9 @@ class ReleasedFingerprint:
         self.parts["code"] = digest(self._describe(root, follow=True))
 
     def variants(self) -> Iterator["ReleasedFingerprint"]:
-        """Itself, then with each form that the networks which it reaches may have had."""
+        """Itself, then with each other form that the networks which it reaches may have had."""
         yield self
-        yield from (ReleasedFingerprint(self._root, form) for form in range(self._network_forms))
+        yield from (ReleasedFingerprint(self._root, form) for form in range(1, self._network_forms))
 
     def unseen(self, today: Fingerprint) -> list[str]:
         """What the callable reaches that these digests say nothing of."""
@@ -132,7 +132,7 @@ class ReleasedFingerprint:
         if kind.__name__ == "Network":  # what a reader now keeps besides the links changes no number
             forms = list(earlier_forms(value))
             self._network_forms = len(forms)
-            state |= {} if self._network_form is None else forms[self._network_form]
+            state |= forms[self._network_form]
         else:
             state |= {name: member for name, member in fields.items() if not own.is_unset(value, name, member)}
         if kind.__name__ in _TUPLES:

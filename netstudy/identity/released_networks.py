@@ -15,7 +15,7 @@ _AFTER = re.compile(r": (speed is |no usable .* so speed|no <FIRST|.* (have spee
 
 
 def earlier_forms(network: Any) -> Iterator[dict[str, object]]:
-    """Ways in which its notes and coordinates may have differed then, always as many."""
+    """What its notes and coordinates may have been then: the likeliest first, and always as many."""
     file = network.notes[0].partition(": ")[0] if network.notes else ""
     before, after = ([note for note in network.notes if kept.search(note)] for kept in (_BEFORE, _AFTER))
     capacity = re.search(r"a capacity of ([\d.e+]+)", " ".join(network.notes))
@@ -24,10 +24,15 @@ def earlier_forms(network: Any) -> Iterator[dict[str, object]]:
         "no usable capacity, so alpha is 1 throughout",
         f"alpha is capacity divided by {capacity and capacity[1]}, the median",
     ]
+    summary = f"{file}: {_summary(network)}"
+    middles = [[], *([f"{file}: {note}"] for note in on_alpha)]
+    wordings = [(summary, *before, *middle, *after) for middle in middles]
+    # A graph had no notes, and a network made by hand has those that it was given.
+    others = [(), network.notes] if file == "graph" else [network.notes, ()]
+    is_from_file = file not in ("", "graph") and " edges of length " in network.notes[0]
+    wordings = wordings + others if is_from_file else others + wordings
     for positions in (network.positions, dict[str, object]()):  # more files of coordinates are found now
-        yield {"positions": positions, "notes": ()}
-        for middle in ([], *([f"{file}: {note}"] for note in on_alpha)):
-            yield {"positions": positions, "notes": (f"{file}: {_summary(network)}", *before, *middle, *after)}
+        yield from ({"positions": positions, "notes": notes} for notes in wordings)
 
 
 def _summary(network: Any) -> str:
