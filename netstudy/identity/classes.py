@@ -16,7 +16,7 @@ _BOOKKEEPING = NOTES | {
     *("__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "__static_attributes__", "__classdictcell__"),
     *("__annotations_cache__", "__orig_bases__", "__parameters__", "__match_args__", "__abstractmethods__"),
     *("_abc_impl", "_is_protocol", "_is_runtime_protocol", "__protocol_attrs__", "__non_callable_proto_members__"),
-    *("__dataclass_fields__", "__dataclass_params__"),
+    *("__callable_proto_members_only__", "__dataclass_fields__", "__dataclass_params__"),
     # Pydantic derives these from a model's fields and decorators, and puts addresses into them.
     *("__pydantic_core_schema__", "__pydantic_validator__", "__pydantic_serializer__", "__pydantic_decorators__"),
     *("__pydantic_parent_namespace__", "__pydantic_setattr_handlers__"),
