@@ -13,9 +13,12 @@ from netstudy.analysis.tables.contents import tables_of
 from netstudy.analysis.tables.formats import shown
 from netstudy.store.labels import case_text, label_text
 from netstudy.store.location import Location
+from netstudy.store.reader import StoreReader
 from netstudy.version import __version__
 
 MOST_FAILURES = 50
+# What a case did if this result of it is false.
+_FLAGS = {"monotone": "left the convergence theory", "physical": "left the range from 0 to the jam density"}
 
 
 def report_page(stores: Sequence[Location]) -> str:
@@ -40,9 +43,22 @@ def _study(location: Location) -> dict[str, Any]:
     return {
         "title": store.manifest.title or location.stem,
         "store": store,
+        "notes": _notes(store),
         "failures": store.failures(MOST_FAILURES),
         "axes": {name: labels[axis.order()].tolist() for axis in store.axes for name, labels in axis.columns.items()},
         "definition": {key: text for section in store.manifest.definition.values() for key, text in section.items()},
         "tables": tables_of([location]),
         "figures": figures,
     }
+
+
+def _notes(store: StoreReader) -> list[str]:
+    """What was assumed in reading the study, and what its cases ran into."""
+    notes, manifest = store.notes(), store.manifest
+    has_network = any(key.startswith("network") for key in manifest.definition[""])
+    if manifest.is_of_a_problem and has_network and not any("notes" in run for run in manifest.runs):
+        notes.append("This store is older than the record of what was assumed in reading its network")
+    for flag, what in _FLAGS.items() if manifest.is_of_a_problem and manifest.variables else ():
+        if count := (store.result(flag) == 0).sum():
+            notes.append(f"{count:,} case(s) {what}: {flag} is false")
+    return notes

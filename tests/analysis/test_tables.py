@@ -87,3 +87,13 @@ def test_a_whole_number_selects_only_itself():
     assert matching("seed", seeds, str(2**53 + 1)).tolist() == [False, True, False]
     with pytest.raises(ns.NetstudyError, match="no label"):
         matching("seed", seeds, 10**10 + 1)
+
+
+def test_the_report_shows_what_a_run_noted(run, cli, tmp_path):
+    (tmp_path / "cases.csv").write_text("a,<b>remark\n2,two\n")
+    problem = ns.Problem(flux="u*(1 - u)", edges={"e": {}}, initial="x/a + 0.2", t_end=0.1, level=2)
+    run(ns.Study(problem, {"row": {"csv": tmp_path / "cases.csv"}}, fields=False))
+    cli("report", "study.zarr")
+    notes = re.findall("<li>(.*)</li>", (tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert "cases.csv: the column &#34;&lt;b&gt;remark&#34; is not used" in notes
+    assert "1 case(s) left the convergence theory: monotone is false" in notes
