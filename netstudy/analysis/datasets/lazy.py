@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from netstudy.analysis.datasets.cell_size import ORDER_DX, CellSize, largest_dx, order_dx
+from netstudy.analysis.datasets.geometry import Geometry
 from netstudy.analysis.datasets.selection import Selection, check_names, matching, selected_positions
 from netstudy.errors import InputError, StoreError
 from netstudy.store.chunks import corner
@@ -76,6 +77,20 @@ def field_if_run(store: StoreReader, name: str, labels: Selection) -> xr.DataArr
 def network_table(store: StoreReader) -> dict[str, Array]:
     names = [name for name in store.location.names(NETWORK) if not name.startswith("zarr.")]
     return {name: store.variable(f"{NETWORK}/{name}").values for name in names}
+
+
+def geometry_of(store: StoreReader, data: xr.Dataset | xr.DataArray) -> Geometry:
+    """For the cases that `data` has the labels of."""
+    names = [name for axis in store.axes for name in axis.columns if name in data.coords]
+    labels = xr.broadcast(*(data[name] for name in names))
+    return Geometry(store, {name: label.values.squeeze() for name, label in zip(names, labels, strict=True)})
+
+
+def is_at_t_end(store: StoreReader | None, data: xr.Dataset | xr.DataArray) -> bool:
+    """Whether the one time of `data` is the end of all its cases. Cases with different ends can share their times."""
+    t_end = geometry_of(store, data).setting("t_end") if store else np.asarray(np.nan)
+    t_end = np.where(np.isnan(t_end), data["time"].attrs.get("t_end", np.nan), t_end)
+    return bool(np.allclose(data["time"].item(), t_end, rtol=1e-12, atol=0))
 
 
 def source_of(dataset: xr.Dataset) -> StoreReader:

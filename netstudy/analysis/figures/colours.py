@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 
 from netstudy.analysis.datasets.cells import edge_spans
-from netstudy.analysis.datasets.geometry import Geometry
-from netstudy.analysis.datasets.lazy import SOURCE, source_of
+from netstudy.analysis.datasets.lazy import SOURCE, geometry_of, source_of
 from netstudy.store.labels import Array
 
 
@@ -21,7 +20,8 @@ class Scale(NamedTuple):
 
 def colour_scale(fields: xr.Dataset, edges: Collection[str]) -> Scale:
     """u/α if the α of `edges` differ, so that a full narrow road is brighter than an empty wide one."""
-    spans, known = edge_spans(fields), _alphas(fields)
+    spans = edge_spans(fields)
+    known = geometry_of(source_of(fields), fields).alphas() if SOURCE in fields.encoding else {}
     alphas = np.array([known.get(edge, np.nan) for edge in edges])
     divisors = np.ones(fields.sizes["cell"])
     if len(edges) == 1 or np.allclose(alphas, alphas[0], rtol=1e-12, atol=0):
@@ -31,12 +31,3 @@ def colour_scale(fields: xr.Dataset, edges: Collection[str]) -> Scale:
     for edge in edges:
         divisors[spans[edge]] = known[edge]
     return Scale(divisors, "u/α")
-
-
-def _alphas(fields: xr.Dataset) -> dict[str, float]:
-    """By edge, for the one case that `fields` holds."""
-    if SOURCE not in fields.encoding:
-        return {}
-    store = source_of(fields)
-    names = [name for axis in store.axes for name in axis.columns if name in fields.coords]
-    return Geometry(store, {name: fields[name].values.squeeze() for name in names}).alphas()

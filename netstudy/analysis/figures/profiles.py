@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from netstudy.analysis.datasets.cells import edge_spans, faces
-from netstudy.analysis.datasets.lazy import SOURCE, field_if_run, source_of
+from netstudy.analysis.datasets.lazy import SOURCE, field_if_run, is_at_t_end, source_of
 from netstudy.analysis.figures import style
 from netstudy.analysis.figures.colours import colour_scale
 from netstudy.errors import InputError
@@ -84,7 +84,7 @@ def plot_profiles(fields: xr.Dataset, edges: Sequence[str] | None, ax: Figure | 
 
 def _reference(case: xr.Dataset) -> xr.DataArray | None:
     """The reference at t_end, from the finest level that has it."""
-    if "u_reference" not in case or case["time"].item() != case["time"].attrs.get("t_end"):
+    if "u_reference" not in case or not is_at_t_end(case.encoding.get(SOURCE), case):
         return None
     axes = {axis.name: axis for axis in source_of(case).axes} if SOURCE in case.encoding else {}
     if "level" in axes and all(name in case.coords for name in axes):

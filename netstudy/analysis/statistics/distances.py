@@ -8,7 +8,7 @@ import xarray as xr
 
 from netstudy.analysis.datasets.cell_size import ORDER_DX
 from netstudy.analysis.datasets.cells import edge_spans, faces
-from netstudy.analysis.datasets.lazy import field_if_run, source_of
+from netstudy.analysis.datasets.lazy import field_if_run, is_at_t_end, source_of
 from netstudy.errors import InputError
 
 
@@ -45,8 +45,7 @@ def self_convergence(dataset: xr.Dataset) -> xr.DataArray:
         missing = blank.isel({dim: 0 for dim in ("level", *split) if dim in blank.dims}).reset_coords(drop=True)
         fields = [field_if_run(store, "u", labels | {"level": level}) for level in dataset["level"].values.tolist()]
         profiles = [None if u is None else u.isel(time=-1).sel(inner) for u in fields]
-        times = (u["time"] for u in profiles if u is not None)
-        early_times.update(time.item() for time in times if time.item() != time.attrs["t_end"])
+        early_times.update(u["time"].item() for u in profiles if u is not None and not is_at_t_end(store, u))
         pairs = itertools.pairwise([*profiles, None])
         distances = [missing if a is None or b is None else l1_distance(a, b) for a, b in pairs]
         return xr.concat(distances, "level", join="exact")

@@ -1,4 +1,4 @@
-"""Colour says how full an edge is, and a map says what it invented."""
+"""Figures of one case: colour says how full an edge is, and nothing is drawn as what it is not."""
 
 import shutil
 
@@ -52,3 +52,13 @@ def test_a_network_with_swept_alpha_and_some_coordinates(run, tmp_path, placed, 
 
     shutil.rmtree(store / "network/alpha_formula")  # as in an older store
     assert shown(ns.open_fields(store).netstudy.plot_network)[:2] == ([0.9, 1], "u (α is not known here)")
+
+
+def test_the_reference_is_drawn_only_at_the_cases_own_end(run, tmp_path):
+    problem = ns.Problem(flux="0", edges={"e": {}}, initial=1, exact=1, reference="exact", t_end="2*T", times=[1])
+    dataset = run(ns.Study(problem, {"T": [0.5, 1], "level": [1, 2]}))
+    fields = ns.open_fields(tmp_path / "study.zarr", level=1)
+    panels = [fields.sel(T=T).netstudy.plot_profiles(ax=[Figure().add_subplot()])[0] for T in (0.5, 1)]
+    assert [len(panel.lines) for panel in panels] == [1, 0]
+    with pytest.warns(UserWarning, match="t = 1, and not at t_end"):
+        dataset.netstudy.self_convergence()
