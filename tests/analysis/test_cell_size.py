@@ -45,6 +45,10 @@ def test_an_idle_short_edge_changes_no_order(run, cli):
     assert errors.dx.sel(level=7) == 0.0115
     assert expected == pytest.approx(1, abs=0.2)
     np.testing.assert_allclose(errors.netstudy.eoc()[1:], expected)
+    squared = xr.apply_ufunc(np.square, errors, keep_attrs=False)
+    np.testing.assert_allclose(squared.netstudy.eoc()[1:], 2 * expected)
+    own = errors.assign_coords(dx=("level", 0.25**errors.level.values))
+    np.testing.assert_allclose(own.netstudy.eoc()[1:], expected / 2)
     assert errors.netstudy.fit_order().order == pytest.approx(np.polyfit(errors.level, -np.log2(errors), 1)[0])
     assert errors.copy(data=5 + 0.5**errors.level.values).netstudy.richardson().value == pytest.approx(5)
     rows = list(csv.reader(io.StringIO(cli("table", "study.zarr", "--format", "csv", "--sel", "L=0.0115").stdout)))

@@ -14,7 +14,7 @@ from netstudy.store.reader import StoreReader
 
 # The name of its coordinate, which no parameter can have.
 ORDER_DX = "order-dx"
-NOMINAL = "nominal Δx"
+LARGEST, NOMINAL = "largest Δx", "nominal Δx"
 
 
 class CellSize(NamedTuple):
@@ -32,7 +32,7 @@ class CellSize(NamedTuple):
 def largest_dx(store: StoreReader) -> CellSize:
     """The stored `dx` of a problem, along the axes that change the mesh."""
     dims = [axis.name for axis in store.axes if axis.name in store.manifest.split]
-    return CellSize(dims, _by_mesh(store, store.result("dx")), "largest Δx")
+    return CellSize(dims, _by_mesh(store, store.result("dx")), LARGEST)
 
 
 def order_dx(store: StoreReader) -> CellSize | None:

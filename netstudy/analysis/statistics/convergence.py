@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import xarray as xr
 
-from netstudy.analysis.datasets.cell_size import ORDER_DX
+from netstudy.analysis.datasets.cell_size import LARGEST, ORDER_DX
 from netstudy.analysis.statistics import orders
 from netstudy.errors import InputError
 
@@ -18,12 +18,19 @@ def cell_size(values: xr.DataArray, dim: str, dx: Sizes) -> xr.DataArray:
     """The given sizes, else the store's, else 2^-level."""
     if dim not in values.dims:
         raise InputError("dim", f"there is no dimension {dim}; name the one that refines with dim=, and give dx=")
-    for name in (ORDER_DX, "dx"):
+    for name in ("dx",) if _has_own_dx(values) else (ORDER_DX, "dx"):
         if dx is None and name in values.coords and dim in values[name].dims:
             dx = values[name]
     if dx is None and dim != "level":
         raise InputError("dx", f"give the cell size along {dim}, as in dx=1/ds.{dim}")
     return (2.0 ** -values[dim] if dx is None else dx).reset_coords(drop=True).sel({dim: values[dim]})
+
+
+def _has_own_dx(values: xr.DataArray) -> bool:
+    """Whether the user has put a `dx` in place of the store's. An operation that drops long names drops both."""
+    if "dx" not in values.coords or ORDER_DX not in values.coords:
+        return False
+    return "long_name" in values[ORDER_DX].attrs and values["dx"].attrs.get("long_name") != LARGEST
 
 
 def _apply(
