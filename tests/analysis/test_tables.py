@@ -1,4 +1,4 @@
-"""What a table says of its numbers is true of each of them."""
+"""What a table, a figure or the report says of its numbers is true of each of them."""
 
 import re
 
@@ -8,6 +8,8 @@ from matplotlib.figure import Figure
 
 import netstudy as ns
 from netstudy.analysis.datasets.selection import matching
+from netstudy.analysis.figures.gallery import Gallery
+from netstudy.store.location import Location
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -97,3 +99,9 @@ def test_the_report_shows_what_a_run_noted(run, cli, tmp_path):
     notes = re.findall("<li>(.*)</li>", (tmp_path / "report.html").read_text(encoding="utf-8"))
     assert "cases.csv: the column &#34;&lt;b&gt;remark&#34; is not used" in notes
     assert "1 case(s) left the convergence theory: monotone is false" in notes
+
+
+def test_a_figure_selects_on_a_functions_axis_called_time(run, tmp_path):
+    run(ns.Study(lambda a, b, time: {"y": a * b * time}, {"a": [1, 2], "b": [1, 3], "time": [1, 5]}))
+    figure = Gallery(Location(tmp_path / "study.zarr"), {"time": "5"}).figure("heatmap")
+    assert figure.axes[0].images[0].get_array().tolist() == [[5, 10], [15, 30]]

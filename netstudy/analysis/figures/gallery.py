@@ -32,9 +32,9 @@ class Gallery:
         self.store = StoreReader.open(location)
         self.variable = choices.get("variable")
         self.over, self.path = _listed(choices.get("over")), _listed(choices.get("path"))
-        selection = dict(selection)
-        self.time = selection.pop("time", None)
-        dataset = study_dataset(self.store)
+        selection, dataset = dict(selection), study_dataset(self.store)
+        # A problem's times are in its fields; a function may have an axis of that name.
+        self.time = None if "time" in dataset.coords else selection.pop("time", None)
         check_names(selection, [str(name) for name, labels in dataset.coords.items() if labels.ndim == 1])
         # What was picked within a case, such as an edge, with the dimension that a result needs for that to apply.
         self._within = {name: dataset[name].dims[0] for name in selection if name not in dataset["status"].coords}
