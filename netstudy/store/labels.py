@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from netstudy.base.digest import digest
 from netstudy.errors import InputError
+from netstudy.store.rounding import label_classes
 
 Array: TypeAlias = NDArray[Any]
 Indices: TypeAlias = NDArray[np.intp]
@@ -59,15 +60,27 @@ class Axis:
             if _kind(column) != _kind(wanted.columns[name]):
                 stored, given = _kind(column), _kind(wanted.columns[name])
                 raise InputError(f"sweep.{name}", f"the store has {stored} here, not {given}; use another store")
-        if all(np.array_equal(column, wanted.columns[name]) for name, column in self.columns.items()):
-            return self, np.arange(len(self))
-        known = {row: position for position, row in enumerate(self.rows())}
-        positions = np.array([known.setdefault(row, len(known)) for row in wanted.rows()], dtype=np.intp)
-        new = positions >= len(self)
+        positions = self.positions_of(wanted)
+        new = positions < 0
         if not new.any():
             return self, positions
+        positions[new] = len(self) + np.arange(new.sum())
         columns = {name: np.concatenate([old, wanted.columns[name][new]]) for name, old in self.columns.items()}
         return Axis(self.name, columns), positions
+
+    def positions_of(self, wanted: "Axis") -> Indices:
+        """Where each label of `wanted` is, or -1. One that is not here takes a free place that agrees to rounding."""
+        if all(np.array_equal(column, wanted.columns[name]) for name, column in self.columns.items()):
+            return np.arange(len(self))
+        known = {row: position for position, row in enumerate(self.rows())}
+        positions = np.array([known.get(row, -1) for row in wanted.rows()], dtype=np.intp)
+        unplaced, free = np.flatnonzero(positions < 0), np.delete(np.arange(len(self)), positions[positions >= 0])
+        if len(unplaced) and len(free):
+            classes = [_classes(column, wanted.columns[name]) for name, column in self.columns.items()]
+            rows = list(zip(*classes, strict=True))
+            places = {rows[position]: position for position in free[::-1].tolist()}
+            positions[unplaced] = [places.pop(rows[len(self) + i], -1) for i in unplaced.tolist()]
+        return positions
 
 
 def column_of(values: Any) -> Array:
@@ -87,6 +100,13 @@ def label_text(label: object) -> str:
 
 def case_text(labels: Mapping[str, object]) -> str:
     return ", ".join(f"{name}={label_text(label)}" for name, label in labels.items())
+
+
+def _classes(stored: Array, wanted: Array) -> list[Any]:
+    """For the labels of both, something that is equal where they are one label."""
+    if "f" in (stored.dtype.kind, wanted.dtype.kind):
+        return label_classes(stored.astype(float), wanted.astype(float))
+    return [*stored.tolist(), *wanted.tolist()]
 
 
 def _kind(column: Array) -> str:

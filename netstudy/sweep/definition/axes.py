@@ -13,6 +13,7 @@ from netstudy.base import keys
 from netstudy.base.ranges import MAX_CASES, RANGE_KEYS, check_count, plain_number, spacing, whole_number
 from netstudy.errors import InputError, LimitError, quoted
 from netstudy.store.labels import Array, Axis, column_of
+from netstudy.store.rounding import is_difference, is_whole
 from netstudy.store.schema import BOOKKEEPING
 
 MAX_AXES = 24
@@ -122,11 +123,16 @@ def _as_meant(labels: Any) -> list[Any]:
     is_even = len(gaps) > 1 and np.allclose(gaps, gaps[0], rtol=1e-6, atol=0)
     size = max(map(abs, values)) if is_even and abs(gaps[0]) > 1e-9 * abs(values[0]) else 0.0
 
-    def meant(value: float) -> float:
-        short = 0.0 if abs(value) <= 1e-15 * size else float(f"{value:.10g}")
+    # A tiny first label, or one with finer bits than rounding leaves, is the user's own.
+    column = np.array(values)
+    is_zero = (np.abs(column) <= 1e-15 * size) & is_difference(column, gaps[0] if size else 1)
+    is_zero[0] = False
+
+    def meant(value: float, zero: bool, whole: bool) -> float:
+        short = 0.0 if zero else value if whole else float(f"{value:.10g}")
         return short if abs(short - value) <= 1e-15 * max(abs(value), size) else value
 
-    return list(map(meant, values))
+    return list(map(meant, values, is_zero.tolist(), is_whole(column).tolist()))
 
 
 def _column(name: str, labels: Iterable[object], key: str, read: Reader) -> Array:

@@ -27,12 +27,15 @@ class Grid:
         self.inner_dims = [dim for dim, axis in enumerate(self.axes) if axis.name not in split]
         self.family_dims = [dim for dim, axis in enumerate(self.axes) if not axis.columns.keys() <= shared]
         # A function gets 2, not 2.0, if its sweep says so, whatever else the store has on that axis.
+        # Where a float agrees with a stored one to rounding, it gets the stored one, which labels its results.
         self._values: list[dict[str, Array]] = []
         for axis, positions in grown:
             self._values.append({})
             for name, column in wanted[axis.name].columns.items():
                 self._values[-1][name] = np.empty(len(axis), column.dtype)
-                self._values[-1][name][positions] = column
+                self._values[-1][name][positions] = (
+                    axis.columns[name][positions] if column.dtype.kind == "f" else column
+                )
 
     def __getstate__(self) -> dict[str, object]:
         """What a worker needs to expand a block."""

@@ -80,9 +80,23 @@ def make_plan(request: Request, earlier: Plan | None = None) -> Plan:
     if len(todo):
         notes += task.check(grid.spread(np.flatnonzero(grid.selected()), 1000))
     if stored:
-        notes += _version_notes(request, stored)
+        notes += _rounding_notes(request, grid) + _version_notes(request, stored)
     work = estimated(task, grid, todo)
     return Plan(request, manifest, stored, tidy, failed, work, notes, pack(task) if len(todo) else b"")
+
+
+def _rounding_notes(request: Request, grid: Grid) -> list[str]:
+    """A line for each parameter that has labels which the store holds with other rounding."""
+    given = {name: column for axis in request.sweep for name, column in axis.columns.items()}
+    notes = []
+    for axis, positions in zip(grid.axes, grid.positions, strict=True):
+        for name, column in axis.columns.items():
+            if len(moved := np.flatnonzero(column[positions] != given[name])):
+                example = f"{given[name][moved[0]]} for {column[positions[moved[0]]]}"
+                notes.append(
+                    f"{name}: {len(moved):,} label(s) are taken for stored ones that agree to rounding, as {example}"
+                )
+    return notes
 
 
 def _version_notes(request: Request, stored: StoreReader) -> list[str]:
