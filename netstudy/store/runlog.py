@@ -30,6 +30,11 @@ class Run(TypedDict, total=False):
     complete: bool
 
 
+def kept_no_labels(run: Run) -> bool:
+    """Whether it stored pandas objects by position and dropped the units of quantities, as runs without notes did."""
+    return "notes" not in run
+
+
 def remark_lines(runs: Sequence[Run], stored_cases: Sequence[int]) -> list[str]:
     """A line for each kind of remark, the commonest first. `stored_cases` counts what is left of each run."""
     totals: dict[str, Remark] = {}

@@ -31,6 +31,10 @@ class Variable(NamedTuple):
     values: Array
     attributes: Mapping[str, Any] = {}
 
+    @property
+    def units(self) -> str:
+        return str(self.attributes.get("units", "")).strip()
+
 
 class Arrays(NamedTuple):
     """Results with their coordinates, by name."""

@@ -117,6 +117,22 @@ class StoreWriter:
         self.groups[group.path] = group
         return group
 
+    def declared(self, group: Group | None) -> Arrays:
+        """The results of a group, or of the root, as variables of no cases, with their coordinates."""
+        listing = group or Group("", {}, self.manifest.variables or [], self.manifest.coordinates)
+        arrays, first = Arrays({}, {}), len(self.inner_axes if group else self.axes)
+        for name in listing.variables:
+            array = self.array(_join(listing.path, name))
+            dims, empty = array.metadata.dimension_names or (), np.empty((0, *array.shape[first:]), array.dtype)
+            arrays.variables[name] = Variable(dims[first:], empty, dict(array.attrs))
+        for name in listing.coordinates:
+            with self.location.reporting(f"read {name}"):
+                array = self.array(_join(listing.path, name))
+                arrays.coordinates[name] = Variable(
+                    array.metadata.dimension_names or (), chunks.read_all(array), dict(array.attrs)
+                )
+        return arrays
+
     def write(self, name: str, cases: Indices, values: Array, group: Group | None = None) -> None:
         """Write one variable of some cases, given by their flat index."""
         along = np.unravel_index(cases, self.shape) if self.shape else ()

@@ -11,7 +11,7 @@ from netstudy.store.chunks import corner
 from netstudy.store.labels import Axis, Indices
 from netstudy.store.location import Location
 from netstudy.store.reader import StoreReader
-from netstudy.store.runlog import changed_versions, minor_version
+from netstudy.store.runlog import changed_versions, kept_no_labels, minor_version
 from netstudy.store.schema import DONE, FAILED, PENDING, AxisEntry, Manifest, check_same_study, read_manifest
 from netstudy.sweep.definition.grid import Grid
 from netstudy.sweep.definition.packing import pack
@@ -80,7 +80,7 @@ def make_plan(request: Request, earlier: Plan | None = None) -> Plan:
     if len(todo):
         notes += task.check(grid.spread(np.flatnonzero(grid.selected()), 1000))
     if stored:
-        notes += _rounding_notes(request, grid) + _version_notes(request, stored)
+        notes += _rounding_notes(request, grid) + _version_notes(request, stored) + _position_notes(request, stored)
     work = estimated(task, grid, todo)
     return Plan(request, manifest, stored, tidy, failed, work, notes, pack(task) if len(todo) else b"")
 
@@ -97,6 +97,20 @@ def _rounding_notes(request: Request, grid: Grid) -> list[str]:
                     f"{name}: {len(moved):,} label(s) are taken for stored ones that agree to rounding, as {example}"
                 )
     return notes
+
+
+def _position_notes(request: Request, stored: StoreReader) -> list[str]:
+    """Only running a case shows whether an array came from pandas, and there may be none to run."""
+    if "pandas" not in request.packages or not any(map(kept_no_labels, stored.manifest.runs)):
+        return []
+    paths = {name: name for name in stored.manifest.variables or []}
+    paths |= {name: f"{group.path}/{name}" for group in stored.groups()[:1] for name in group.variables}
+    bare = [n for n, path in paths.items() if f"{n}_dim_0" in (stored.array(path).metadata.dimension_names or ())]
+    note = (
+        f"an earlier version of netstudy stored {', '.join(bare)} by position; if the function returns a Series or "
+        "DataFrame there, cases may differ in their order: compute them again with overwrite=True"
+    )
+    return [note] if bare else []
 
 
 def _version_notes(request: Request, stored: StoreReader) -> list[str]:

@@ -6,14 +6,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from netstudy.store.chunks import read_all
+from netstudy.errors import StoreError
 from netstudy.store.labels import Array, Indices
 from netstudy.store.lock import now
 from netstudy.store.reader import Group
-from netstudy.store.runlog import Remark
-from netstudy.store.schema import DONE, FAILED, Arrays, Variable
+from netstudy.store.runlog import Remark, kept_no_labels
+from netstudy.store.schema import DONE, FAILED, Arrays
 from netstudy.store.writer import StoreWriter
 from netstudy.sweep.definition.grid import Grid
+from netstudy.sweep.worker.alignment import Mismatch, conformed, unshared_labels
 from netstudy.sweep.worker.outputs import Batch
 from netstudy.sweep.worker.remarks import Tally, merged
 
@@ -30,7 +31,7 @@ class Recorder:
         self._results: dict[tuple[str, str], list[tuple[Indices, Array]]] = defaultdict(list)
         self._failures: dict[int, str] = {}
         self._remarks: dict[str, Tally] = {}
-        self._coordinates: dict[str, Array] = {}
+        self._declared: dict[str, Arrays] = {}
         self._bytes, self._flushed = 0, time.monotonic()
 
     def fail(self, failures: Mapping[int, str]) -> None:
@@ -38,23 +39,15 @@ class Recorder:
         self.failed += len(failures)
 
     def add(self, batch: Batch) -> None:
-        writer, manifest = self.writer, self.writer.manifest
-        root, group, problem = Arrays(batch.variables, batch.coordinates), None, None
-        if self.has_groups:
-            root = Arrays({k: v for k, v in batch.variables.items() if not v.dims}, {})
-            arrays = {k: v for k, v in batch.variables.items() if v.dims}
-            at = self.grid.split_position(batch.cases[0])
-            group = writer.groups.get(writer.path_of(at)) or writer.declare_group(at, Arrays(arrays, batch.coordinates))
-            problem = self._mismatch(group, arrays, batch.coordinates)
-        if manifest.variables is None:
-            writer.declare_root(root)
-        listing = Group("", {}, manifest.variables or [], manifest.coordinates)
-        if problem := problem or self._mismatch(listing, *root):
-            self.fail(dict.fromkeys(batch.cases.tolist(), problem))
+        try:
+            placed = self._placed(batch)
+        except Mismatch as error:
+            self.fail(dict.fromkeys(batch.cases.tolist(), str(error)))
             return
-        for name, variable in batch.variables.items():
-            self._results[group.path if group and variable.dims else "", name].append((batch.cases, variable.values))
-            self._bytes += variable.values.nbytes
+        for path, arrays in placed.items():
+            for name, variable in arrays.variables.items():
+                self._results[path, name].append((batch.cases, variable.values))
+                self._bytes += variable.values.nbytes
         self._results["", "wall_time"].append((batch.cases, batch.seconds))
         self._remarks = merged(self._remarks, batch.remarks)
         self.done += len(batch.cases)
@@ -100,30 +93,41 @@ class Recorder:
             with self.writer.location.reporting("write the store"):
                 self.writer.commit()
 
-    def _mismatch(
-        self, stored: Group, variables: Mapping[str, Variable], coordinates: Mapping[str, Variable]
-    ) -> str | None:
-        """Why these results cannot join those of the other cases."""
-        advice = "; if it changes along an axis, name that axis in split_by"
-        prefix = f"{stored.path}/" if stored.path else ""
-        for given, names in ((variables, stored.variables), (coordinates, stored.coordinates)):
-            if given.keys() != set(names):
-                return f"the results are {sorted(given)}, but those of other cases are {sorted(names)}"
-        for name, (dims, values, _) in variables.items():
-            array = self.writer.array(prefix + name)
-            first = len(self.writer.inner_axes if stored.path else self.writer.axes)
-            stored_dims, shape = (array.metadata.dimension_names or ())[first:], array.shape[first:]
-            if (stored_dims, shape) != (dims, values.shape[1:]):
-                this, other = (
-                    dict(zip(*pair, strict=True)) for pair in ((dims, values.shape[1:]), (stored_dims, shape))
+    def _placed(self, batch: Batch) -> dict[str, Arrays]:
+        """The batch's results as the store holds them, by the path of their group. The first to come set the form."""
+        writer, root, grouped = self.writer, batch.arrays, None
+        if self.has_groups:
+            variables, coordinates = batch.arrays
+            root = Arrays({name: v for name, v in variables.items() if not v.dims}, {})
+            grouped = Arrays({name: v for name, v in variables.items() if v.dims}, coordinates)
+        if writer.manifest.variables is None:
+            writer.declare_root(root)
+        placed = {"": self._conformed(root, None)}
+        if grouped:
+            at = self.grid.split_position(batch.cases[0])
+            group = writer.groups.get(writer.path_of(at)) or writer.declare_group(at, grouped)
+            placed[group.path] = self._conformed(grouped, group)
+        return placed
+
+    def _conformed(self, given: Arrays, group: Group | None) -> Arrays:
+        path = group.path if group else ""
+        if path not in self._declared:
+            self._declared[path] = self.writer.declared(group)
+        stored = self._declared[path]
+        if any(map(kept_no_labels, self.writer.manifest.runs)):
+            self._refuse_to_mix(given, stored)
+        return conformed(given, stored)
+
+    def _refuse_to_mix(self, given: Arrays, stored: Arrays) -> None:
+        """Nothing tells in which order, or which units, an earlier version's cases were."""
+        unlabelled = unshared_labels(given, stored)
+        for name, variable in given.variables.items():
+            old = stored.variables.get(name, variable)
+            by_position = unlabelled.intersection(variable.dims, old.dims) and name in stored.variables
+            if by_position or (variable.units and not old.units):
+                how = "by position, without its labels" if by_position else "without its units"
+                raise StoreError(
+                    f"{self.writer.location}: an earlier version of netstudy stored {name} {how}, so its cases may not "
+                    "agree with each other or with new ones. They are kept, and none is added. Use another store, "
+                    "or compute all again with --overwrite (overwrite=True in Python)"
                 )
-                return f"{name} has the shape {this}, but {other} in other cases{advice}"
-            if not np.can_cast(values.dtype, array.dtype):
-                return f"{name} is {values.dtype}, but {array.dtype} in other cases; return one type"
-        for name, coordinate in coordinates.items():
-            if prefix + name not in self._coordinates:
-                with self.writer.location.reporting(f"read {name}"):
-                    self._coordinates[prefix + name] = read_all(self.writer.array(prefix + name))
-            if not np.array_equal(self._coordinates[prefix + name], coordinate.values):
-                return f"the coordinate {name} differs from that of other cases{advice}"
-        return None

@@ -1,0 +1,155 @@
+"""What a function returns, as bare values with their dimensions, labels and units."""
+
+import datetime
+import sys
+from collections.abc import Mapping, Sequence, Set
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netstudy.errors import NetstudyError, quoted
+from netstudy.store.labels import Array, is_text
+from netstudy.store.schema import Arrays, Variable
+from netstudy.sweep.worker.alignment import Mismatch, in_order_of
+
+# These carry neither labels nor units.
+BARE = frozenset([float, int, bool, complex, np.ndarray, *np.sctypeDict.values()])
+STORED_AS = {"b": np.bool_, "i": np.float64, "u": np.float64, "f": np.float64, "c": np.complex128}
+
+
+class OutputError(NetstudyError):
+    """A case returned something that cannot be stored."""
+
+
+class Labelled(NamedTuple):
+    variable: Variable
+    coordinates: dict[str, Variable]
+
+
+def unpacked(returned: object, axis_names: Set[str]) -> Arrays:
+    """One case's results. Those that share a dimension are brought into one order along it."""
+    if not isinstance(returned, Mapping):
+        kind = type(returned).__name__
+        raise OutputError(f'the function returned {kind}; return a dict such as {{"drag": 1.5}}, or a Dataset')
+    variables: dict[str, Variable] = {}
+    coordinates: dict[str, Variable] = {}
+    for name, value in returned.items():
+        variable, own = _labelled(name, value)
+        try:
+            variables[name], own = _joined(name, variable, own, coordinates)
+        except Mismatch as error:
+            raise OutputError(f"two results have different coordinates: {error}; rename one") from None
+        for key, coordinate in own.items():
+            if coordinate.dims == (key,) or is_text(coordinate.values):
+                if coordinate.dims or key not in axis_names:
+                    coordinates.setdefault(key, coordinate)
+            elif key not in axis_names:  # it may differ from case to case, so it is a result
+                if (
+                    key in returned
+                    and key in variables
+                    and not np.array_equal(variables[key].values, coordinate.values)
+                ):
+                    raise OutputError(f"{key} is a result, and with other values a coordinate of {name}; rename one")
+                variables[key] = coordinate._replace(values=numeric(key, coordinate.values))
+    return Arrays(variables, coordinates)
+
+
+def _joined(name: str, variable: Variable, own: dict[str, Variable], others: dict[str, Variable]) -> Labelled:
+    if not own.keys() & others.keys():
+        return Labelled(variable, own)
+    arrays = in_order_of(others, Arrays({name: variable}, own), "another result")
+    return Labelled(arrays.variables[name], arrays.coordinates)
+
+
+def _labelled(name: str, value: Any, depth: int = 0) -> Labelled:
+    """`depth` counts the lists that the value is in."""
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(value, pandas.Series | pandas.DataFrame):
+        dims = _numbered(name, depth, value.ndim)
+        indexes = {dim: _index(dim, index) for dim, index in zip(dims, value.axes, strict=True)}
+        return Labelled(Variable(dims, numeric(name, value), {"long_name": name} | _described(value.attrs)), indexes)
+    if hasattr(value, "dims"):
+        magnitude, units = _without_units(value.data)
+        variable = Variable(tuple(value.dims), numeric(name, magnitude), _described(value.attrs) | units)
+        return Labelled(variable, {key: _coordinate(key, each) for key, each in getattr(value, "coords", {}).items()})
+    if isinstance(value, list | tuple) and not _is_bare(value):
+        return _stacked(name, [_labelled(name, item, depth + 1) for item in value], depth)
+    magnitude, units = _without_units(value)
+    values = numeric(name, magnitude)
+    return Labelled(Variable(_numbered(name, depth, values.ndim), values, {"long_name": name} | units), {})
+
+
+def _is_bare(items: Sequence[object]) -> bool:
+    return BARE.issuperset(map(type, items)) or all(isinstance(item, list | tuple) and _is_bare(item) for item in items)
+
+
+def _stacked(name: str, items: list[Labelled], depth: int) -> Labelled:
+    """A list of arrays, with the labels and units that they share."""
+    first = items[0].variable
+    indexes = {key: each for key, each in items[0].coordinates.items() if each.dims == (key,)}
+    rows = []
+    for variable, own in items:
+        if variable.units != first.units:
+            raise OutputError(f"the items of {name} differ in their units; convert them to one")
+        own = {key: each for key, each in own.items() if each.dims == (key,)}
+        if (variable.dims, own.keys()) != (first.dims, indexes.keys()) and (own or indexes):
+            raise OutputError(f"the items of {name} differ in their dimensions; return arrays of one kind")
+        try:
+            rows.append(_joined(name, variable, own, indexes).variable.values)
+        except Mismatch as error:
+            raise OutputError(f"the items of {name} have different coordinates: {error}") from None
+    dims = _numbered(name, depth, first.values.ndim + 1)
+    renamed = dict(zip(first.dims, dims[1:], strict=True))
+    indexes = {renamed[key]: each._replace(dims=(renamed[key],)) for key, each in indexes.items()}
+    units = {"units": first.units} if first.units else {}
+    return Labelled(Variable(dims, np.array(rows), {"long_name": name} | units), indexes)
+
+
+def _numbered(name: str, first: int, count: int) -> tuple[str, ...]:
+    return tuple(f"{name}_dim_{i}" for i in range(first, first + count))
+
+
+def _index(dim: str, index: Any) -> Variable:
+    """A pandas index as a coordinate. What is not numbers, such as dates and tuples, becomes text."""
+    labels = np.array(index if index.nlevels > 1 else index.infer_objects())
+    if labels.dtype.kind not in "biuf":
+        given = index.tolist()
+        as_text = str if len(set(map(str, given))) == len(set(map(repr, given))) else repr  # 1 is not "1"
+        labels = np.array([as_text(label) for label in given], dtype=object)
+    return Variable((dim,), labels, {} if index.name is None else {"long_name": str(index.name)})
+
+
+def _coordinate(key: str, coordinate: Any) -> Variable:
+    magnitude, units = _without_units(coordinate.data)
+    labels = np.array(magnitude)
+    if is_text(labels):
+        labels = np.array([str(label) for label in labels.flat], dtype=object).reshape(labels.shape)
+    elif coordinate.dims == (key,) and labels.dtype.kind not in "biuf":
+        raise OutputError(f"the coordinate {key} is {labels.dtype}; use numbers or text")
+    return Variable(coordinate.dims, labels, _described(coordinate.attrs) | units)
+
+
+def _without_units(value: Any) -> tuple[Any, dict[str, str]]:
+    """The numbers of a quantity as pint, astropy or unyt has it, and its units as an attribute."""
+    if isinstance(value, datetime.date | datetime.timedelta):  # those of pandas have a unit and a value too
+        return value, {}
+    if getattr(value, "units", None) is not None:
+        return getattr(value, "magnitude", value), {"units": str(value.units)}
+    if getattr(value, "unit", None) is not None and hasattr(value, "value"):
+        return value.value, {"units": str(value.unit)}
+    return value, {}
+
+
+def _described(attributes: Mapping[str, object]) -> dict[str, str]:
+    """The attributes that describe a variable, without those that tell xarray to decode it."""
+    kept = {key: text for key in ("long_name", "description") if isinstance(text := attributes.get(key), str)}
+    return kept if attributes.get("units") is None else kept | {"units": str(attributes["units"])}
+
+
+def numeric(name: str, value: Any) -> Array:
+    """A copy, since the function may reuse its array. Whole numbers become floats: a later case may not be whole."""
+    array = np.array(np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else value)
+    kind = array.dtype.kind
+    if kind not in STORED_AS or (kind in "iu" and np.abs(array).max(initial=0) > 2**53):
+        raise OutputError(f"the result {name} is {quoted(value)}; it must be numbers, and whole ones below 2^53")
+    return array.astype(STORED_AS[kind], copy=False)
