@@ -9,6 +9,7 @@ import xarray as xr
 
 import netstudy as ns
 from netstudy.sweep.definition.function_task import FunctionTask
+from netstudy.sweep.definition.task import Remarked, Task
 from netstudy.sweep.worker.alignment import Mismatch, conformed
 from netstudy.sweep.worker.labelled import OutputError
 from netstudy.sweep.worker.outputs import Collector
@@ -154,3 +155,21 @@ def test_a_released_store_of_series_by_position_opens_but_takes_no_more(run, tmp
         run(study([0, 1, 2]))
     np.testing.assert_array_equal(ns.open_study(store).trips, [[6, 1], [5, 2], [np.nan, np.nan]])
     assert run(study([0, 1]), overwrite=True).trips.sel(trips_dim_0="car").values.tolist() == [6, 2]
+
+
+def test_a_uniform_task_gives_the_batches_that_any_other_does():
+    class Described(Task):
+        described = {"row": (("k",), {"long_name": "a row"})}  # noqa: RUF012
+        definition = run = None
+
+    def batches(uniform):
+        task = Described()
+        task.uniform = uniform
+        collector = Collector(task, frozenset())
+        for case in range(6):
+            results = {"n": case, "odd": case % 2 == 1, "y": np.inf if case == 2 else case / 2, "row": np.full(2, case)}
+            collector.add(case, 0, 1.0, Remarked(results | {"more": 1.0}, {"k": "late"}) if case > 3 else results)
+        return collector.batches(), collector.failures, collector.bytes
+
+    assert repr(batches(True)) == repr(batches(False))
+    assert [batch.cases.tolist() for batch in batches(True)[0]] == [[0, 1, 3], [4, 5]]

@@ -45,6 +45,9 @@ class Task(abc.ABC):
     fixed: Mapping[str, Any] = {}
     fields: tuple[str, ...] = ()
     arrays_in_groups = False
+    # A promise that spares each case its checks and copies: `run` gives a dict of numbers and new arrays, and
+    # within a group each name always has one shape.
+    uniform = False
     # The dimensions and attributes of results that come as bare numbers and arrays.
     described: Mapping[str, tuple[tuple[str, ...], Mapping[str, Any]]] = {}
 

@@ -47,7 +47,9 @@ class Collector:
         if type(returned) is Remarked:
             returned, self._remarks[case] = returned.results, dict(returned.remarks)
         arrays = None
-        if type(returned) is dict and BARE.issuperset(map(type, returned.values())):
+        if self.task.uniform:
+            row, form = tuple(returned.values()), (group, *returned)
+        elif type(returned) is dict and BARE.issuperset(map(type, returned.values())):
             row = tuple([value if type(value) is float else _bare(name, value) for name, value in returned.items()])
             form = (group, *returned, *[(v.dtype, v.shape) if type(v) is np.ndarray else type(v) for v in row])
         else:
