@@ -33,7 +33,7 @@ class Sheet:
         try:
             self.separator, header_index = _find_header(text, recognise)
             reader = csv.reader(io.StringIO(text), delimiter=self.separator, skipinitialspace=True, strict=False)
-            rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader][header_index:]
+            rows = [(reader.line_num, tuple(map(str.strip, row))) for row in reader][header_index:]
         except csv.Error as error:
             raise InputError(str(path), f"not valid CSV ({error}); check its quotes") from None
         if not rows or not any(rows[0][1]):
@@ -55,7 +55,7 @@ class Sheet:
                 raise self.error(line, "the header is there again; remove it")
             if "\n" in row[-1] and self.separator in row[-1]:
                 raise self.error(line, "a quote above is never closed; close it")
-            row += [""] * (width - len(row))
+        self.rows = [row + ("",) * (width - len(row)) for row in self.rows]
 
     def error(self, line: int, problem: str) -> InputError:
         return InputError(f"{self.path}: line {line}", problem)
@@ -81,13 +81,14 @@ class Sheet:
 
     def numbers(self, name: str) -> list[float | None]:
         """A column of numbers, with None for the blank ones."""
-        values = []
-        for line, text in zip(self.lines, self.texts(name), strict=True):
-            value = self.number(text, line)
-            if value is None and text.casefold() not in _BLANKS:
-                raise self.error(line, f"{name} is {quoted(text)}; write a plain number, without a unit")
-            values.append(value)
-        return values
+        texts = self.texts(name)
+        values: dict[str, float | None] = {}  # most columns repeat a few values
+        for line, text in zip(self.lines, texts, strict=True):
+            if text not in values:
+                values[text] = self.number(text, line)
+                if values[text] is None and text.casefold() not in _BLANKS:
+                    raise self.error(line, f"{name} is {quoted(text)}; write a plain number, without a unit")
+        return [values[text] for text in texts]
 
     def number(self, text: str, line: int) -> float | None:
         """None if `text` is not a number."""
@@ -112,7 +113,7 @@ class Sheet:
 
     @functools.cached_property
     def _marks(self) -> Collection[str]:
-        cells = (cell for row in self.rows for cell in row if ("," in cell or "." in cell) and len(cell) < 40)
+        cells = (cell for cell in set().union(*self.rows) if ("," in cell or "." in cell) and len(cell) < 40)
         clear = (c for c in cells if (_PLAIN.fullmatch(c) or _COMMA.fullmatch(c)) and not _EITHER.fullmatch(c))
         return {"," if "," in cell else "." for cell in clear}
 

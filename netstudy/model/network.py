@@ -30,7 +30,8 @@ class Network:
 
     @property
     def open_nodes(self) -> frozenset[str]:
-        return open_nodes([(link.tail, link.head) for link in self.links.values()], self.zones)
+        links = self.links.values()
+        return open_nodes({link.tail for link in links}, {link.head for link in links}, self.zones)
 
     @classmethod
     def from_networkx(cls, graph: Any, *, all_links: bool = False) -> "Network":

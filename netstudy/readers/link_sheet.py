@@ -1,5 +1,6 @@
 """The columns that CSV tables of links have in common, under the headings that people give them."""
 
+import functools
 import re
 from typing import NamedTuple
 
@@ -40,6 +41,7 @@ class Quantity(NamedTuple):
         return by_default or "lane" in heading or heading.endswith(("pl", "ln"))
 
 
+@functools.lru_cache(1024)
 def squashed(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading.casefold())
 
@@ -50,7 +52,7 @@ def quantity(sheet: Sheet, kind: str, proper: str) -> Quantity:
     if any(value is not None for value in values):
         return Quantity(values, proper)
     for name in _NAMES[kind]:
-        for heading in sheet.columns:
+        for heading in (heading for heading in sheet.columns if squashed(heading).startswith(name)):
             stem, bracket = [*re.split(r"[(\[]", heading), ""][:2]
             match = re.fullmatch(rf"{name}(?:in)?(?P<unit>{_UNITS[kind]}|)", squashed(stem))
             if match is None:

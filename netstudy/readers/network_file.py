@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -47,6 +47,12 @@ class NetworkFile:
                 has_same_suffix = path.suffix.casefold() == self.path.suffix.casefold()
                 found.append(((len(rest), has_same_suffix, "node" in words, -len(words)), path))
         return max(found, key=lambda entry: entry[0])[1] if found else None
+
+
+def line_places(path: Path, lines: Iterable[int]) -> list[str]:
+    """How an error names each of these lines."""
+    start = f"{path}: line "
+    return [f"{start}{line}" for line in lines]
 
 
 def _name_words(path: Path) -> list[str]:

@@ -77,6 +77,8 @@ def _headings(start: str) -> list[str]:
     for line, below in itertools.pairwise(lines):
         text = re.sub("free[ -]flow", "freeflow", line.casefold().lstrip("~ \t"))
         cells = re.split(r"[,;\t|]", text)
+        if not re.search("[a-z]", text):
+            continue
         if len(cells) == 1 and re.fullmatch(r"[-+\d\s.:eE]+", below):  # a table set out with spaces
             cells = text.split()
         names = [re.sub(r'[(\[].*|[_"/]', "", keys.folded(cell)) for cell in cells]

@@ -203,6 +203,7 @@ def test_any_file_gives_a_network_or_our_error(tmp_path, name, text):
         for _ in range(rng.randint(1, 3)):
             start = rng.randrange(len(content) + 1)
             content[start : start + rng.choice([0, 1, 3, 60])] = rng.choice(scraps)
+        (tmp_path / name).unlink(missing_ok=True)  # some file systems flush a file that is overwritten
         (tmp_path / name).write_bytes(content)
         with contextlib.suppress(ns.NetstudyError):
             links = ns.read_network(tmp_path / name).links.values()

@@ -7,6 +7,7 @@ import math
 import statistics
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 from netstudy.model.roads.links import Road
 from netstudy.model.roads.table import RoadTable
@@ -28,27 +29,25 @@ def alphas(
     """From the capacities if there are any, else the lanes. `was_read`: the first release saw these capacities."""
     lanes = [road.lanes for road in table.roads]
     table.refuse_negative("lanes", lanes)
-    known = [(road, speed) for road, speed in zip(table.roads, speeds, strict=True) if _real(road)]
-    if not known:
+    known = [road.capacity if road.capacity and road.capacity < math.inf else 0.0 for road in table.roads]
+    if not any(known):
         rule = "the number of lanes" if any(lanes) else "1 throughout"
         table.note(f"no usable capacity, so alpha is {rule}, and a link's greatest flow goes with speed × alpha")
         return table.filled("lanes", lanes, "alpha")
     if any(lanes) and not all(lanes):
         table.note(f"{sum(not count for count in lanes):,} link(s) without a usable lanes value count as one lane")
 
-    typical = statistics.median(_real(road) / (road.lanes or 1) for road, _ in known)
-    unit = typical / statistics.median(speed for _, speed in known)
+    typical = statistics.median(flow / (count or 1) for flow, count in zip(known, lanes, strict=True) if flow)
+    unit = typical / statistics.median(compress(speeds, known))
     table.note(f"alpha follows the capacities: speed × alpha = 1 stands for a capacity of {unit:.6g}")
-    flows = _greatest_flows(table, typical, table.open_nodes(zones))
+    flows = known if all(known) else _greatest_flows(table, known, typical, table.open_nodes(zones))
 
     was_by_capacity = was_read and not any(lanes)
     result = []
-    for road, flow, speed in zip(table.roads, flows, speeds, strict=True):
-        plain = road.lanes or 1.0
-        if _real(road) and was_by_capacity:
-            plain = _real(road) / typical
+    for road, own, flow, speed in zip(table.roads, known, flows, speeds, strict=True):
+        plain = own / typical if own and was_by_capacity else road.lanes or 1.0
         alpha = flow / unit / speed if unit and speed else math.inf
-        if road.capacity == math.inf or (road.is_closed and not _real(road)):
+        if road.capacity == math.inf or (road.is_closed and not own):
             alpha = max(alpha, plain)
         # A store's identity holds every bit of alpha, so rounding must not change one that was right.
         if math.isclose(alpha, plain, rel_tol=1e-9):
@@ -59,13 +58,8 @@ def alphas(
     return result
 
 
-def _real(road: Road) -> float:
-    """The road's capacity, or 0 if the source does not know it."""
-    return road.capacity if road.capacity and road.capacity < math.inf else 0.0
-
-
-def _greatest_flows(table: RoadTable, typical: float, open_ends: frozenset[str]) -> list[float]:
-    """Each road's capacity, with a stated one for each blank or placeholder. `typical` is that of a lane."""
+def _greatest_flows(table: RoadTable, known: list[float], typical: float, open_ends: frozenset[str]) -> list[float]:
+    """The `known` capacities, with a stated one for each 0 among them. `typical` is that of a lane."""
     connectors = [road for road in table.roads if road.capacity == math.inf and not road.is_closed]
     blank = sum(not road.capacity and not road.is_closed for road in table.roads)
     if connectors:
@@ -80,9 +74,9 @@ def _greatest_flows(table: RoadTable, typical: float, open_ends: frozenset[str])
         )
     arriving: dict[str, float] = defaultdict(float)
     leaving: dict[str, float] = defaultdict(float)
-    for road in table.roads:
+    for road, own in zip(table.roads, known, strict=True):
+        flow = own or (typical * (road.lanes or 0) if road.capacity != math.inf else 0)
         for tail, head in road.directions():
-            flow = _real(road) or (typical * (road.lanes or 0) if road.capacity != math.inf else 0)
             arriving[head] += 0 if head in open_ends else flow
             leaving[tail] += 0 if tail in open_ends else flow
     joins = [ends for road in connectors for ends in road.directions() if open_ends.isdisjoint(ends)]
@@ -99,7 +93,7 @@ def _greatest_flows(table: RoadTable, typical: float, open_ends: frozenset[str])
         at_ends = {road.tail: arriving[road.tail], road.head: leaving[road.head]}
         return max(typical, min((flow for node, flow in at_ends.items() if node not in open_ends), default=0))
 
-    return [_real(road) or assumed(road) for road in table.roads]
+    return [own or assumed(road) for road, own in zip(table.roads, known, strict=True)]
 
 
 def _carried_along(joins: Sequence[tuple[str, str]], flows: Mapping[str, float]) -> dict[str, float]:

@@ -1,7 +1,6 @@
 """A link, its name, and the row of a file or edge of a graph that it comes from."""
 
-from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from netstudy.errors import InputError, quoted
@@ -26,43 +25,43 @@ class Road(NamedTuple):
     place: str
     tail: str
     head: str
-    name: str = ""
-    is_directed: bool = True
     length: float | None = None
     lanes: float | None = None
     capacity: float | None = None
     speed: float | None = None
+    name: str = ""
     is_closed: bool = False
+    is_directed: bool = True
 
     def directions(self) -> list[tuple[str, str]]:
         forward = (self.tail, self.head)
         return [forward] if self.is_directed else [forward, (self.head, self.tail)]
 
 
-def open_nodes(ends: Collection[tuple[str, str]], zones: frozenset[str]) -> frozenset[str]:
+def open_nodes(tails: set[str], heads: set[str], zones: frozenset[str]) -> frozenset[str]:
     """The zones, and the nodes that links only enter or only leave."""
-    tails = {tail for tail, _ in ends}
-    heads = {head for _, head in ends}
     return frozenset((tails ^ heads) | (zones & tails))
 
 
-def link_names(roads: Iterable[Road]) -> list[list[str]]:
+def link_names(roads: Iterable[Road]) -> list[tuple[str, ...]]:
     """A name for each direction: `tail-head` and `tail-head#2`, or the road's own `name` and `name~`."""
-    pairs: Counter[str] = Counter()
+    pairs: dict[str, int] = {}
     taken: set[str] = set()
 
-    def take(road: Road, pair: str, suffix: str) -> str:
+    def take(road: Road, tail: str, head: str, suffix: str = "") -> str:
         if road.name:
             name = road.name + suffix
         else:
-            pairs[pair] += 1
-            name = pair if pairs[pair] == 1 else f"{pair}#{pairs[pair]}"
+            pair = f"{tail}-{head}"
+            count = pairs[pair] = pairs.get(pair, 0) + 1
+            name = pair if count == 1 else f"{pair}#{count}"
         if name in taken:
             raise InputError(road.place, f"two links are named {quoted(name)}; rename one")
         taken.add(name)
         return name
 
-    return [
-        [take(road, "-".join(ends), suffix) for ends, suffix in zip(road.directions(), ("", "~"), strict=False)]
-        for road in roads
-    ]
+    names: list[tuple[str, ...]] = []
+    for road in roads:
+        forward = take(road, road.tail, road.head)
+        names.append((forward,) if road.is_directed else (forward, take(road, road.head, road.tail, "~")))
+    return names

@@ -3,6 +3,7 @@
 import math
 import statistics
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 from netstudy.errors import InputError, join_quoted
@@ -30,12 +31,16 @@ class RoadTable:
         self.source, self.notes = source, notes
         self.corrections: list[str] = []
         # Named before any is left out, so that a name means the same link with and without all_links.
-        named = list(zip(link_names(roads), roads, strict=True))
-        self.names = [names for names, road in named if all_links or not road.is_closed]
-        self.roads = [road for road in roads if all_links or not road.is_closed]
+        names = link_names(roads)
+        is_kept = [all_links or not road.is_closed for road in roads]
+        self.names, self.roads = list(compress(names, is_kept)), list(compress(roads, is_kept))
+        both_ways = {node for road in self.roads if not road.is_directed for node in (road.tail, road.head)}
+        self._tails = {road.tail for road in self.roads} | both_ways
+        self._heads = {road.head for road in self.roads} | both_ways
+        self.nodes = self._tails | self._heads
         if roads and not self.roads:
             raise InputError(source, "every link is closed to cars; set all_links to keep them")
-        if closed := [names[0] for names, road in named if road.is_closed]:
+        if closed := [own[0] for own, road in zip(names, roads, strict=True) if road.is_closed]:
             which = f"{len(closed):,} link(s) closed to cars ({join_quoted(closed, 3)})"
             if all_links:
                 self.note(f"{which} are kept, as all_links asks")
@@ -47,7 +52,7 @@ class RoadTable:
         self.notes.append(f"{self.source}: {text}")
 
     def open_nodes(self, zones: frozenset[str]) -> frozenset[str]:
-        return open_nodes([ends for road in self.roads for ends in road.directions()], zones)
+        return open_nodes(self._tails, self._heads, zones)
 
     def refuse_negative(self, name: str, column: Column, zero_too: bool = False) -> None:
         for road, value in zip(self.roads, column, strict=True):
@@ -103,19 +108,19 @@ class RoadTable:
         for road, names, length, alpha, speed in zip(self.roads, self.names, lengths, alphas, speeds, strict=True):
             if not (0 < alpha < math.inf and 0 < speed < math.inf):
                 raise InputError(road.place, "its capacity or speed is out of all scale with the others; mend it")
-            for name, (tail, head) in zip(names, road.directions(), strict=True):
-                links[name] = Link(tail, head, length, alpha, speed)
+            links[names[0]] = Link(road.tail, road.head, length, alpha, speed)
+            if not road.is_directed:
+                links[names[1]] = Link(road.head, road.tail, length, alpha, speed)
         if undirected := len(links) - len(self.roads):
             self.note(f"{undirected:,} undirected link(s) became two edges each")
-        nodes = {node for road in self.roads for node in (road.tail, road.head)}
-        zones &= nodes
+        zones &= self.nodes
         open_ends = self.open_nodes(zones)
         for doubt in survey.doubts(links.values(), open_ends):
             self.note(doubt)
         summary = (
             f"{self.source}: {len(links):,} edges of length {min(lengths, default=0):g} to "
-            f"{max(lengths, default=0):g} in its own unit; {len(nodes) - len(open_ends):,} vertices; "
+            f"{max(lengths, default=0):g} in its own unit; {len(self.nodes) - len(open_ends):,} vertices; "
             f"{len(open_ends):,} nodes are open ends; {len(zones) if zone_count is None else zone_count:,} zones"
         )
-        places = {node: place for node, place in (positions or {}).items() if node in nodes}
+        places = {node: place for node, place in (positions or {}).items() if node in self.nodes}
         return Reading(links, zones, places, (summary, *self.notes), tuple(dict.fromkeys(self.corrections)))

@@ -1,6 +1,7 @@
 """A plain CSV edge list: `from`, `to`, and perhaps `name`, `length`, `speed`, and `alpha` or `lanes` and `capacity`."""
 
 import difflib
+import functools
 import re
 
 from netstudy.base import keys
@@ -12,7 +13,7 @@ from netstudy.model.roads.access import Access
 from netstudy.model.roads.links import Road
 from netstudy.model.roads.table import RoadTable
 from netstudy.readers.link_sheet import Quantity, access_columns, closed_to_cars, note_heading, quantity
-from netstudy.readers.network_file import NetworkFile
+from netstudy.readers.network_file import NetworkFile, line_places
 
 NEEDS = "in a CSV edge list the header needs from, to"
 COLUMNS = ("from", "to", "name", "length", "alpha", "lanes", "speed")
@@ -39,13 +40,13 @@ def read(file: NetworkFile) -> Network:
 
     closed = closed_to_cars(sheet, Access(), [False] * len(sheet.rows), notes)
     is_per_lane = flow.is_per_lane(by_default=False)
-    roads = []
-    for i, (tail, head, name) in enumerate(
-        zip(sheet.names("from"), sheet.names("to"), sheet.texts("name"), strict=True)
-    ):
-        whole = max(flow.values[i] or 0, 0) * ((lanes.values[i] or 1) if is_per_lane else 1)
-        numbers = length.values[i], lanes.values[i], whole or None, speed.values[i]
-        roads.append(Road(f"{file.path}: line {sheet.lines[i]}", tail, head, name, True, *numbers, closed[i]))
+    flows = [
+        value * ((count or 1) if is_per_lane else 1) if value and value > 0 else None
+        for value, count in zip(flow.values, lanes.values, strict=True)
+    ]
+    places, tails, heads = line_places(file.path, sheet.lines), sheet.names("from"), sheet.names("to")
+    names = sheet.texts("name")
+    roads = list(map(Road, places, tails, heads, length.values, lanes.values, flows, speed.values, names, closed))
     table = RoadTable(file.path.name, roads, notes, file.all_links)
 
     lengths, speeds = table.lengths(), table.given_speeds()
@@ -61,6 +62,7 @@ def read(file: NetworkFile) -> Network:
     return Network(*table.reading(lengths, alphas, speeds))
 
 
+@functools.lru_cache(1024)
 def _proper(heading: str) -> str | None:
     """A unit in brackets, as in "Length (km)", is passed over."""
     word = keys.folded(re.split(r"[(\[]", heading)[0]).replace("α", "alpha")

@@ -1,5 +1,6 @@
 """The General Modeling Network Specification: `link.csv`, with `node.csv`, `config.csv` and `use_group.csv`."""
 
+import functools
 import math
 import re
 import statistics
@@ -16,7 +17,7 @@ from netstudy.model.roads.access import Access, words
 from netstudy.model.roads.links import Road
 from netstudy.model.roads.table import Positions, RoadTable
 from netstudy.readers.link_sheet import Quantity, closed_to_cars, note_heading, quantity, squashed
-from netstudy.readers.network_file import NetworkFile
+from netstudy.readers.network_file import NetworkFile, line_places
 
 NEEDS = "in GMNS it needs link_id, from_node_id, to_node_id"
 _COLUMNS = (
@@ -34,13 +35,13 @@ _BOUNDARY = (*_YES, "-1", "-1.0", "-1,0", "2", "2.0", "2,0")
 
 
 class Nodes(NamedTuple):
-    listed: frozenset[str]
-    centroids: frozenset[str]
-    external: frozenset[str]
-    positions: Positions
+    """What a node file says. `plain_centroids` have the `node_type` centroid."""
 
-
-_NO_NODES = Nodes(frozenset(), frozenset(), frozenset(), {})
+    listed: frozenset[str] = frozenset()
+    centroids: frozenset[str] = frozenset()
+    external: frozenset[str] = frozenset()
+    plain_centroids: frozenset[str] = frozenset()
+    positions: Positions | None = None
 
 
 def recognises(file: NetworkFile) -> bool:
@@ -53,7 +54,7 @@ def read(file: NetworkFile) -> Network:
     sheet.require("link_id", "from_node_id", "to_node_id")
     columns = {kind: quantity(sheet, kind, proper) for kind, proper in _QUANTITIES.items()}
     node_file = file.node_file([".csv"])
-    nodes = _read_nodes(node_file, notes) if node_file else _NO_NODES
+    nodes = _read_nodes(node_file, notes) if node_file else Nodes()
     table = RoadTable(file.path.name, _roads(sheet, columns, nodes.centroids, notes), notes, file.all_links)
     if blank := sheet.texts("directed").count(""):
         table.note(f"{blank:,} link(s) with directed left blank count as directed")
@@ -70,13 +71,13 @@ def read(file: NetworkFile) -> Network:
             table.note(f"the column(s) {join_quoted(alike)} are not used; the one that is read is {_QUANTITIES[kind]}")
     _note_unit(table, file.path.parent, columns["length"].unit)
 
-    used = {node for road in table.roads for node in (road.tail, road.head)}
-    _note_nodes(table, node_file, nodes, used)
-    if table.open_nodes(zones) != table.open_nodes(_released_zones(file.path.parent)):
+    _note_nodes(table, node_file, nodes)
+    if table.open_nodes(zones) != table.open_nodes(_released_zones(file.path.parent, node_file, nodes)):
         table.corrections.append("external nodes and centroids are now open ends")
-    return Network(*table.reading(lengths, alphas, speeds, zones, nodes.positions, len(nodes.centroids & used)))
+    return Network(*table.reading(lengths, alphas, speeds, zones, nodes.positions, len(nodes.centroids & table.nodes)))
 
 
+@functools.lru_cache(1024)
 def _proper(heading: str) -> str | None:
     without_unit = re.sub(r"(?i)^(length|lanes)\s*[(\[].*", r"\1", heading)
     return _HEADINGS.get(keys.folded(without_unit).replace("_", ""))
@@ -88,31 +89,25 @@ def _roads(sheet: Sheet, columns: dict[str, Quantity], centroids: frozenset[str]
     has_lanes = any(lanes)
     access = Access(_use_groups(sheet.path.parent, notes))
     closed = closed_to_cars(sheet, access, [has_lanes and count == 0 for count in lanes], notes)
+    names, tails, heads = map(sheet.names, ("link_id", "from_node_id", "to_node_id"))
     is_per_lane = columns["capacity"].is_per_lane(by_default=True)
-    ids = (sheet.names(name) for name in ("link_id", "from_node_id", "to_node_id"))
-    roads = []
-    for i, (name, tail, head, directed) in enumerate(zip(*ids, sheet.texts("directed"), strict=True)):
-        if directed.casefold() not in (*_YES, *_NO, ""):
-            raise sheet.error(sheet.lines[i], f"directed is {quoted(directed)}; write true or false")
-        flow = capacity.hourly(columns["capacity"].values[i])
-        if flow is None and (tail in centroids or head in centroids):
-            flow = math.inf
-        elif flow and is_per_lane:
-            flow *= lanes[i] or 1
-        road = Road(
-            f"{sheet.path}: line {sheet.lines[i]}",
-            tail,
-            head,
-            name,
-            is_directed=directed.casefold() not in _NO,
-            length=columns["length"].values[i],
-            lanes=lanes[i],
-            capacity=flow,
-            speed=columns["speed"].values[i],
-            is_closed=closed[i],
-        )
-        roads.append(road)
-    return roads
+
+    def whole_capacity(value: float | None, count: float | None, tail: str, head: str) -> float | None:
+        if flow := capacity.hourly(value):
+            return flow * (count or 1) if is_per_lane else flow
+        return math.inf if tail in centroids or head in centroids else None
+
+    flows = map(whole_capacity, columns["capacity"].values, lanes, tails, heads)
+    places, lengths, speeds = line_places(sheet.path, sheet.lines), columns["length"].values, columns["speed"].values
+    return list(map(Road, places, tails, heads, lengths, lanes, flows, speeds, names, closed, _directed(sheet)))
+
+
+def _directed(sheet: Sheet) -> list[bool]:
+    texts = sheet.texts("directed")
+    for text in dict.fromkeys(texts):
+        if text.casefold() not in (*_YES, *_NO, ""):
+            raise sheet.error(sheet.lines[texts.index(text)], f"directed is {quoted(text)}; write true or false")
+    return [text.casefold() not in _NO for text in texts]
 
 
 def _use_groups(folder: Path, notes: list[str]) -> dict[str, list[str]]:
@@ -147,13 +142,14 @@ def _note_unit(table: RoadTable, folder: Path, in_heading: str) -> None:
 def _read_nodes(path: Path, notes: list[str]) -> Nodes:
     sheet = Sheet(path, notes, _proper)
     if "node_id" not in sheet.columns and path.name.casefold() != "node.csv":
-        return _NO_NODES
+        return Nodes()
     sheet.require("node_id")
     nodes = sheet.names("node_id")
 
     def having(column: str, values: tuple[str, ...]) -> frozenset[str]:
-        cells = zip(nodes, sheet.texts(column), strict=True)
-        return frozenset(node for node, text in cells if text.casefold() in values or squashed(text) in values)
+        texts = sheet.texts(column)
+        meant = {text for text in set(texts) if text.casefold() in values or squashed(text) in values}
+        return frozenset(node for node, text in zip(nodes, texts, strict=True) if text in meant)
 
     def coordinate(*names: str) -> list[float | None]:
         headings = {squashed(heading): heading for heading in sheet.columns}
@@ -163,26 +159,24 @@ def _read_nodes(path: Path, notes: list[str]) -> Nodes:
     external = having("node_type", ("external", "externalstation", "boundary")) | having("is_boundary", _BOUNDARY)
     xs, ys = coordinate("xcoord", "x", "lon", "longitude"), coordinate("ycoord", "y", "lat", "latitude")
     positions = {node: (x, y) for node, x, y in zip(nodes, xs, ys, strict=True) if x is not None and y is not None}
-    return Nodes(frozenset(nodes), centroids, external, positions)
+    return Nodes(frozenset(nodes), centroids, external, having("node_type", ("centroid",)), positions)
 
 
-def _note_nodes(table: RoadTable, path: Path | None, nodes: Nodes, used: set[str]) -> None:
+def _note_nodes(table: RoadTable, path: Path | None, nodes: Nodes) -> None:
     if path is None:
         table.note("no node.csv, so there are no zones, external nodes or coordinates")
         return
     if path.name.casefold() != "node.csv":
         table.note(f"the nodes are those of {quoted(path.name)}")
-    if missing := sorted(used - nodes.listed):
+    if missing := sorted(table.nodes - nodes.listed):
         table.note(f"{len(missing):,} node(s) are not in {quoted(path.name)} ({join_quoted(missing, 3)})")
-    if external := nodes.external & used:
+    if external := nodes.external & table.nodes:
         table.note(f"{len(external):,} external or boundary node(s) are open ends")
 
 
-def _released_zones(folder: Path) -> frozenset[str]:
-    """The only zones that the first release knew."""
+def _released_zones(folder: Path, node_file: Path | None, nodes: Nodes) -> frozenset[str]:
+    """The only zones that the first release knew: the centroids of node.csv."""
     path = named_like(folder, "node.csv")
     if path is None:
         return frozenset()
-    sheet = Sheet(path, [], _proper)
-    kinds = zip(sheet.names("node_id"), sheet.texts("node_type"), strict=True)
-    return frozenset(node for node, kind in kinds if kind.casefold() == "centroid")
+    return (nodes if path == node_file else _read_nodes(path, [])).plain_centroids

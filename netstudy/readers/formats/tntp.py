@@ -3,7 +3,6 @@
 import math
 import re
 from collections import Counter
-from contextlib import suppress
 from pathlib import Path
 
 from netstudy.errors import InputError, quoted
@@ -12,13 +11,16 @@ from netstudy.model.network import Network
 from netstudy.model.roads import capacity
 from netstudy.model.roads.links import Road
 from netstudy.model.roads.table import Positions, RoadTable
-from netstudy.readers.network_file import NetworkFile
+from netstudy.readers.network_file import NetworkFile, line_places
 
 NEEDS = "a TNTP file has <END OF METADATA> or the suffix .tntp"
 # Headers are unreliable, so columns go by position.
 CAPACITY, LENGTH, TIME, SPEED = 2, 3, 4, 7
 _STANDARD_WIDTH = 10
+_TAG = re.compile(r"<([^>]*)>(.*)")
 _NODE = re.compile(r"[0-9]{1,30}(\.0*)?")
+
+Rows = dict[int, tuple[str, ...]]  # the fields, by line
 
 
 def recognises(file: NetworkFile) -> bool:
@@ -39,22 +41,22 @@ def read(file: NetworkFile) -> Network:
         raise InputError(str(path), problem)
     roads, speed_source = _roads(path, header, rows)
     table = RoadTable(path.name, roads, file.notes, file.all_links)
-    nodes = {node for road in roads for node in (road.tail, road.head)}
-    zones, zone_count = _zones(table, metadata, nodes, path)
+    zones, zone_count = _zones(table, metadata, path)
     lengths, speeds = table.lengths(), table.relative_speeds(speed_source)
     alphas = capacity.alphas(table, speeds, zones)
-    return Network(*table.reading(lengths, alphas, speeds, zones, _positions(file, table, nodes), zone_count))
+    return Network(*table.reading(lengths, alphas, speeds, zones, _positions(file, table), zone_count))
 
 
 def _refuse_bare_flows_and_nodes(
     path: Path, metadata: dict[str, str], header: list[str], texts: dict[int, str]
 ) -> None:
     """Without a header, only the number of columns tells these files from a network."""
+    if (metadata and "flow" not in path.name.casefold()) or "capacity" in "".join(header):
+        return
     widths = {len(re.sub("[:;]", " ", text).split()) for text in texts.values()}
-    is_bare = (not metadata or "flow" in path.name.casefold()) and "capacity" not in "".join(header)
-    if is_bare and widths == {3}:
+    if widths == {3}:
         raise InputError(str(path), "with three columns this is a table of nodes or flows; give the _net.tntp file")
-    if is_bare and widths == {4}:
+    if widths == {4}:
         raise InputError(
             str(path),
             "with four unnamed columns this looks like a table of link flows; give the _net.tntp file, "
@@ -62,7 +64,7 @@ def _refuse_bare_flows_and_nodes(
         )
 
 
-def _roads(path: Path, header: list[str], rows: dict[int, list[str]]) -> tuple[list[Road], str]:
+def _roads(path: Path, header: list[str], rows: Rows) -> tuple[list[Road], str]:
     """The roads, and where their speeds come from."""
     width = len(next(iter(rows.values())))
     has_lanes = header[-1:] == ["lanes"]
@@ -78,27 +80,24 @@ def _roads(path: Path, header: list[str], rows: dict[int, list[str]]) -> tuple[l
     if 2 * sum(map(bool, speeds)) <= len(speeds):
         times, source = column(TIME, "free-flow time"), "length / free-flow time"
         speeds = [length / time if length and time else None for length, time in zip(lengths, times, strict=True)]
-    roads = []
-    for i, (line, row) in enumerate(rows.items()):
-        place = f"{path}: line {line}"
-        if lengths[i] == math.inf:
-            raise InputError(place, "length is inf; give a finite one")
-        # A capacity of 0 is one more placeholder here: these files hold no closed links.
-        flow = math.inf if capacities[i] == 0 else capacity.hourly(capacities[i])
-        tail, head = _node(row[0], path, line), _node(row[1], path, line)
-        roads.append(Road(place, tail, head, length=lengths[i], lanes=lanes[i], capacity=flow, speed=speeds[i]))
-    return roads, source
+    places = line_places(path, rows)
+    if math.inf in lengths:
+        raise InputError(places[lengths.index(math.inf)], "length is inf; give a finite one")
+    # A capacity of 0 is one more placeholder here: these files hold no closed links.
+    flows = [math.inf if value == 0 else capacity.hourly(value) for value in capacities]
+    tails, heads = ([_node(row[end], path, line) for line, row in rows.items()] for end in (0, 1))
+    return list(map(Road, places, tails, heads, lengths, lanes, flows, speeds)), source
 
 
-def _zones(table: RoadTable, metadata: dict[str, str], nodes: set[str], path: Path) -> tuple[frozenset[str], int]:
+def _zones(table: RoadTable, metadata: dict[str, str], path: Path) -> tuple[frozenset[str], int]:
     """The nodes that traffic may not pass through, and the number of zones, which may be through nodes too."""
     first_through = _whole(metadata, "FIRST THRU NODE", path)
     if first_through is None:
         table.note("no <FIRST THRU NODE>, so traffic may pass through every node")
-    closed = frozenset(node for node in nodes if first_through and int(node) < first_through)
+    closed = frozenset(node for node in table.nodes if first_through and int(node) < first_through)
     declared = metadata.get("NUMBER OF ZONES", "")
     count = int(declared) if re.fullmatch("[0-9]{1,30}", declared) else len(closed)
-    if through := sum(1 <= int(node) <= count for node in nodes - table.open_nodes(closed)):
+    if through := sum(1 <= int(node) <= count for node in table.nodes - table.open_nodes(closed)):
         table.note(
             f"{through:,} of the {count:,} zones are through nodes, so they are vertices where no traffic enters or "
             f"leaves the network; <FIRST THRU NODE> {count + 1} would make them open ends"
@@ -115,7 +114,7 @@ def _split(text: str) -> tuple[dict[str, str], list[str], dict[int, str]]:
     end = next((i for i, line in enumerate(lines) if "<END OF METADATA>" in line.upper()), -1)
     for i, line in enumerate(lines):
         content = line.strip()
-        if tagged := re.match(r"<([^>]*)>(.*)", content):
+        if tagged := _TAG.match(content):
             metadata[" ".join(tagged[1].upper().split())] = tagged[2].partition("~")[0].strip(" \t;")
         elif content.startswith("~"):
             words = content.strip("~; \t").casefold()
@@ -127,30 +126,40 @@ def _split(text: str) -> tuple[dict[str, str], list[str], dict[int, str]]:
     return metadata, header, rows
 
 
-def _fields(texts: dict[int, str], path: Path) -> dict[int, list[str]]:
-    rows = {line: text.rstrip().removesuffix(";").split() for line, text in texts.items()}
+def _fields(texts: dict[int, str], path: Path) -> Rows:
+    rows = {line: tuple(text.rstrip().removesuffix(";").split()) for line, text in texts.items()}
     counts = Counter(map(len, rows.values()))
     width = _STANDARD_WIDTH if max(counts) == _STANDARD_WIDTH else max(counts, key=lambda n: (counts[n], n))
     for line, row in rows.items():
+        if len(row) == width > LENGTH:
+            continue
         # Only tabs can show which field is empty.
-        tabbed = [cell.strip() for cell in texts[line].strip().removesuffix(";").split("\t")]
-        if len(row) < width and len(tabbed) >= width and not any(tabbed[width:]):
-            rows[line] = tabbed[:width]
-        elif len(row) != width or width <= LENGTH:
+        tabbed = _between_tabs(texts[line].strip().removesuffix(";"))
+        if not len(row) < width <= len(tabbed) or any(tabbed[width:]):
             problem = f"{len(row)} fields where {max(width, LENGTH + 1)} are expected; write 0 for an empty one"
             raise InputError(f"{path}: line {line}", problem)
-    trimmed = [[cell.strip() for cell in text.strip("; \t").split("\t")] for text in texts.values()]
-    if width < _STANDARD_WIDTH and all(len(row) == _STANDARD_WIDTH for row in trimmed):  # empty in every row
-        return dict(zip(texts, trimmed, strict=True))
+        rows[line] = tabbed[:width]
+    if width < _STANDARD_WIDTH:
+        trimmed = {line: _between_tabs(text.strip("; \t")) for line, text in texts.items()}
+        if all(len(row) == _STANDARD_WIDTH for row in trimmed.values()):  # a field is empty in every row
+            return trimmed
     return rows
 
 
+def _between_tabs(text: str) -> tuple[str, ...]:
+    return tuple(map(str.strip, text.split("\t")))
+
+
 def _number(text: str, name: str, path: Path, line: int) -> float | None:
-    with suppress(ValueError):
-        value = float(text) if text else None
-        if value is None or not (math.isnan(value) or (name == "lanes" and math.isinf(value))):
-            return value
-    raise InputError(f"{path}: line {line}", f"{name} is {quoted(text)}; write a number with a decimal point")
+    if not text:
+        return None
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if math.isnan(value) or (name == "lanes" and math.isinf(value)):
+        raise InputError(f"{path}: line {line}", f"{name} is {quoted(text)}; write a number with a decimal point")
+    return value
 
 
 def _node(text: str, path: Path, line: int) -> str:
@@ -167,7 +176,7 @@ def _whole(metadata: dict[str, str], key: str, path: Path) -> int | None:
     return int(metadata[key])
 
 
-def _positions(file: NetworkFile, table: RoadTable, nodes: set[str]) -> Positions:
+def _positions(file: NetworkFile, table: RoadTable) -> Positions:
     """Coordinates are only for drawing, so a fault in their file is noted and stops nothing."""
     found = file.node_file((".tntp", ".txt", ".csv", ".dat"))
     if found is None:
@@ -185,5 +194,6 @@ def _positions(file: NetworkFile, table: RoadTable, nodes: set[str]) -> Position
     except InputError as error:
         table.note(f"no coordinates are read: {error}")
         return {}
-    table.note(f"{quoted(found.name)} has coordinates for {len(nodes & positions.keys()):,} of {len(nodes):,} nodes")
+    placed = table.nodes & positions.keys()
+    table.note(f"{quoted(found.name)} has coordinates for {len(placed):,} of {len(table.nodes):,} nodes")
     return positions
