@@ -16,7 +16,7 @@ from netstudy.files.text import beside
 from netstudy.files.toml import read_toml
 from netstudy.model import settings
 from netstudy.model.problem import Problem
-from netstudy.readers.cases import read_cases
+from netstudy.readers.cases import LabelReader, read_cases
 from netstudy.readers.study_file import read_study
 from netstudy.solving.problem_task import SolverTask, SweepReader
 from netstudy.store.labels import label_text
@@ -69,7 +69,7 @@ class Study:
             proper = {_setting(name, reader.names): spec for name, spec in given.items()}
             if len(proper) < len(given):
                 raise InputError("sweep", "an axis is given twice, in two spellings; remove one")
-            self._axes = read_axes(self._with_csv_read(proper, reader.names), reader.label)
+            self._axes = read_axes(self._with_csv_read(proper, reader.names, reader.label), reader.label)
             self._task = SolverTask(task, self._axes, fields)
         elif callable(task):
             self._axes = read_axes(self._with_csv_read(given, _arguments(task)))
@@ -87,9 +87,11 @@ class Study:
         study._file, study._notes = Path(path), file.notes + study._notes
         return study
 
-    def _with_csv_read(self, sweep: dict[str, Any], names: Collection[str]) -> dict[str, Any]:
+    def _with_csv_read(
+        self, sweep: dict[str, Any], names: Collection[str], read: LabelReader | None = None
+    ) -> dict[str, Any]:
         files = _csv_files(sweep, Path())
-        return sweep | {name: {"zip": read_cases(file, names, self._notes)} for name, file in files.items()}
+        return sweep | {name: {"zip": read_cases(file, names, self._notes, read)} for name, file in files.items()}
 
     @property
     def problem(self) -> Problem:

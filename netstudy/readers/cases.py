@@ -3,10 +3,12 @@
 import difflib
 import math
 import re
-from collections.abc import Collection
+import statistics
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
 
+from netstudy.base.ranges import plain_number
 from netstudy.errors import InputError, quoted
 from netstudy.expressions.parser import canonical_name, parse
 from netstudy.files.spreadsheet import Sheet
@@ -16,9 +18,15 @@ _SUM = rf"({_TOTAL}|sum|summe|somme|suma|σ|∑)\b.*|.* total|"
 _MEAN = r"(mean|average|avg|mittelwert|moyenne|media)\b.*"
 # What spreadsheets and people put where a number is missing.
 _MISSING = r"#.+|n/a|n\.?a\.?|n\.?d\.?|nan|null|none|nil|missing|unknown|tb[acd]|err:\d+|[-–—?.]+"
+_KINDS: dict[type, str] = {str: "text", bool: "true or false"}
+
+# Gives a parameter's label its proper form, or refuses it: (parameter, label, key) -> label.
+LabelReader = Callable[[str, Any, str], Any]
 
 
-def read_cases(path: Path, known: Collection[str], notes: list[str]) -> dict[str, list[Any]]:
+def read_cases(
+    path: Path, known: Collection[str], notes: list[str], read: LabelReader | None = None
+) -> dict[str, list[Any]]:
     """The columns by name. A heading that differs from one of `known` only in letter case means that one."""
 
     def recognise(heading: str) -> str | None:
@@ -32,6 +40,7 @@ def read_cases(path: Path, known: Collection[str], notes: list[str]) -> dict[str
     unused = [name for name in sheet.columns if known and recognise(name) is None]
     _refuse_summary_rows(sheet, unused)
     columns: dict[str, list[Any]] = {}
+    labels: list[list[Any]] = []
     for name in sheet.columns:
         cells = list(zip(sheet.texts(name), sheet.lines, strict=True))
         if name in unused:
@@ -45,10 +54,12 @@ def read_cases(path: Path, known: Collection[str], notes: list[str]) -> dict[str
         columns[name] = [_cell(sheet, name, *cell) for cell in cells]
         if name != "initial":  # whose labels are names, even those that look like numbers
             _refuse_text_among_numbers(sheet, name, columns[name])
+        labels.append(_labels(sheet, name, columns[name], read))
+        _refuse_mixed_kinds(sheet, name, labels[-1])
     if not columns:
         raise sheet.error(sheet.header_line, f"no column names a parameter; choose from {choices}")
     first_lines: dict[tuple[Any, ...], int] = {}
-    for line, row in zip(sheet.lines, zip(*columns.values(), strict=True), strict=True):
+    for line, row in zip(sheet.lines, zip(*labels, strict=True), strict=True):
         if first_lines.setdefault(row, line) != line:
             raise sheet.error(line, f"the same case as on line {first_lines[row]}; remove one")
     return columns
@@ -93,6 +104,29 @@ def _refuse_text_among_numbers(sheet: Sheet, name: str, values: list[Any]) -> No
             parse(text, name)
         except InputError:
             raise sheet.error(line, f"{name} is {quoted(text)}; write a plain number, without a unit") from None
+
+
+def _labels(sheet: Sheet, name: str, values: list[Any], read: LabelReader | None) -> list[Any]:
+    """The cells as the sweep will take them. What it would refuse is refused here, where the line is known."""
+    labels = []
+    for value, text, line in zip(values, sheet.texts(name), sheet.lines, strict=True):
+        try:
+            label = read(name, value, name) if read else value
+            labels.append(label if isinstance(label, str | bool) else plain_number(label, name))
+        except InputError as error:
+            cause = error.problem
+            if text.isidentifier() and cause.startswith("unknown fixed parameter"):
+                cause = "this is no number, nor a parameter with a fixed value; write a number"
+            raise type(error)(f"{sheet.path}: line {line}", f"{name} is {quoted(text)}: {cause}") from None
+    return labels
+
+
+def _refuse_mixed_kinds(sheet: Sheet, name: str, labels: Sequence[object]) -> None:
+    kinds = [_KINDS.get(type(label), "numbers") for label in labels]
+    usual = statistics.mode(kinds)
+    for kind, text, line in zip(kinds, sheet.texts(name), sheet.lines, strict=True):
+        if kind != usual:
+            raise sheet.error(line, f"{name} is {quoted(text)}, but other rows have {usual}; use one kind in a column")
 
 
 def _cell(sheet: Sheet, name: str, text: str, line: int) -> Any:
