@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from netstudy.errors import InputError, join_quoted, quoted
 from netstudy.model.formula import finite
 from netstudy.model.roads import capacity
@@ -18,6 +20,7 @@ from netstudy.model.roads.table import Positions, Reading, RoadTable
 Tags = Mapping[str, Any]
 
 CORRECTIONS = "netstudy_corrections"
+_NO = (["false"], ["no"], ["0"], ["0.0"])
 _KM_PER_MILE = 1.609344
 
 
@@ -37,7 +40,7 @@ def read_graph(graph: Any, all_links: bool) -> Reading:
             place,
             str(tail),
             str(head),
-            name="" if _is_blank(tags.get("name")) else str(tags["name"] or ""),
+            name=_name(tags.get("name")),
             is_directed=graph.is_directed(),
             length=1.0 if length is None else length,
             lanes=lanes,
@@ -58,7 +61,10 @@ def read_graph(graph: Any, all_links: bool) -> Reading:
     if is_osm_speed and set(speeds) != {1}:
         table.corrections.append("speed_kph and maxspeed are now read")
     nodes = {str(node): tags for node, tags in graph.nodes(data=True)}
-    zones = frozenset(node for node, tags in nodes.items() if tags.get("zone"))
+    marked = {node: tags["zone"] for node, tags in nodes.items() if tags.get("zone")}
+    zones = frozenset(node for node, mark in marked.items() if not _is_blank(mark) and words(mark) not in _NO)
+    if table.open_nodes(zones) != table.open_nodes(frozenset(marked)):
+        table.corrections.append("a node whose zone is NaN or says no is no longer an open end")
     if "alpha" in given:
         column = [road.lanes for road in table.roads]
         table.refuse_negative("alpha", column, zero_too=True)
@@ -66,6 +72,11 @@ def read_graph(graph: Any, all_links: bool) -> Reading:
     else:
         alphas = capacity.alphas(table, speeds, zones, was_read=False)
     return table.reading(table.lengths(), alphas, speeds, zones, _positions(nodes))
+
+
+def _name(value: Any) -> str:
+    is_array = getattr(value, "ndim", 0)  # which has no truth value
+    return str(value) if is_array or (value and not _is_blank(value)) else ""
 
 
 def _with_usable_names(roads: list[Road], notes: list[str]) -> list[Road]:
@@ -81,14 +92,14 @@ def _note_assumptions(table: RoadTable, edges: list[Tags], access: Access) -> No
     if missing := sum(_is_blank(tags.get("length")) for tags in edges):
         table.note(f"{missing:,} link(s) without a length have length 1")
     counted = [tags for tags in edges if "alpha" not in tags and not _is_blank(tags.get("lanes"))]
-    if several := sum(len(words(tags["lanes"])) > 1 for tags in counted):
+    if several := sum(len(_leading_numbers(tags["lanes"])) > 1 for tags in counted):
         table.note(f"{several:,} link(s) with several numbers of lanes have the least of them")
     if shared := [tags for tags in counted if _is_two_way(tags)]:
         table.note(
             f"on {len(shared):,} link(s) of two-way streets lanes counts both directions, so each has half, and at "
             "least 1, unless lanes:forward or lanes:backward says otherwise"
         )
-        if any(_lanes(tags, "graph") != tags["lanes"] for tags in shared):
+        if any(np.any(_lanes(tags, "graph") != tags["lanes"]) for tags in shared):
             table.corrections.append("the directions of a two-way street now share its lanes")
     if unread := sum(not _leading_numbers(tags["lanes"]) for tags in counted):
         table.note(f"{unread:,} link(s) have a lanes value that is no number")
@@ -127,15 +138,17 @@ def _capacity(tags: Tags, place: str) -> float | None:
     return value if value and value > 0 else None
 
 
-def _leading_numbers(value: object) -> list[tuple[float, str]]:
+def _leading_numbers(value: Any) -> list[tuple[float, str]]:
     """The number at the start of each item of an OpenStreetMap value, with the text after it."""
-    items = re.split(r"[,;|]", re.sub(r"""[\[\]'"]""", "", str(value)))
+    if getattr(value, "ndim", 0):  # an array prints without commas
+        value = value.tolist()
+    items = re.split(r"""[,;|\[\](){}'"]""", str(value))
     matches = (re.fullmatch(r"\s*(\d+\.?\d*)(.*)", item) for item in items)
     return [(float(match[1]), match[2]) for match in matches if match]
 
 
 def _is_two_way(tags: Tags) -> bool:
-    return bool({"osmid", "highway"} & tags.keys()) and words(tags.get("oneway")) in (["false"], ["no"], ["0"])
+    return bool({"osmid", "highway"} & tags.keys()) and words(tags.get("oneway")) in _NO
 
 
 def _lanes(tags: Tags, place: str) -> float | None:
