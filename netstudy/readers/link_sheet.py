@@ -18,10 +18,11 @@ _NAMES = {
 }
 _DISTANCE = r"k?m|(kilo)?met(er|re)s?|mi|miles?|ft|feet|foot|yd|yards?"
 _TIME = r"s|sec|second|min|h|hr|hour"
+_VEHICLES = r"v|veh|vhc|vehicles|pc|pcu|pce"
 _UNITS = {
     "length": _DISTANCE,
     "lanes": "",
-    "capacity": rf"((v|veh|vhc|vehicles|pc|pcu|pce)?(p|per)?({_TIME}))?((p|per)?(l|ln|lane))?((p|per)({_TIME}))?",
+    "capacity": rf"(({_VEHICLES})?(p|per)?({_TIME}))?((p|per)?(l|ln|lane|link)|total)?((p|per)({_TIME}))?",
     "speed": rf"kph|fps|({_DISTANCE})(p|per)?({_TIME})",
 }
 
@@ -36,7 +37,7 @@ class Quantity(NamedTuple):
 
     def is_per_lane(self, by_default: bool) -> bool:
         heading = squashed(self.heading)
-        if heading.startswith(("link", "total")):
+        if re.search("link|total|alllanes", heading) and not re.search("perlane|pl$", heading):
             return False
         return by_default or "lane" in heading or heading.endswith(("pl", "ln"))
 
@@ -74,7 +75,8 @@ def note_heading(table: RoadTable, kind: str, column: Quantity, changes_numbers:
 
 def access_columns(sheet: Sheet) -> dict[str, str]:
     """The headings that say who may use a link, by tag. Shapefiles cut headings to ten characters."""
-    tags = {squashed(tag[:size]): tag for size in (10, None) for tag in TAGS} | {"alloweduse": "allowed_uses"}
+    tags = {squashed(tag[:size]): tag for size in (10, None) for tag in TAGS}
+    tags |= dict.fromkeys(("alloweduse", "allowedmodes", "modes"), "allowed_uses")
     return {tags[squashed(heading)]: heading for heading in sheet.columns if squashed(heading) in tags}
 
 

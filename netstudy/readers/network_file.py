@@ -11,6 +11,7 @@ from netstudy.readers import other_kinds
 
 _START = 2**16
 _LINK_WORDS = frozenset(("net", "network", "link", "links", "edge", "edges", "road", "roads"))
+_RESULT_WORDS = frozenset(("flow", "flows", "volume", "volumes", "counts", "performance", "result", "results"))
 _NODE_WORDS = frozenset(("node", "nodes", "coord", "coords", "coordinates", "xy"))
 
 
@@ -30,10 +31,26 @@ class NetworkFile:
         lines = self.start.split("\n")[:200]
         self.first_rows = [[cell.strip().strip('"') for cell in re.split(r"[,;\t|]", line)] for line in lines]
 
+    @property
+    def is_named_for_results(self) -> bool:
+        """As town_flow.tntp and link_performance.csv are, and free_flow_net.tntp is not."""
+        words = set(_name_words(self.path))
+        return bool(words & _RESULT_WORDS) and not words & {"net", "network"}
+
+    @property
+    def is_tntp(self) -> bool:
+        is_named_so = self.path.name.casefold().endswith((".tntp", "_net.txt"))
+        return is_named_so or bool(other_kinds.END_OF_METADATA.search(self.start))
+
     @functools.cached_property
     def other_kind(self) -> other_kinds.Kind | None:
         """What the file is, if it is known to be something other than a table of links."""
-        return self._binary_kind or other_kinds.of_text(self.start)
+        return self._binary_kind or other_kinds.of_text(self.start, self.is_tntp, self.is_named_for_results)
+
+    @property
+    def may_be_csv(self) -> bool:
+        """A TNTP header may name its columns from and to as well."""
+        return not self.other_kind and not self.is_tntp
 
     def node_file(self, suffixes: Collection[str]) -> Path | None:
         """The file beside this one that is named for nodes and shares most of its name, and has no other word."""
@@ -57,5 +74,5 @@ def line_places(path: Path, lines: Iterable[int]) -> list[str]:
 
 def _name_words(path: Path) -> list[str]:
     """The words of a name such as TownNet_2020, whatever sets them apart."""
-    spaced = re.sub(r"(?<=[a-z])(?=Net|Node|Link)", " ", path.stem)
+    spaced = re.sub(r"(?<=[a-z])(?=Net|Node|Link|Flow)", " ", path.stem)
     return re.findall(r"[^\W\d_]+|\d+", spaced.casefold())

@@ -51,12 +51,17 @@ _SIGNS = {
     r"(?im)^[ \t]*(<TOTAL OD FLOW>|Origin[ \t]+\d+\s+\d+[ \t]*:)": _TRIPS,
 }
 
+END_OF_METADATA = re.compile(r"(?im)^[ \t]*<END OF METADATA>")
+# Flows, trips and nodes never have a row of eight numbers.
+_TNTP_LINK = re.compile(r"(?m)^[ \t]*\d+([ \t]+[-+\d.eE]+){7}")
+
 # Headings, without spaces, underscores and units.
 _LINK_ENDS = re.compile(r"(from|to|tail|head|init|term)(node)?(id)?|(ib|ob|road)?linkid")
 _TRIP_ENDS = re.compile(r"[od]zone(id)?|origin|destination|(from|to)zone(id)?")
 _NODE_HEADINGS = re.compile(r"node(id)?|[xy](coord)?|lon(gitude)?|lat(itude)?")
-_SUPPLY = re.compile(r"(link)?length.*|(numberof|num)?lanes|alpha|α|.*capacity.*|free(flow)?speed.*|directed")
-_VOLUME = re.compile(r"(total|link|assigned)?(vol|volume|flow|count)s?(vph|ab|ba)?|aadt")
+_SUPPLY = re.compile(r"(link)?length.*|(numberof|num)?lanes|alpha|α|.*capacity.*|cap|len|free(flow)?speed.*|directed")
+_LENGTH = re.compile(r"(link)?length.*|len")
+_VOLUME = re.compile(r"(total|link|assigned)?(vol|volume|flow|count)s?(vph|veh.*|pc[eu].*|ab|ba)?|aadt")
 _RESULT = re.compile(r"(avg|mean)?traveltime.*|voc|doc|vcratio|queue.*|density|delay|vmt|vht")
 _PERIOD = re.compile(r"timeperiod|period|iteration(no)?|timestamp|interval")
 
@@ -65,9 +70,21 @@ def of_bytes(start: bytes) -> Kind | None:
     return next((kind for magic, kind in _MAGIC.items() if start.startswith(magic)), None)
 
 
-def of_text(start: str) -> Kind | None:
+def of_text(start: str, is_tntp: bool, is_named_for_results: bool) -> Kind | None:
+    if END_OF_METADATA.search(start) and _TNTP_LINK.search(start):
+        return None
     signed = next((kind for sign, kind in _SIGNS.items() if re.search(sign, start)), None)
-    return signed or _of_table(_headings(start))
+    headings = _headings(start)
+    is_flows = _count(_LINK_ENDS, headings) > 1 and _is_flows(headings, is_tntp, is_named_for_results)
+    return signed or _of_table(headings) or (_FLOWS if is_flows else None)
+
+
+def is_volume(heading: str) -> bool:
+    return bool(_VOLUME.fullmatch(_bare(heading)))
+
+
+def _bare(heading: str) -> str:
+    return re.sub(r'[(\[].*|[_"/]', "", keys.folded(heading))
 
 
 def _headings(start: str) -> list[str]:
@@ -81,7 +98,7 @@ def _headings(start: str) -> list[str]:
             continue
         if len(cells) == 1 and re.fullmatch(r"[-+\d\s.:eE]+", below):  # a table set out with spaces
             cells = text.split()
-        names = [re.sub(r'[(\[].*|[_"/]', "", keys.folded(cell)) for cell in cells]
+        names = list(map(_bare, cells))
         if sum(any(p.fullmatch(name) for p in (_LINK_ENDS, _TRIP_ENDS, _NODE_HEADINGS)) for name in names) > 1:
             headings = names
             if not line.startswith("~"):
@@ -89,22 +106,38 @@ def _headings(start: str) -> list[str]:
     return headings
 
 
-def _of_table(headings: list[str]) -> Kind | None:
-    def count(pattern: re.Pattern[str]) -> int:
-        return sum(bool(pattern.fullmatch(heading)) for heading in headings)
+def _count(pattern: re.Pattern[str], headings: list[str]) -> int:
+    return sum(bool(pattern.fullmatch(heading)) for heading in headings)
 
+
+def _of_table(headings: list[str]) -> Kind | None:
     if {"iblinkid", "oblinkid"} <= set(headings):
         return Kind("a table of turning movements, not a network", _GIVE_LINKS)
-    if count(_LINK_ENDS) < 2:
-        if count(_SUPPLY):
-            return None
-        return _TRIPS if count(_TRIP_ENDS) > 1 else _NODES if count(_NODE_HEADINGS) > 1 else None
-    volumes, results, periods = count(_VOLUME), count(_RESULT), count(_PERIOD)
-    if not count(_SUPPLY):
-        if {"trips", "demand"} & set(headings):
-            return _TRIPS
+    if _count(_SUPPLY, headings):
+        return None
+    if _count(_LINK_ENDS, headings) > 1:
+        return _TRIPS if {"trips", "demand"} & set(headings) else None
+    if _count(_TRIP_ENDS, headings) > 1:
+        return _TRIPS
+    return _NODES if _count(_NODE_HEADINGS, headings) > 1 else None
+
+
+def _is_flows(headings: list[str], is_tntp: bool, is_named_for_results: bool) -> bool:
+    """Results may repeat a link's length, lanes or capacity, and a network may carry counts."""
+    lengths, supply, volumes, results, periods = (
+        _count(pattern, headings) for pattern in (_LENGTH, _SUPPLY, _VOLUME, _RESULT, _PERIOD)
+    )
+    if "directed" in headings:
+        return False
+    if volumes and (periods or (results and is_named_for_results)):
+        return True
+    if "cost" in headings and _count(_VOLUME, headings[2:3]) and not lengths:  # TNTP's, which may name a capacity too
+        return True
+    if {"from", "to"} <= set(headings) and not (is_tntp or periods or is_named_for_results):
+        # An edge list needs no more than from and to, so one column of volumes does not make it another kind.
+        return bool(volumes and (results or "cost" in headings) and not supply)
+    if not supply:
         is_timed_speed = "speed" in headings and periods
-        return _FLOWS if volumes or results + periods > 1 or is_timed_speed else None
-    # Results may repeat a link's lanes or capacity, and a network may carry counts.
-    is_whole_network = "directed" in headings or ("length" in headings and not periods)
-    return _FLOWS if volumes and (results or periods) and not is_whole_network else None
+        return bool(volumes or results + periods > 1 or is_timed_speed or (results and is_named_for_results))
+    has_only_measured_speed = "speed" in headings and supply == lengths
+    return bool(volumes and results and (not lengths or has_only_measured_speed))

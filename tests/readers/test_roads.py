@@ -3,6 +3,7 @@
 import random
 
 import networkx
+import numpy as np
 import pytest
 
 import netstudy as ns
@@ -50,6 +51,8 @@ def test_greatest_flows_are_in_the_ratio_of_the_capacities_in_every_format(read)
         read("a.tntp", tntp(*((a, b, c * n, v) for a, b, c, n, v in rows))),
         read("link.csv", f"{GMNS}capacity,lanes,free_speed{per_lane}"),
         read("link.csv", f"{GMNS}link_capacity,lanes,free_speed{per_link}"),
+        read("link.csv", f"{GMNS}capacity (total),lanes,free_speed{per_link}"),
+        read("e.csv", f"name,from,to,Capacity (all lanes),lanes,speed{per_link}"),
         read("e.csv", f"name,from,to,Capacity (veh/h),lanes,speed{per_link}"),
         read("e.csv", f"name,from,to,capacity_vphpl,lanes,speed{per_lane}"),
         ns.Network.from_networkx(graph),
@@ -57,6 +60,32 @@ def test_greatest_flows_are_in_the_ratio_of_the_capacities_in_every_format(read)
         assert flows(network, whole[0]) == whole
         assert "capacity" in network.corrections[0]
         assert ns.Network.from_networkx(network.to_networkx()).corrections == network.corrections
+
+
+@pytest.mark.parametrize(
+    ("last", "capacities", "expected", "note"),
+    [
+        ("notes", (3600, 1800, 1000), [3600, 1800, 1000], "as osm2gmns 1 writes it"),
+        ("notes", (1800, 1800, 1000), [3600, 1800, 1000], ""),
+        ("other", (3600, 1800, 1000), [7200, 1800, 1000], "name the column link_capacity"),
+    ],
+)
+def test_osm2gmns_1_gives_the_capacity_of_the_whole_link(read, last, capacities, expected, note):
+    rows = "a,1,2,7,primary,2,{},\nb,2,3,8,primary,1,{},\nc,3,4,9,residential,,{},".format(*capacities)
+    network = read("link.csv", f"{GMNS}osm_way_id,facility_type,lanes,capacity,{last}\n{rows}")
+    assert flows(network, expected[0]) == expected
+    assert noted(network, note or "stands for a capacity of 1800")
+
+
+def test_a_tntp_header_with_another_order_gets_a_note(read):
+    assert noted(read("a.tntp", "~ tail head length capacity\n1 2 3 900"), "whatever the header says")
+
+
+def test_side_files_that_the_numbers_do_not_need_stop_nothing(read):
+    files = ("node.csv", "node_id,lat,lon\n1,50 N,8 E", "use_group.csv", "group,members\nx,y")
+    network = read("link.csv", f"{GMNS}length\na,1,2,5", *files)
+    assert noted(network, "no coordinates are read")
+    assert noted(network, "use_group.csv: not used")
 
 
 def test_a_slow_link_of_the_same_capacity_causes_no_queue(read):
@@ -113,6 +142,8 @@ def test_a_blank_capacity_goes_by_lanes_or_neighbours(read):
         ("allowed_uses", "mixed", "slow"),
         ("link_type_name", "residential", "footway"),
         ("facility_type", "ARTERIAL", "Shared use path"),
+        ("modes", "car+bike", "pedestrians and cyclists"),
+        ("fclass", "primary", "Cycle track"),
         ("lanes", "1", "0"),
         ("lanes,allowed_uses", "0,auto", "1,bus"),
     ],
@@ -246,6 +277,18 @@ def test_an_osmnx_graph_is_read_as_it_comes(as_text):
     assert network.positions["3"] == (1.5, 1)
     assert len(network.corrections) == 3
     assert len(ns.Network.from_networkx(graph, all_links=True).links) == 7
+
+
+@pytest.mark.parametrize("several", [list, tuple, np.array])
+def test_values_from_a_data_frame(several):
+    graph = networkx.Graph()
+    graph.add_nodes_from([(1, {"zone": float("nan")}), (2, {"zone": "False"}), (3, {"zone": 7})])
+    graph.add_edge(1, 2, lanes=several(["3", "2"]), name=several(["A", "B"]))
+    graph.add_edge(2, 3, lanes=several([5, 4]))
+    network = ns.Network.from_networkx(graph)
+    assert [link.alpha for link in network.links.values()] == [2, 2, 4, 4]
+    assert network.open_nodes == {"3"}
+    assert "zone" in network.corrections[0]
 
 
 def test_a_plain_graph_keeps_its_names_and_numbers():

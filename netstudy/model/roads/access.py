@@ -9,24 +9,25 @@ _CAR_USES = re.compile(
     r"all|any|auto(mobile)?s?|cars?|sov|hov_?\d*\+?|drive|passenger(_car)?|motorcar|(motor_?)?vehicles?"
 )
 _OTHER_USES = re.compile(
-    r"walk(ing)?|foot|ped(estrian)?s?|bikes?|bicycles?|cycle|cycling|e?_?scooter|bus(es)?|transit|tram|train|trucks?"
+    r"walk(ing)?|foot|ped(estrian)?s?|bikes?|bicycles?|cycle|cycling|cyclists?|non_?motori[sz]ed|e?_?scooter|bus(es)?|transit|tram|train|trucks?"
     r"|(light_|heavy_)?rail(way)?|subway|ferry|aeroway|emergency|parking|shoulder|none"
 )
 _WAYS_WITHOUT_CARS = re.compile(
     r"(foot|cycle|bike|bridle|walk|rail|aero|bus|bus_guide|tram|sub)_?(way|path)|(shared_use_|multi_?use_)?path"
     r"|sidewalk|crosswalk|pedestrian|steps|corridor|elevator|escalator|platform|(light_)?rail|tram|trail"
+    r"|stairs|stairway|walk|bike|greenway|(cycle|bike|bicycle)_(track|trail)|pedestrian_(street|path|zone|bridge)"
     r"|construction|proposed|planned|abandoned|razed"
 )
 _NO_ENTRY = frozenset(("no", "private", "agricultural", "forestry", "emergency", "military", "bus", "psv"))
 # OpenStreetMap's access tags, the most specific first.
 _CAR_TAGS, _GENERAL_TAGS = ("motorcar", "motor_vehicle"), ("vehicle", "access")
-_TYPE_TAGS = ("highway", "facility_type", "link_type_name", "link_type")
+_TYPE_TAGS = ("highway", "facility_type", "link_type_name", "link_type", "road_type", "fclass")
 TAGS = ("allowed_uses", *_CAR_TAGS, *_GENERAL_TAGS, *_TYPE_TAGS)
 
 
 def words(value: object) -> list[str]:
     """The items of a list, or of text that lists them."""
-    items = re.split(r"""[,;|/\[\](){}'"]""", "" if value is None else str(value))
+    items = re.split(r"""[,;|/+&\[\](){}'"]""", "" if value is None else str(value))
     return [word for word in map(keys.folded, items) if word not in ("", "nan", "null")]
 
 
@@ -65,11 +66,12 @@ class Access:
             if (use := listed.pop()) in seen:
                 continue
             seen.add(use)
+            parts = [word for word in use.split("_") if word != "and"]
             if use in self.groups and not _CAR_USES.fullmatch(use):
                 listed += self.groups[use]
                 uses.update(filter(_OTHER_USES.fullmatch, {use} & set(self.groups[use])))  # a group of itself
-            elif "_" in use and all(_CAR_USES.fullmatch(w) or _OTHER_USES.fullmatch(w) for w in use.split("_")):
-                listed += use.split("_")
+            elif "_" in use and all(_CAR_USES.fullmatch(w) or _OTHER_USES.fullmatch(w) for w in parts):
+                listed += parts
             else:
                 uses.add(use)
         return uses

@@ -12,6 +12,7 @@ from netstudy.model.roads import capacity
 from netstudy.model.roads.access import Access
 from netstudy.model.roads.links import Road
 from netstudy.model.roads.table import RoadTable
+from netstudy.readers import other_kinds
 from netstudy.readers.link_sheet import Quantity, access_columns, closed_to_cars, note_heading, quantity
 from netstudy.readers.network_file import NetworkFile, line_places
 
@@ -20,7 +21,7 @@ COLUMNS = ("from", "to", "name", "length", "alpha", "lanes", "speed")
 
 
 def recognises(file: NetworkFile) -> bool:
-    return not file.other_kind and any({"from", "to"} <= set(map(_proper, row)) for row in file.first_rows)
+    return file.may_be_csv and any({"from", "to"} <= set(map(_proper, row)) for row in file.first_rows)
 
 
 def read(file: NetworkFile) -> Network:
@@ -58,7 +59,10 @@ def read(file: NetworkFile) -> Network:
     note_heading(table, "speed", speed, set(speeds) != {1})
     note_heading(table, "lanes", lanes, set(alphas) != {1})
     if flow.heading:
-        table.note(f"{quoted(flow.heading)} is taken to be that of {'one lane' if is_per_lane else 'the whole link'}")
+        meaning = "one lane" if is_per_lane else "the whole link; name it lane_capacity if it is that of one lane"
+        table.note(f"{quoted(flow.heading)} is taken to be that of {meaning}")
+    if not length.heading and any(map(other_kinds.is_volume, sheet.columns)):
+        table.note("with volumes and no lengths this may be a table of link flows; if so, give the network instead")
     return Network(*table.reading(lengths, alphas, speeds))
 
 

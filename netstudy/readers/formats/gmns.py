@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from netstudy.base import keys
-from netstudy.errors import join_quoted, quoted
+from netstudy.errors import InputError, join_quoted, quoted
 from netstudy.files.spreadsheet import Sheet
 from netstudy.files.text import named_like, read_text
 from netstudy.model.network import Network
@@ -32,6 +32,9 @@ _YES = ("1", "1.0", "1,0", "true", "t", "yes", "y")
 _NO = ("0", "0.0", "0,0", "false", "f", "no", "n")
 # osm2gmns marks a boundary node that links leave, enter, or both, by 1, -1 and 2.
 _BOUNDARY = (*_YES, "-1", "-1.0", "-1,0", "2", "2.0", "2,0")
+_EXTERNAL = ("external", "ext", "externalnode", "externalstation", "externalzone", "boundary", "boundarynode")
+_OSM2GMNS_1 = {"osm_way_id", "facility_type", "notes"}
+_MOST_FOR_A_LANE = 3000  # vehicles an hour
 
 
 class Nodes(NamedTuple):
@@ -45,7 +48,7 @@ class Nodes(NamedTuple):
 
 
 def recognises(file: NetworkFile) -> bool:
-    return not file.other_kind and any({"link_id", "from_node_id"} & set(map(_proper, row)) for row in file.first_rows)
+    return file.may_be_csv and any({"link_id", "from_node_id"} & set(map(_proper, row)) for row in file.first_rows)
 
 
 def read(file: NetworkFile) -> Network:
@@ -90,7 +93,7 @@ def _roads(sheet: Sheet, columns: dict[str, Quantity], centroids: frozenset[str]
     access = Access(_use_groups(sheet.path.parent, notes))
     closed = closed_to_cars(sheet, access, [has_lanes and count == 0 for count in lanes], notes)
     names, tails, heads = map(sheet.names, ("link_id", "from_node_id", "to_node_id"))
-    is_per_lane = columns["capacity"].is_per_lane(by_default=True)
+    is_per_lane = _is_per_lane(sheet, columns["capacity"], lanes, notes)
 
     def whole_capacity(value: float | None, count: float | None, tail: str, head: str) -> float | None:
         if flow := capacity.hourly(value):
@@ -100,6 +103,29 @@ def _roads(sheet: Sheet, columns: dict[str, Quantity], centroids: frozenset[str]
     flows = map(whole_capacity, columns["capacity"].values, lanes, tails, heads)
     places, lengths, speeds = line_places(sheet.path, sheet.lines), columns["length"].values, columns["speed"].values
     return list(map(Road, places, tails, heads, lengths, lanes, flows, speeds, names, closed, _directed(sheet)))
+
+
+def _is_per_lane(sheet: Sheet, capacities: Quantity, lanes: list[float | None], notes: list[str]) -> bool:
+    """The specification says so, but osm2gmns 1 writes the capacity of a kind of road times the lanes."""
+    if not capacities.is_per_lane(by_default=True):
+        return False
+    if capacities.is_per_lane(by_default=False):
+        return True
+    rows = set(zip(sheet.texts("facility_type"), capacities.values, lanes, strict=True))
+    wide = [(flow, count) for _, flow, count in rows if flow and count and count > 1]
+    shares = {(kind, round(flow / (count or 1))) for kind, flow, count in rows if flow}
+    if wide and sheet.columns.keys() >= _OSM2GMNS_1 and len(shares) == len(dict(shares)):
+        notes.append(
+            f"{sheet.path.name}: capacity is taken to be that of the whole link, as osm2gmns 1 writes it; "
+            "name the column lane_capacity if it is that of one lane"
+        )
+        return False
+    if any(flow / count <= _MOST_FOR_A_LANE < flow for flow, count in wide):
+        notes.append(
+            f"{sheet.path.name}: capacity is taken to be that of one lane, as GMNS says, but some are over "
+            f"{_MOST_FOR_A_LANE:,}; name the column link_capacity if it is that of the whole link"
+        )
+    return True
 
 
 def _directed(sheet: Sheet) -> list[bool]:
@@ -115,7 +141,9 @@ def _use_groups(folder: Path, notes: list[str]) -> dict[str, list[str]]:
     if path is None or "\n" not in read_text(path, []).strip():  # converters write a bare header
         return {}
     sheet = Sheet(path, notes, _proper)
-    sheet.require("use_group", "uses")
+    if not {"use_group", "uses"} <= sheet.columns.keys():
+        notes.append(f"{path.name}: not used, as its header needs use_group, uses")
+        return {}
     groups: dict[str, list[str]] = {}
     for group, uses in zip(sheet.texts("use_group"), sheet.texts("uses"), strict=True):
         groups.setdefault(keys.folded(group), []).extend(words(uses))
@@ -151,15 +179,26 @@ def _read_nodes(path: Path, notes: list[str]) -> Nodes:
         meant = {text for text in set(texts) if text.casefold() in values or squashed(text) in values}
         return frozenset(node for node, text in zip(nodes, texts, strict=True) if text in meant)
 
+    centroids = having("node_type", ("centroid", "zone", "zonecentroid")) | having("is_centroid", _YES)
+    external = having("node_type", _EXTERNAL) | having("is_boundary", _BOUNDARY)
+    positions = _positions(sheet, notes)
+    return Nodes(frozenset(nodes), centroids, external, having("node_type", ("centroid",)), positions)
+
+
+def _positions(sheet: Sheet, notes: list[str]) -> Positions:
+    """Coordinates are only for drawing, so a fault in them is noted and stops nothing."""
+    headings = {squashed(heading): heading for heading in sheet.columns}
+
     def coordinate(*names: str) -> list[float | None]:
-        headings = {squashed(heading): heading for heading in sheet.columns}
         return sheet.numbers(next((headings[name] for name in names if name in headings), ""))
 
-    centroids = having("node_type", ("centroid", "zone", "zonecentroid")) | having("is_centroid", _YES)
-    external = having("node_type", ("external", "externalstation", "boundary")) | having("is_boundary", _BOUNDARY)
-    xs, ys = coordinate("xcoord", "x", "lon", "longitude"), coordinate("ycoord", "y", "lat", "latitude")
-    positions = {node: (x, y) for node, x, y in zip(nodes, xs, ys, strict=True) if x is not None and y is not None}
-    return Nodes(frozenset(nodes), centroids, external, having("node_type", ("centroid",)), positions)
+    try:
+        xs, ys = coordinate("xcoord", "x", "lon", "longitude"), coordinate("ycoord", "y", "lat", "latitude")
+    except InputError as error:
+        notes.append(f"{sheet.path.name}: no coordinates are read: {error}")
+        return {}
+    places = zip(sheet.names("node_id"), xs, ys, strict=True)
+    return {node: (x, y) for node, x, y in places if x is not None and y is not None}
 
 
 def _note_nodes(table: RoadTable, path: Path | None, nodes: Nodes) -> None:

@@ -1,5 +1,6 @@
 """The TNTP format of the Transportation Networks for Research collection."""
 
+import itertools
 import math
 import re
 from collections import Counter
@@ -24,8 +25,7 @@ Rows = dict[int, tuple[str, ...]]  # the fields, by line
 
 
 def recognises(file: NetworkFile) -> bool:
-    is_named_so = file.path.name.casefold().endswith((".tntp", "_net.txt"))
-    return not file.other_kind and (is_named_so or "<END OF METADATA>" in file.start.upper())
+    return file.is_tntp and not file.other_kind
 
 
 def read(file: NetworkFile) -> Network:
@@ -33,7 +33,7 @@ def read(file: NetworkFile) -> Network:
     metadata, header, texts = _split(file.text)
     if not texts:
         raise InputError(str(path), "there is no link; give the network's _net.tntp file")
-    _refuse_bare_flows_and_nodes(path, metadata, header, texts)
+    _doubt_short_rows(file, metadata, texts)
     declared = _whole(metadata, "NUMBER OF LINKS", path)
     rows = _fields(texts, path)
     if declared not in (None, len(rows)):
@@ -41,27 +41,29 @@ def read(file: NetworkFile) -> Network:
         raise InputError(str(path), problem)
     roads, speed_source = _roads(path, header, rows)
     table = RoadTable(path.name, roads, file.notes, file.all_links)
+    if re.search(r"^(link[ _]?)?(id|no)\b|\blength\b.*\bcapacity\b", " ".join(header)):
+        table.note("whatever the header says, the columns are read as tail, head, capacity, length; reorder any others")
     zones, zone_count = _zones(table, metadata, path)
     lengths, speeds = table.lengths(), table.relative_speeds(speed_source)
     alphas = capacity.alphas(table, speeds, zones)
     return Network(*table.reading(lengths, alphas, speeds, zones, _positions(file, table), zone_count))
 
 
-def _refuse_bare_flows_and_nodes(
-    path: Path, metadata: dict[str, str], header: list[str], texts: dict[int, str]
-) -> None:
-    """Without a header, only the number of columns tells these files from a network."""
-    if (metadata and "flow" not in path.name.casefold()) or "capacity" in "".join(header):
-        return
-    widths = {len(re.sub("[:;]", " ", text).split()) for text in texts.values()}
-    if widths == {3}:
+def _doubt_short_rows(file: NetworkFile, metadata: dict[str, str], texts: dict[int, str]) -> None:
+    """Without a header, only their few columns tell flows and nodes from a network."""
+    path = file.path
+    rows = [re.sub("[:;]", " ", text).split() for text in itertools.islice(texts.values(), 100)]
+    widths = set(map(len, rows))
+    if widths == {3} and not metadata:
         raise InputError(str(path), "with three columns this is a table of nodes or flows; give the _net.tntp file")
-    if widths == {4}:
-        raise InputError(
-            str(path),
-            "with four unnamed columns this looks like a table of link flows; give the _net.tntp file, "
-            'or if this is it, put the line "~ tail head capacity length" above the rows',
-        )
+    if widths != {4} or re.search(r"(?i)\bcap(acity)?\b", file.start):
+        return
+    doubt = "with four unnamed columns this looks like a table of link flows"
+    advice = 'give the _net.tntp file, or if this is it, put the line "~ tail head capacity length" above the rows'
+    has_fractions = any(re.search(r"\.0*[1-9]", row[CAPACITY]) for row in rows)  # as assigned volumes have
+    if file.is_named_for_results or (has_fractions and not metadata and "net" not in path.stem.casefold()):
+        raise InputError(str(path), f"{doubt}; {advice}")
+    file.notes.append(f"{path.name}: {doubt}, but is read as a network; {advice}")
 
 
 def _roads(path: Path, header: list[str], rows: Rows) -> tuple[list[Road], str]:
