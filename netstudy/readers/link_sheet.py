@@ -66,10 +66,10 @@ def quantity(sheet: Sheet, kind: str, proper: str) -> Quantity:
     return Quantity(values)
 
 
-def note_heading(table: RoadTable, kind: str, column: Quantity, changes_numbers: bool) -> None:
+def note_heading(table: RoadTable, kind: str, column: Quantity, numbers: list[float]) -> None:
     if column.is_new:
         table.note(f"the column {quoted(column.heading)} gives the {kind}; no unit is converted")
-        if changes_numbers:
+        if set(numbers) - {1}:  # the first release had 1 throughout
             table.corrections.append(f"the column {quoted(column.heading)} is now read")
 
 

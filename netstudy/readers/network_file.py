@@ -48,9 +48,9 @@ class NetworkFile:
         return self._binary_kind or other_kinds.of_text(self.start, self.is_tntp, self.is_named_for_results)
 
     @property
-    def may_be_csv(self) -> bool:
-        """A TNTP header may name its columns from and to as well."""
-        return not self.other_kind and not self.is_tntp
+    def possible_headers(self) -> list[list[str]]:
+        """The first rows, if this may be a CSV table of links. A TNTP header may say from and to as well."""
+        return [] if self.other_kind or self.is_tntp else self.first_rows
 
     def node_file(self, suffixes: Collection[str]) -> Path | None:
         """The file beside this one that is named for nodes and shares most of its name, and has no other word."""

@@ -29,8 +29,7 @@ _MAGIC = {
     b"SQLite format 3": Kind("a GeoPackage or SQLite database, not a text file", _EXPORT),
     b"\0\0\x27\x0a": Kind("a shapefile, not a text file", _EXPORT),
     b"PAR1\x15": Kind("a Parquet table, not a text file", "save it as CSV"),
-    b"\0\0\0\x0d\n\tOSMHeader": Kind("OpenStreetMap PBF, not a text file", "convert it with osm2gmns"),
-    b"\0\0\0\x0e\n\tOSMHeader": Kind("OpenStreetMap PBF, not a text file", "convert it with osm2gmns"),
+    b"\0\0\0[\x0d\x0e]\n\tOSMHeader": Kind("OpenStreetMap PBF, not a text file", "convert it with osm2gmns"),
 }
 _XML = r"\A(?!(?s:.*)<END OF METADATA>)\s*(?=<[?!]|<[\w:]+(\s+[\w:]+\s*=|>\s*<))"
 _JSON = r'\A\s*(\{\s*["}]|\[\s*[{\["])'
@@ -67,7 +66,7 @@ _PERIOD = re.compile(r"timeperiod|period|iteration(no)?|timestamp|interval")
 
 
 def of_bytes(start: bytes) -> Kind | None:
-    return next((kind for magic, kind in _MAGIC.items() if start.startswith(magic)), None)
+    return next((kind for magic, kind in _MAGIC.items() if re.match(magic, start)), None)
 
 
 def of_text(start: str, is_tntp: bool, is_named_for_results: bool) -> Kind | None:
@@ -94,12 +93,10 @@ def _headings(start: str) -> list[str]:
     for line, below in itertools.pairwise(lines):
         text = re.sub("free[ -]flow", "freeflow", line.casefold().lstrip("~ \t"))
         cells = re.split(r"[,;\t|]", text)
-        if not re.search("[a-z]", text):
-            continue
         if len(cells) == 1 and re.fullmatch(r"[-+\d\s.:eE]+", below):  # a table set out with spaces
             cells = text.split()
         names = list(map(_bare, cells))
-        if sum(any(p.fullmatch(name) for p in (_LINK_ENDS, _TRIP_ENDS, _NODE_HEADINGS)) for name in names) > 1:
+        if sum(_count(pattern, names) for pattern in (_LINK_ENDS, _TRIP_ENDS, _NODE_HEADINGS)) > 1:
             headings = names
             if not line.startswith("~"):
                 break

@@ -82,10 +82,10 @@ class RoadTable:
         self.note(f"speed is {name} divided by {median:.6g}, the median")
         return self.filled(name, [value and value / median for value in usable], "speed")
 
-    def given_speeds(self, name: str = "speed") -> list[float]:
+    def given_speeds(self) -> list[float]:
         column = [road.speed for road in self.roads]
-        self.refuse_negative(name, column, zero_too=True)
-        return self.filled(name, column, "speed")
+        self.refuse_negative("speed", column, zero_too=True)
+        return self.filled("speed", column, "speed")
 
     def filled(self, name: str, column: Column, key: str) -> list[float]:
         """With 1 for each blank or zero."""

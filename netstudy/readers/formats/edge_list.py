@@ -21,7 +21,7 @@ COLUMNS = ("from", "to", "name", "length", "alpha", "lanes", "speed")
 
 
 def recognises(file: NetworkFile) -> bool:
-    return file.may_be_csv and any({"from", "to"} <= set(map(_proper, row)) for row in file.first_rows)
+    return any({"from", "to"} <= set(map(_proper, row)) for row in file.possible_headers)
 
 
 def read(file: NetworkFile) -> Network:
@@ -36,8 +36,7 @@ def read(file: NetworkFile) -> Network:
         lanes, flow = Quantity(sheet.numbers("alpha"), "alpha"), Quantity([None] * len(sheet.rows))
     else:
         lanes, flow = quantity(sheet, "lanes", "lanes"), quantity(sheet, "capacity", "")
-    columns = {"length": length, "speed": speed, "lanes": lanes, "capacity": flow}
-    _note_unused(sheet, columns, notes)
+    _note_unused(sheet, {"length": length, "speed": speed, "lanes": lanes, "capacity": flow}, notes)
 
     closed = closed_to_cars(sheet, Access(), [False] * len(sheet.rows), notes)
     is_per_lane = flow.is_per_lane(by_default=False)
@@ -51,13 +50,13 @@ def read(file: NetworkFile) -> Network:
     table = RoadTable(file.path.name, roads, notes, file.all_links)
 
     lengths, speeds = table.lengths(), table.given_speeds()
-    widths = [road.lanes for road in table.roads]
     # A kept footpath may have no lane.
-    table.refuse_negative(lanes.heading, [None if r.is_closed and not r.lanes else r.lanes for r in table.roads], True)
+    widths = [None if road.is_closed and not road.lanes else road.lanes for road in table.roads]
+    table.refuse_negative(lanes.heading, widths, zero_too=True)
     alphas = table.filled("alpha", widths, "alpha") if has_alpha else capacity.alphas(table, speeds, was_read=False)
-    note_heading(table, "length", length, set(lengths) != {1})
-    note_heading(table, "speed", speed, set(speeds) != {1})
-    note_heading(table, "lanes", lanes, set(alphas) != {1})
+    note_heading(table, "length", length, lengths)
+    note_heading(table, "speed", speed, speeds)
+    note_heading(table, "lanes", lanes, alphas)
     if flow.heading:
         meaning = "one lane" if is_per_lane else "the whole link; name it lane_capacity if it is that of one lane"
         table.note(f"{quoted(flow.heading)} is taken to be that of {meaning}")

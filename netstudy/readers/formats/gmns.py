@@ -48,7 +48,7 @@ class Nodes(NamedTuple):
 
 
 def recognises(file: NetworkFile) -> bool:
-    return file.may_be_csv and any({"link_id", "from_node_id"} & set(map(_proper, row)) for row in file.first_rows)
+    return any({"link_id", "from_node_id"} & set(map(_proper, row)) for row in file.possible_headers)
 
 
 def read(file: NetworkFile) -> Network:
@@ -57,7 +57,7 @@ def read(file: NetworkFile) -> Network:
     sheet.require("link_id", "from_node_id", "to_node_id")
     columns = {kind: quantity(sheet, kind, proper) for kind, proper in _QUANTITIES.items()}
     node_file = file.node_file([".csv"])
-    nodes = _read_nodes(node_file, notes) if node_file else Nodes()
+    nodes = _read_nodes(node_file, notes)
     table = RoadTable(file.path.name, _roads(sheet, columns, nodes.centroids, notes), notes, file.all_links)
     if blank := sheet.texts("directed").count(""):
         table.note(f"{blank:,} link(s) with directed left blank count as directed")
@@ -67,8 +67,8 @@ def read(file: NetworkFile) -> Network:
     was_read = not columns["capacity"].is_new and not columns["lanes"].is_new
     alphas = capacity.alphas(table, speeds, zones, was_read)
     for kind, numbers in (("length", lengths), ("speed", speeds), ("lanes", alphas)):
-        note_heading(table, kind, columns[kind], set(numbers) != {1})
-    note_heading(table, "capacity", columns["capacity"], changes_numbers=False)  # alphas has seen to that
+        note_heading(table, kind, columns[kind], numbers)
+    note_heading(table, "capacity", columns["capacity"], [])  # alphas has listed what it corrects
     for kind, column in columns.items():
         if not column.heading and (alike := [h for h in sheet.columns if kind in h.casefold() and h not in _COLUMNS]):
             table.note(f"the column(s) {join_quoted(alike)} are not used; the one that is read is {_QUANTITIES[kind]}")
@@ -167,7 +167,9 @@ def _note_unit(table: RoadTable, folder: Path, in_heading: str) -> None:
         table.note(f"{source} gives the unit of length as {quoted(unit)}")
 
 
-def _read_nodes(path: Path, notes: list[str]) -> Nodes:
+def _read_nodes(path: Path | None, notes: list[str]) -> Nodes:
+    if path is None:
+        return Nodes()
     sheet = Sheet(path, notes, _proper)
     if "node_id" not in sheet.columns and path.name.casefold() != "node.csv":
         return Nodes()
@@ -216,6 +218,4 @@ def _note_nodes(table: RoadTable, path: Path | None, nodes: Nodes) -> None:
 def _released_zones(folder: Path, node_file: Path | None, nodes: Nodes) -> frozenset[str]:
     """The only zones that the first release knew: the centroids of node.csv."""
     path = named_like(folder, "node.csv")
-    if path is None:
-        return frozenset()
     return (nodes if path == node_file else _read_nodes(path, [])).plain_centroids
