@@ -97,12 +97,13 @@ def _greatest_flows(table: RoadTable, known: list[float], typical: float, open_e
 
 
 def _carried_along(joins: Sequence[tuple[str, str]], flows: Mapping[str, float]) -> dict[str, float]:
-    """For each node, the greatest of the `flows` from which a chain of `joins` leads to it."""
+    """For each node on `joins`, the greatest of the `flows` from which a chain of them leads to it."""
     onward = defaultdict(list)
     for start, end in joins:
         onward[start].append(end)
     reached: dict[str, float] = {}
-    for source in sorted(flows, key=flows.__getitem__, reverse=True):
+    sources = flows.keys() & {node for ends in joins for node in ends}
+    for source in sorted(sources, key=flows.__getitem__, reverse=True):
         stack = [source]
         while stack:
             if (node := stack.pop()) not in reached:
