@@ -7,7 +7,7 @@ import re
 import unicodedata
 
 from netstudy.errors import InputError, LimitError, quoted, unknown
-from netstudy.expressions.trees import FUNCTIONS, Tree
+from netstudy.expressions.trees import FUNCTIONS, Tree, paired
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 100
@@ -72,10 +72,7 @@ def _convert(node: ast.expr, depth: int) -> Tree:
         return _convert(child, depth + 1)
 
     def chain(operation: str, operands: list[Tree]) -> Tree:
-        if len(operands) == 1:
-            return operands[0]
-        half = len(operands) // 2
-        return (operation, chain(operation, operands[:half]), chain(operation, operands[half:]))
+        return paired(lambda a, b: (operation, a, b), operands)
 
     match node:
         case ast.Constant(value=int() | float() as number):

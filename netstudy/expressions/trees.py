@@ -3,14 +3,16 @@
 A tree is a number, a name, or a tuple of an operation and its operands.
 """
 
-from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Tree: TypeAlias = float | str | tuple[Any, ...]
+Item = TypeVar("Item")
 
 
 def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
@@ -50,10 +52,25 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
 OPERATIONS = OPERATORS | {name: function for name, (_, function) in FUNCTIONS.items()}
 
 
+@functools.lru_cache(maxsize=4096)
 def names_in(tree: Tree) -> frozenset[str]:
     if isinstance(tree, tuple):
         return frozenset().union(*map(names_in, tree[1:]))
     return frozenset([tree] if isinstance(tree, str) else [])
+
+
+def subtrees(tree: Tree) -> Iterator[tuple[Any, ...]]:
+    """Every operation in the tree."""
+    if isinstance(tree, tuple):
+        yield tree
+        for operand in tree[1:]:
+            yield from subtrees(operand)
+
+
+def paired(join: Callable[[Item, Item], Item], items: Sequence[Item]) -> Item:
+    """All the items joined, by halves, so that the tree stays shallow."""
+    half = len(items) // 2
+    return join(paired(join, items[:half]), paired(join, items[half:])) if half else items[0]
 
 
 def evaluate(tree: Tree, variable: Floats) -> Any:
@@ -63,14 +80,14 @@ def evaluate(tree: Tree, variable: Floats) -> Any:
     return variable if isinstance(tree, str) else tree
 
 
-def substitute(tree: Tree, values: Mapping[str, float]) -> Tree:
-    """Put in the known values and work out whatever has become constant."""
+def substitute(tree: Tree, values: Mapping[str, Tree], fold: bool = True) -> Tree:
+    """Put in the known values and, with `fold`, work out whatever has become constant."""
     if isinstance(tree, str):
         return values.get(tree, tree)
     if not isinstance(tree, tuple):
         return tree
-    operands = [substitute(operand, values) for operand in tree[1:]]
-    if all(isinstance(operand, float) for operand in operands):
+    operands = [substitute(operand, values, fold) for operand in tree[1:]]
+    if fold and all(isinstance(operand, float) for operand in operands):
         with np.errstate(all="ignore"):
             return float(OPERATIONS[tree[0]](*operands))
     return (tree[0], *operands)

@@ -8,74 +8,79 @@ from netstudy.errors import InputError, join_quoted, quoted, unknown
 from netstudy.expressions.parser import canonical_name
 from netstudy.model import settings
 from netstudy.model.case import Case, Edge
-from netstudy.model.data import UNNAMED, DataSpec, Profile, ProfileSpec
-from netstudy.model.edges import INITIAL, NEUMANN, Boundary, EdgeSpec
-from netstudy.model.flux import Flux, flux_of
-from netstudy.model.formula import Curve, Formula, Value, finite, number, positive, resolve
-from netstudy.model.problem import Problem
+from netstudy.model.data import UNNAMED, DataSpec
+from netstudy.model.edge_maker import EdgeMaker
+from netstudy.model.edges import INITIAL, NEUMANN
+from netstudy.model.formula import Formula, finite, number, positive
+from netstudy.model.problem import Problem, statement_of
+
+MOST_REMEMBERED = 10_000
 
 
 class Binding:
     """A problem with the names that will be given for each case: checks them once, then makes cases."""
 
     def __init__(self, problem: Problem, given: Collection[str], key: str = "sweep") -> None:
-        self.edges, self.vertices, self.network = problem._edges, problem._vertices, problem._network
-        self.initial, self.exact, self.reference = problem._initial, problem._exact, problem._reference
-        self.parameters, self.times = problem._parameters, problem._times
-        self.all_formulas = list(problem._formulas())
+        self.problem = stated = statement_of(problem)
         self.canonical = {name: canonical_name(name) for name in given}
         self.swept = set(self.canonical.values())
         if len(self.swept) < len(given):
             raise InputError(key, "α and alpha are one name, and it is given twice; rename one")
-        self.numbers = {name: value for name, value in problem._numbers.items() if name not in self.swept}
-        self.words = {"scheme": problem._scheme, "junction": problem._junction}
+        self.numbers = {name: value for name, value in stated.numbers.items() if name not in self.swept}
+        self.words = {"scheme": stated.scheme, "junction": stated.junction}
         self._check_required()
         self._check_names(key)
+        self._needs = self._needs_of_parts() if key else {}
+        self._blanks: dict[object, Case] = {}
+        self._edges: dict[object, Edge] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_blanks": {}, "_edges": {}}
 
     def formulas(self) -> Iterator[Formula]:
         """The formulas that every case uses, whatever its initial data."""
-        t_end = None if "t_end" in self.swept else self.parameters.definitions["t_end"]
-        yield from (v for v in (*self.numbers.values(), *self.times, t_end) if isinstance(v, Formula))
-        yield from dict.fromkeys(formula for edge in self.edges for formula in edge.formulas())
+        t_end = None if "t_end" in self.swept else self.problem.parameters.definitions["t_end"]
+        yield from (v for v in (*self.numbers.values(), *self.problem.times, t_end) if isinstance(v, Formula))
+        yield from dict.fromkeys(formula for edge in self.problem.edges for formula in edge.formulas())
 
     def mesh_names(self) -> set[str]:
         """The given names on which the cells or the output times depend."""
         values = [value for name, value in self.numbers.items() if name != "cfl"]
-        values += [*self.times, *(edge.length for edge in self.edges)]
-        if not self.times:
+        values += [*self.problem.times, *(edge.length for edge in self.problem.edges)]
+        if not self.problem.times:
             values.append(Formula("times", None, frozenset(["t_end"]), "t_end"))
-        names = self.parameters.reached((v for v in values if isinstance(v, Formula)), self.swept)
+        names = self.problem.parameters.reached((v for v in values if isinstance(v, Formula)), self.swept)
         return {name for name, canonical in self.canonical.items() if canonical in names | {"level"}}
 
     def exact_for(self, initial: str) -> DataSpec | None:
-        if not self.exact:
+        if not self.problem.exact:
             return None
-        if initial not in self.exact and UNNAMED not in self.exact:
+        if initial not in self.problem.exact and UNNAMED not in self.problem.exact:
             raise InputError("exact", f"no exact solution for {quoted(initial)}; add [exact.{initial}]")
-        return self.exact.get(initial) or self.exact[UNNAMED]
+        return self.problem.exact.get(initial) or self.problem.exact[UNNAMED]
 
     def initial_name(self, given: object, key: str = "initial") -> str:
         if given is None:
-            return next(iter(self.initial))
+            return next(iter(self.problem.initial))
         name = str(given).strip()
-        if name not in self.initial or name == UNNAMED:
-            raise InputError(key, unknown("set of initial data", given, self.initial.keys() - {UNNAMED}))
+        if name not in self.problem.initial or name == UNNAMED:
+            raise InputError(key, unknown("set of initial data", given, self.problem.initial.keys() - {UNNAMED}))
         return name
 
     def _check_required(self) -> None:
-        if "t_end" not in self.swept and "t_end" not in self.parameters.definitions:
+        if "t_end" not in self.swept and "t_end" not in self.problem.parameters.definitions:
             raise InputError("t_end", "missing; add the final time, such as t_end = 0.5")
         if "level" not in self.swept and "level" not in self.numbers:
             raise InputError("level", "missing; add one such as level = 8, or sweep it")
-        if "initial" not in self.swept and len(self.initial) > 1:
-            raise InputError("initial", f"there are the sets {join_quoted(self.initial)}; sweep or name one")
+        if "initial" not in self.swept and len(self.problem.initial) > 1:
+            raise InputError("initial", f"there are the sets {join_quoted(self.problem.initial)}; sweep or name one")
 
     def _check_names(self, key: str) -> None:
-        known = (self.swept - set(settings.SETTINGS)) | self.parameters.definitions.keys() | {"t_end"}
-        data = [(f, {"alpha"}) for spec in self.initial.values() for f in spec.formulas()]
-        data += [(f, {"alpha", "t"}) for spec in self.exact.values() for f in spec.formulas()]
+        known = (self.swept - set(settings.SETTINGS)) | self.problem.parameters.definitions.keys() | {"t_end"}
+        data = [(f, {"alpha"}) for spec in self.problem.initial.values() for f in spec.formulas()]
+        data += [(f, {"alpha", "t"}) for spec in self.problem.exact.values() for f in spec.formulas()]
         common = list(self.formulas())
-        definitions = [v for v in self.parameters.definitions.values() if isinstance(v, Formula)]
+        definitions = [v for v in self.problem.parameters.definitions.values() if isinstance(v, Formula)]
         for formula, local in data + [(formula, set()) for formula in common + definitions]:
             if "alpha" in local & formula.names & known:
                 problem = "alpha is both the edge's own and a parameter; rename the parameter"
@@ -87,88 +92,67 @@ class Binding:
                 choices = known | local | words | ({formula.variable} if formula.variable else set())
                 hint = "" if key else f" (or give it a value, as in {name}=1)"
                 raise InputError(formula.key, unknown("name", name, choices) + hint)
-        used = self.parameters.reached(common + [formula for formula, _ in data], self.swept)
+        used = self.problem.parameters.reached(common + [formula for formula, _ in data], self.swept)
         for name, canonical in self.canonical.items():
             if canonical not in used and name not in settings.SETTINGS:
                 hint = unknown("name", name, used | set(settings.SETTINGS)).partition("; ")[2]
                 raise InputError(keys.join(key, name), f"nothing uses {quoted(name)}; remove it or use it ({hint})")
 
     def case(self, given: Mapping[str, Any]) -> Case:
-        values = self.parameters.values(
-            {self.canonical[k]: finite(v, k) for k, v in given.items() if k not in settings.WORD_SETTINGS}
-        )
-        numbers = {key: number(value, values) for key, value in self.numbers.items()}
-        chosen = {**self.words, **numbers, **given, "t_end": values["t_end"]}
-        t_end = settings.checked("t_end", chosen["t_end"], "t_end")
-        initial = self.initial_name(given.get("initial"))
-        maker = _EdgeMaker(values, numbers)
-        data, exact = self.initial[initial], self.exact_for(initial)
-        edges = tuple(map(maker.edge, self.edges, data.profiles))
-        values["t"] = t_end
-        return Case(
-            edges=edges,
-            vertices=self.vertices,
+        problem = self.problem
+        swept = {self.canonical[k]: finite(v, k) for k, v in given.items() if k not in settings.WORD_SETTINGS}
+        values, initial = problem.parameters.values(swept), self.initial_name(given.get("initial"))
+        data, exact = problem.initial[initial], self.exact_for(initial)
+        if len(self._edges) + len(self._blanks) > MOST_REMEMBERED or not self._needs:
+            self._blanks, self._edges = {}, {}
+        key = (str(given.get("scheme")), str(given.get("junction")), *map(values.get, self._needs.get("", ())))
+        blank = self._blanks.get(key) or self._blanks.setdefault(key, self._without_edges(given, values))
+        maker, edges = EdgeMaker(values, self.numbers), []
+        for spec, profile in zip(problem.edges, data.profiles, strict=True):
+            key = (spec.name, initial, *map(values.get, self._needs.get(spec.name, ())))
+            edges.append(self._edges.get(key) or self._edges.setdefault(key, maker.edge(spec, profile)))
+        values["t"] = blank.t_end
+        return blank._replace(
+            edges=tuple(edges),
             vertex_values={name: number(value, values) for name, value in data.vertices.items()},
             exact=tuple(map(maker.profile, exact.profiles, [edge.alpha for edge in edges])) if exact else None,
-            t_end=t_end,
-            times=self._output_times(values, t_end),
-            level=settings.checked("level", chosen["level"], "level"),
-            base_dx=positive(numbers["base_dx"], "base_dx"),
-            cfl=settings.checked("cfl", chosen["cfl"], "cfl"),
-            scheme=settings.checked("scheme", chosen["scheme"], "scheme"),
-            junction=settings.checked("junction", chosen["junction"], "junction"),
             stretched=maker.stretched,
         )
 
+    def _needs_of_parts(self) -> dict[str, list[str]]:
+        """The names that each edge depends on, and under "" those of the settings: cases that agree in them share it.
+
+        Nothing is shared for a network's many links, or where a callable might answer differently next time.
+        """
+        problem = self.problem
+        if problem.network or any(callable(formula.source) for formula in problem.formulas()):
+            return {}
+        chosen = [value for value in (*self.numbers.values(), *problem.times) if isinstance(value, Formula)]
+        needs = {"": ["level", "cfl", "t_end", *(name for formula in chosen for name in formula.names)]}
+        for k, edge in enumerate(problem.edges):
+            data = [formula for spec in problem.initial.values() for formula in spec.profiles[k].formulas()]
+            needs[edge.name] = [name for formula in (*edge.formulas(), *data) for name in formula.names]
+        return needs
+
+    def _without_edges(self, given: Mapping[str, Any], values: Mapping[str, float]) -> Case:
+        numbers = {key: number(value, values) for key, value in self.numbers.items()}
+        chosen = {**self.words, **numbers, **given, "t_end": values["t_end"]}
+        checked = {name: settings.checked(name, chosen[name], name) for name in settings.SETTINGS if name != "initial"}
+        return Case(
+            vertices=self.problem.vertices,
+            t_end=checked["t_end"],
+            times=self._output_times(values, checked["t_end"]),
+            level=checked["level"],
+            base_dx=positive(numbers["base_dx"], "base_dx"),
+            cfl=checked["cfl"],
+            scheme=settings.SCHEMES[checked["scheme"]],
+            junction=settings.JUNCTIONS[checked["junction"]],
+        )
+
     def _output_times(self, values: Mapping[str, float], t_end: float) -> tuple[float, ...]:
-        times = [number(t, values) for t in self.times] or [t_end]
+        times = [number(t, values) for t in self.problem.times] or [t_end]
         # 3*0.1 is meant to be t_end = 0.3.
         times = [t_end if abs(t - t_end) <= 1e-14 * t_end else t for t in times]
         if times != sorted(set(times)) or times[0] < 0 or times[-1] > t_end:
             raise InputError("times", f"list each time once, in rising order, from 0 to t_end = {t_end:g}")
         return tuple(times)
-
-
-class _EdgeMaker:
-    """Puts one case's values into edges. Edges that share a formula share what is made of it."""
-
-    def __init__(self, values: dict[str, float], numbers: Mapping[str, float]) -> None:
-        self.values = values
-        self.scale = positive(numbers.get("network.length_scale", 1.0), "network.length_scale")
-        self.shortest = numbers.get("network.min_length")
-        self.stretched = 0
-        self.profiles: dict[tuple[int, float], Profile] = {}
-        self.fluxes: dict[Value, Flux] = {}
-
-    def edge(self, spec: EdgeSpec, initial: ProfileSpec) -> Edge:
-        name, values = spec.name, self.values
-        length, alpha, speed = (number(spec.length, values), number(spec.alpha, values), number(spec.speed, values))
-        if spec.scaled:
-            length = self._network_length(name, length)
-        if not (length > 0 and alpha > 0 and speed > 0):
-            for key, value in (("length", length), ("alpha", alpha), ("speed", speed)):
-                positive(value, f"edges.{name}.{key}")
-        if spec.flux not in self.fluxes:
-            self.fluxes[spec.flux] = flux_of(resolve(spec.flux, values))
-        profile = self.profile(initial, alpha)
-        left, right = self._boundary(spec.left, profile, 0.0), self._boundary(spec.right, profile, length)
-        return Edge(name, spec.tail, spec.head, length, alpha, speed, self.fluxes[spec.flux], left, right, profile)
-
-    def profile(self, spec: ProfileSpec, alpha: float) -> Profile:
-        key = id(spec), alpha
-        if key not in self.profiles:
-            self.profiles[key] = spec.at({**self.values, "alpha": alpha})
-        return self.profiles[key]
-
-    def _network_length(self, name: str, length: float) -> float:
-        if self.shortest is not None:
-            self.stretched += length * self.scale < self.shortest
-            return max(length * self.scale, positive(self.shortest, "network.min_length"))
-        if length == 0:
-            raise InputError("network", f"the link {quoted(name)} has length 0; set min_length to stretch it")
-        return length * self.scale
-
-    def _boundary(self, given: Boundary, profile: Profile, x: float) -> float | Curve | None:
-        if isinstance(given, str):
-            return None if given == NEUMANN else finite(profile.end_value(x), "initial")
-        return resolve(given, self.values)

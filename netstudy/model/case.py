@@ -1,15 +1,16 @@
 """A case: a problem at one point of a sweep, with every parameter put in."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from netstudy.expressions.trees import Floats
+from netstudy.junctions.junction import Junction
 from netstudy.model.data import Profile
 from netstudy.model.flux import Flux
 from netstudy.model.formula import Curve
+from netstudy.schemes.scheme import Scheme
 
 
 class Edge(NamedTuple):
@@ -44,21 +45,16 @@ class Edge(NamedTuple):
         return self.speed * self.alpha * c0, self.speed * c1, self.speed * c2 / self.alpha
 
 
-@dataclass(frozen=True)
-class Case:
-    edges: tuple[Edge, ...]
+class Case(NamedTuple):
     vertices: tuple[str, ...]
-    vertex_values: Mapping[str, float]
-    exact: tuple[Profile, ...] | None
     t_end: float
     times: tuple[float, ...]
     level: int
     base_dx: float
     cfl: float
-    scheme: str
-    junction: str
+    scheme: Scheme
+    junction: Junction
+    edges: tuple[Edge, ...] = ()
+    vertex_values: Mapping[str, float] = {}
+    exact: tuple[Profile, ...] | None = None
     stretched: int = 0  # how many links min_length made longer
-
-    def scale(self, edge: Edge) -> float:
-        """What `edge` sees at a vertex whose value is 1."""
-        return edge.alpha if self.junction == "per-lane" else 1.0

@@ -16,18 +16,18 @@ def common_identity(binding: Binding) -> dict[str, str]:
     entries = {key: show(value) for key, value in binding.numbers.items()}
     entries |= {key: word for key, word in binding.words.items() if key not in binding.swept}
     if "t_end" not in binding.swept:
-        entries["t_end"] = show(binding.parameters.definitions["t_end"])
-    times = ", ".join(map(show, binding.times)) or "t_end"
+        entries["t_end"] = show(binding.problem.parameters.definitions["t_end"])
+    times = ", ".join(map(show, binding.problem.times)) or "t_end"
     entries["times"] = times if len(times) < 2000 else digest(times)
-    entries["reference"] = str(binding.reference or "none")
+    entries["reference"] = str(binding.problem.reference or "none")
 
-    described = {edge.name: edge.describe() for edge in binding.edges}
+    described = {edge.name: edge.describe() for edge in binding.problem.edges}
     fluxes = {edge["flux"] for edge in described.values()}
     if len(fluxes) == 1:
         entries["flux"] = fluxes.pop()
         described = {name: edge | {"flux": ""} for name, edge in described.items()}
     edges = {f"edges.{name}.{k}": text for name, edge in described.items() for k, text in edge.items() if text}
-    if binding.network:
+    if binding.problem.network:
         entries["network (the file's content, or [edges])"] = digest(json.dumps(edges))
     else:
         entries |= _listed_or_digest(edges, "edges", len(described))
@@ -36,7 +36,7 @@ def common_identity(binding: Binding) -> dict[str, str]:
 
 def data_identity(binding: Binding, name: str) -> dict[str, str]:
     """What holds for the cases that start from the set `name`."""
-    initial, exact = binding.initial[name], binding.exact_for(name)
+    initial, exact = binding.problem.initial[name], binding.exact_for(name)
     suffix = "" if name == UNNAMED or "initial" not in binding.swept else f".{name}"
     entries = _data(binding, initial, f"initial{suffix}")
     return entries | _data(binding, exact, f"exact{suffix}") if exact else entries
@@ -44,9 +44,9 @@ def data_identity(binding: Binding, name: str) -> dict[str, str]:
 
 def _data(binding: Binding, data: DataSpec, key: str) -> dict[str, str]:
     texts = {profile: str(profile) for profile in set(data.profiles)}
-    entries = {f"{key}.{edge.name}": texts[p] for edge, p in zip(binding.edges, data.profiles, strict=True)}
+    entries = {f"{key}.{edge.name}": texts[p] for edge, p in zip(binding.problem.edges, data.profiles, strict=True)}
     entries |= {f"{key}.vertices.{name}": show(value) for name, value in sorted(data.vertices.items())}
-    return _listed_or_digest(entries, key, len(binding.edges)) | _parameters(binding, data.formulas())
+    return _listed_or_digest(entries, key, len(binding.problem.edges)) | _parameters(binding, data.formulas())
 
 
 def _listed_or_digest(entries: dict[str, str], key: str, edges: int) -> dict[str, str]:
@@ -54,6 +54,6 @@ def _listed_or_digest(entries: dict[str, str], key: str, edges: int) -> dict[str
 
 
 def _parameters(binding: Binding, formulas: Iterable[Formula]) -> dict[str, str]:
-    definitions = binding.parameters.definitions
-    names = binding.parameters.reached(formulas, binding.swept) - binding.swept - {"t_end"}
+    definitions = binding.problem.parameters.definitions
+    names = binding.problem.parameters.reached(formulas, binding.swept) - binding.swept - {"t_end"}
     return {f"parameters.{name}": show(definitions[name]) for name in sorted(names & definitions.keys())}

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from netstudy.expressions import trees
+from netstudy.expressions.tracing import Untraceable, trace
 from netstudy.expressions.trees import Floats
 from netstudy.model.formula import Curve
 
@@ -13,10 +14,13 @@ NUDGE = 1e-13
 
 
 class Flux:
-    """f with its derivative. `quadratic` is (c0, c1, c2) if f(v) = c0 + c1·v + c2·v², else None."""
+    """f with its derivative. `quadratic` is (c0, c1, c2) if f(v) = c0 + c1·v + c2·v², else None.
 
-    def __init__(self, curve: Curve) -> None:
-        self.value = curve
+    `untraced` says why a callable has not become a tree.
+    """
+
+    def __init__(self, curve: Curve, untraced: str = "") -> None:
+        self.value, self.untraced = curve, untraced
         self.derivative = None if curve.tree is None else Curve(trees.derivative(curve.tree))
         self.quadratic = None if curve.tree is None else trees.quadratic_coefficients(curve.tree)
 
@@ -65,6 +69,15 @@ class Flux:
         return float(v[-1])
 
 
-@functools.lru_cache(maxsize=256)
 def flux_of(curve: float | Curve) -> Flux:
-    return Flux(curve if isinstance(curve, Curve) else Curve(curve))
+    if not isinstance(curve, Curve) or curve.function is None:
+        return _flux_of_tree(curve.tree if isinstance(curve, Curve) else curve)
+    try:
+        return _flux_of_tree(trace(curve.function, "u"))
+    except Untraceable as reason:
+        return Flux(curve, str(reason))
+
+
+@functools.lru_cache(maxsize=256)
+def _flux_of_tree(tree: trees.Tree) -> Flux:
+    return Flux(Curve(tree))

@@ -1,6 +1,7 @@
 """A conservation law on a network, as the user states it."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from netstudy.base import keys
@@ -8,13 +9,39 @@ from netstudy.base.display import html_table
 from netstudy.base.ranges import spacing
 from netstudy.errors import InputError, LimitError, unknown
 from netstudy.model import settings
-from netstudy.model.data import UNNAMED, read_data
-from netstudy.model.edges import EDGE_KEYS, read_edges
+from netstudy.model.data import UNNAMED, DataSpec, read_data
+from netstudy.model.edges import EDGE_KEYS, EdgeSpec, read_edges
 from netstudy.model.formula import Formula, Value, read_value
 from netstudy.model.network import Network
 from netstudy.model.parameters import Parameters
 
 MAX_TIMES = 100_000
+
+DataSets = dict[str, DataSpec]
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A problem's arguments, read and checked. Their numbers may still depend on parameters."""
+
+    network: Network | None
+    edges: tuple[EdgeSpec, ...]
+    vertices: tuple[str, ...]
+    initial: DataSets
+    exact: DataSets
+    reference: settings.Reference | None
+    numbers: dict[str, Value]
+    scheme: str
+    junction: str
+    parameters: Parameters
+    times: list[Value]
+
+    def formulas(self) -> Iterator[Formula]:
+        values = (*self.numbers.values(), *self.times, *self.parameters.definitions.values())
+        yield from (value for value in values if isinstance(value, Formula))
+        yield from dict.fromkeys(formula for edge in self.edges for formula in edge.formulas())
+        for data in (*self.initial.values(), *self.exact.values()):
+            yield from data.formulas()
 
 
 class Problem:
@@ -58,57 +85,60 @@ class Problem:
             raise InputError("network", "expected a Network; use read_network or Network.from_networkx")
         if network is None and (min_length is not None or length_scale is not None):
             raise InputError("network", "min_length and length_scale apply to a network's links; give one")
-        self._network = network
         default_flux = None if flux is None else read_value(flux, "flux", "u")
-        self._edges = read_edges({} if edges is None else edges, network, default_flux)
-        ends = {end for edge in self._edges for end in (edge.tail, edge.head) if end is not None}
-        self._vertices = tuple(sorted(ends, key=keys.natural_order))
-
-        names = dict.fromkeys(edge.name for edge in self._edges)
+        specs = read_edges({} if edges is None else edges, network, default_flux)
+        names = dict.fromkeys(edge.name for edge in specs)
+        ends = {end for edge in specs for end in (edge.tail, edge.head) if end is not None}
         if initial is None:
             raise InputError("initial", "missing; add a table such as [initial] with default = 0")
-        self._initial = read_data(initial, "initial", names, ends)
-        self._exact = {} if exact is None else read_data(exact, "exact", names, ends)
-        self._reference = settings.read_reference(reference)
-        self._check_exact()
-
+        data = read_data(initial, "initial", names, ends)
+        solutions = {} if exact is None else read_data(exact, "exact", names, ends)
+        measured_against = settings.read_reference(reference)
         numbers = {"level": level, "cfl": cfl, "base_dx": base_dx}
         numbers |= {"network.min_length": min_length, "network.length_scale": length_scale}
-        self._numbers = {key: read_value(value, key) for key, value in numbers.items() if value is not None}
-        self._scheme = settings.checked("scheme", scheme, "scheme")
-        self._junction = settings.checked("junction", junction, "junction")
         end = None if t_end is None else read_value(t_end, "t_end")
-        self._parameters = Parameters({} if parameters is None else parameters, end)
-        self._times = self._read_times(times)
+        constants = Parameters({} if parameters is None else parameters, end)
+        self._statement = Statement(
+            network=network,
+            edges=specs,
+            vertices=tuple(sorted(ends, key=keys.natural_order)),
+            initial=data,
+            exact=_exact_in_use(solutions, data, measured_against),
+            reference=measured_against,
+            numbers={key: read_value(value, key) for key, value in numbers.items() if value is not None},
+            scheme=settings.checked("scheme", scheme, "scheme"),
+            junction=settings.checked("junction", junction, "junction"),
+            parameters=constants,
+            times=_read_times(times, constants),
+        )
 
     def __repr__(self) -> str:
-        return f"<Problem of {len(self._edges):,} edge(s) and {len(self._vertices):,} vertex(es)>"
+        return f"<Problem of {len(self._statement.edges):,} edge(s) and {len(self._statement.vertices):,} vertex(es)>"
 
     def _repr_html_(self) -> str:
-        rows = [[edge.name, *map(edge.describe().get, EDGE_KEYS)] for edge in self._edges]
+        rows = [[edge.name, *map(edge.describe().get, EDGE_KEYS)] for edge in self._statement.edges]
         return html_table(repr(self)[1:-1], ["edge", *EDGE_KEYS], rows)
 
-    def _formulas(self) -> Iterator[Formula]:
-        values = (*self._numbers.values(), *self._times, *self._parameters.definitions.values())
-        yield from (value for value in values if isinstance(value, Formula))
-        yield from dict.fromkeys(formula for edge in self._edges for formula in edge.formulas())
-        for data in (*self._initial.values(), *self._exact.values()):
-            yield from data.formulas()
 
-    def _read_times(self, times: object) -> list[Value]:
-        if isinstance(times, Mapping):
-            count, spaced = spacing(times, "times", self._parameters.fixed_number)
-            times = spaced() if count <= MAX_TIMES else range(count)
-        given = keys.listed([] if times is None else times, "times")
-        if len(given) > MAX_TIMES:
-            raise LimitError("times", f"there are over {MAX_TIMES:,} output times; use fewer")
-        return [read_value(t, "times") for t in given]
+def statement_of(problem: Problem) -> Statement:
+    """For the rest of the package: an attribute would be a public promise."""
+    return problem._statement
 
-    def _check_exact(self) -> None:
-        wanted = self._reference is not None and self._reference.kind == "exact"
-        if wanted and not self._exact:
-            raise InputError("reference", 'is "exact", but there is no [exact] table; add one')
-        for name in self._exact.keys() - self._initial.keys() - {UNNAMED}:
-            raise InputError("exact", unknown("set of initial data", name, self._initial.keys() - {UNNAMED}))
-        if not wanted:
-            self._exact = {}
+
+def _read_times(times: object, parameters: Parameters) -> list[Value]:
+    if isinstance(times, Mapping):
+        count, spaced = spacing(times, "times", parameters.fixed_number)
+        times = spaced() if count <= MAX_TIMES else range(count)
+    given = keys.listed([] if times is None else times, "times")
+    if len(given) > MAX_TIMES:
+        raise LimitError("times", f"there are over {MAX_TIMES:,} output times; use fewer")
+    return [read_value(t, "times") for t in given]
+
+
+def _exact_in_use(exact: DataSets, initial: DataSets, reference: settings.Reference | None) -> DataSets:
+    wanted = reference is not None and reference.kind == "exact"
+    if wanted and not exact:
+        raise InputError("reference", 'is "exact", but there is no [exact] table; add one')
+    for name in exact.keys() - initial.keys() - {UNNAMED}:
+        raise InputError("exact", unknown("set of initial data", name, initial.keys() - {UNNAMED}))
+    return exact if wanted else {}

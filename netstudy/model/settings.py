@@ -4,11 +4,14 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from netstudy.base import keys
+from netstudy.base.plugins import found_in
 from netstudy.errors import InputError, LimitError
+from netstudy.junctions.junction import Junction
 from netstudy.model.formula import finite, positive
+from netstudy.schemes.scheme import Scheme
 
-SCHEMES = ("godunov", "upwind", "engquist-osher", "lax-friedrichs")
-JUNCTIONS = ("shared", "per-lane")
+SCHEMES: dict[str, Scheme] = found_in("netstudy.schemes", "SCHEME")
+JUNCTIONS: dict[str, Junction] = found_in("netstudy.junctions", "JUNCTION")
 WORD_SETTINGS = ("initial", "scheme", "junction")
 SETTINGS = ("level", "cfl", "t_end", *WORD_SETTINGS)
 MAX_LEVEL = 40
@@ -44,7 +47,7 @@ def checked(setting: str, given: object, key: str) -> Any:
     """A value of any setting but `initial`, in its proper form."""
     if setting in ("scheme", "junction"):
         choices = SCHEMES if setting == "scheme" else JUNCTIONS
-        return given if given in choices else keys.choice(given, key, choices, setting)
+        return given if isinstance(given, str) and given in choices else keys.choice(given, key, choices, setting)
     value = finite(given, key)
     if setting == "level":
         if value > MAX_LEVEL:

@@ -1,6 +1,5 @@
 """What errors are measured against: an exact solution, a finer level, or front tracking."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,7 +10,7 @@ from netstudy.errors import InputError
 from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
 from netstudy.model.data import Profile
-from netstudy.model.settings import Reference
+from netstudy.model.settings import SCHEMES, Reference
 from netstudy.references.norms import Steps, l1_distance
 from netstudy.solver.averages import cell_averages
 from netstudy.solver.marching import march
@@ -55,12 +54,12 @@ def reference_solution(reference: Reference, case: Case, finest: int, backend: s
         return ReferenceSolution(case.exact)
     if reference.kind == "level":
         check_finer(reference, finest)
-        state, _ = march(dataclasses.replace(case, level=reference.level), backend)
+        state, _ = march(case._replace(level=reference.level), backend)
         return ReferenceSolution([steps.merged() for steps in profiles(state)])
     from netstudy.references.fronts.network import converged_fronts
 
     # The sharpest scheme on the finest level has the smallest error that the reference must resolve.
-    sharpest = dataclasses.replace(case, level=finest, scheme="godunov", cfl=0.5)
+    sharpest = case._replace(level=finest, scheme=SCHEMES["godunov"], cfl=0.5)
     state, _ = march(sharpest, backend)
     return ReferenceSolution(
         *converged_fronts(sharpest, lambda edges: ReferenceSolution(edges).distance(state), reference.tolerance)

@@ -10,8 +10,8 @@ from netstudy.model.case import Edge
 from netstudy.solver.shape import Shape
 
 
-class Arm(NamedTuple):
-    """An edge where it meets a vertex, with its data: `trace` at the vertex, within [lo, hi] overall."""
+class Leg(NamedTuple):
+    """An edge where it meets a vertex, with its data: `trace` at the vertex, and per lane within [lo, hi] overall."""
 
     edge: Edge
     shape: Shape
@@ -27,42 +27,42 @@ class Arm(NamedTuple):
         return float(self.edge.sample(np.array(u)))
 
 
-def balanced_value(arms: Sequence[Arm], signs: Sequence[int] = (1, -1)) -> float | None:
-    """c⁰ with Σ f(c⁰) over the downwind arms equal to Σ f(trace) over the upwind ones.
+def balanced_value(legs: Sequence[Leg], signs: Sequence[int] = (1, -1)) -> float | None:
+    """c⁰ with Σ f(c⁰) over the downwind legs equal to Σ f(trace) over the upwind ones.
 
     It is None unless every flux is monotone the same way on its data and up to c⁰.
     """
     for sign in signs:
-        window = common_branch(arms, sign)
-        downwind = [arm for arm in arms if arm.incoming != (sign > 0)]
-        if window and 0 < len(downwind) < len(arms):
-            flow = sum(arm.f(arm.trace) for arm in arms if arm.incoming == (sign > 0))
+        window = common_branch(legs, sign)
+        downwind = [leg for leg in legs if leg.incoming != (sign > 0)]
+        if window and 0 < len(downwind) < len(legs):
+            flow = sum(leg.f(leg.trace) for leg in legs if leg.incoming == (sign > 0))
             value = carrying(downwind, flow, sign, *window)
             if value is not None:
                 return value
     return None
 
 
-def common_branch(arms: Sequence[Arm], sign: int) -> tuple[float, float] | None:
-    """The vertex values at which every arm stays on the monotone branch that holds its data."""
+def common_branch(legs: Sequence[Leg], sign: int) -> tuple[float, float] | None:
+    """The vertex values at which every leg stays on the monotone branch that holds its data."""
     lo, hi = -math.inf, math.inf
-    for arm in arms:
-        alpha = arm.edge.alpha
-        branch = arm.shape.branch(arm.lo / alpha, arm.hi / alpha, sign)
+    for leg in legs:
+        alpha = leg.edge.alpha
+        branch = leg.shape.branch(leg.lo, leg.hi, sign)
         if branch is None:
             return None
-        lo, hi = max(lo, branch[0] * alpha / arm.scale), min(hi, branch[1] * alpha / arm.scale)
+        lo, hi = max(lo, branch[0] * alpha / leg.scale), min(hi, branch[1] * alpha / leg.scale)
     return (lo, hi) if lo <= hi else None
 
 
-def carrying(arms: Sequence[Arm], flow: float, sign: int, lo: float, hi: float) -> float | None:
-    """The value in [lo, hi] at which `arms`, all monotone there with this sign, carry `flow`."""
+def carrying(legs: Sequence[Leg], flow: float, sign: int, lo: float, hi: float) -> float | None:
+    """The value in [lo, hi] at which `legs`, all monotone there with this sign, carry `flow`."""
     a, b, c = -flow, 0.0, 0.0
-    for arm in arms:
-        coefficients = arm.edge.quadratic()
+    for leg in legs:
+        coefficients = leg.edge.quadratic()
         if coefficients is None:
-            return _search(arms, flow, sign, lo, hi)
-        a, b, c = a + coefficients[0], b + coefficients[1] * arm.scale, c + coefficients[2] * arm.scale**2
+            return _search(legs, flow, sign, lo, hi)
+        a, b, c = a + coefficients[0], b + coefficients[1] * leg.scale, c + coefficients[2] * leg.scale**2
     discriminant = b * b - 4 * a * c
     if discriminant < -1e-14 * b * b:
         return None
@@ -73,13 +73,13 @@ def carrying(arms: Sequence[Arm], flow: float, sign: int, lo: float, hi: float) 
     return min(max(root, lo), hi) if lo - slack <= root <= hi + slack else None
 
 
-def _search(arms: Sequence[Arm], flow: float, sign: int, lo: float, hi: float) -> float | None:
+def _search(legs: Sequence[Leg], flow: float, sign: int, lo: float, hi: float) -> float | None:
     from scipy.optimize import brentq
 
     def excess(value: float) -> float:
-        return sign * (sum(arm.f(arm.scale * value) for arm in arms) - flow)
+        return sign * (sum(leg.f(leg.scale * value) for leg in legs) - flow)
 
-    near = min(max(arms[0].trace / arms[0].scale, lo), hi)
+    near = min(max(legs[0].trace / legs[0].scale, lo), hi)
     rounding = 4e-16 * abs(flow)
     if abs(excess(near)) <= rounding:
         return near
@@ -89,7 +89,7 @@ def _search(arms: Sequence[Arm], flow: float, sign: int, lo: float, hi: float) -
         far = min(max(near + direction * step, lo), hi)
         if direction * excess(far) >= 0:
             root = float(brentq(excess, near, far, xtol=1e-300, rtol=1e-15, maxiter=500, disp=False))
-            return root if all(_monotone_up_to(arm, root, sign) for arm in arms) else None
+            return root if all(_monotone_up_to(leg, root, sign) for leg in legs) else None
         if abs(excess(far)) <= rounding:
             return far
         if far == near or math.isnan(excess(far)):
@@ -98,7 +98,7 @@ def _search(arms: Sequence[Arm], flow: float, sign: int, lo: float, hi: float) -
     return None
 
 
-def _monotone_up_to(arm: Arm, value: float, sign: int) -> bool:
-    """The search may have left the window in which the arm's shape was known."""
-    lo, hi = (pick(arm.trace, arm.scale * value) / arm.edge.alpha for pick in (min, max))
-    return arm.shape.covering(lo, hi).branch(lo, hi, sign) is not None
+def _monotone_up_to(leg: Leg, value: float, sign: int) -> bool:
+    """The search may have left the window in which the leg's shape was known."""
+    lo, hi = (pick(leg.trace, leg.scale * value) / leg.edge.alpha for pick in (min, max))
+    return leg.shape.covering(lo, hi).branch(lo, hi, sign) is not None

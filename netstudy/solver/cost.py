@@ -1,6 +1,5 @@
 """What a case will cost, from a look at it on a coarse mesh. The rates are round figures for one core."""
 
-import dataclasses
 import math
 import statistics
 from typing import NamedTuple
@@ -25,7 +24,7 @@ def coarse_state(case: Case) -> State:
     """The case on at most its own level, and with about 32 cells on an average edge."""
     mean_length = statistics.fmean(edge.length for edge in case.edges)
     level = round(5 + math.log2(case.base_dx) - math.log2(mean_length))
-    return State(dataclasses.replace(case, level=min(case.level, level)))
+    return State(case._replace(level=min(case.level, level)))
 
 
 def cost_of(case: Case) -> Cost:
@@ -34,16 +33,14 @@ def cost_of(case: Case) -> Cost:
     paces = zip(coarse.paces(*coarse.ranges()), coarse.mesh.dx, counts, case.edges, strict=True)
     pace = max(coarse_pace * dx * n / edge.length for coarse_pace, dx, n, edge in paces)
     if not math.isfinite(pace):
-        raise coarse.stalled()
+        raise coarse.stalled(*coarse.ranges())
     steps = 1 + case.t_end * pace / case.cfl
     if steps > MAX_STEPS:
         raise LimitError("t_end", f"it takes {steps:.3g} time steps, over the limit of {MAX_STEPS:.0e}; shorten it")
     if not is_compiled(case):
         per_step = 1e-4 * edges + 1e-8 * cells
-    elif all(edge.flux.quadratic for edge in case.edges):
-        per_step = 2e-8 * edges + 2e-10 * cells
     else:
-        per_step = 3e-7 * edges + 1.5e-9 * cells
+        per_step = 2e-8 * edges + (2e-10 if all(edge.flux.quadratic for edge in case.edges) else 5e-10) * cells
     seconds = 2e-4 + 3e-5 * edges + 3e-8 * cells + steps * per_step
     return Cost(cells, seconds, 8 * COPIES_OF_THE_STATE * cells + 3000 * edges)
 

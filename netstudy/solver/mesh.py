@@ -14,7 +14,9 @@ from netstudy.model.case import Case
 MAX_CELLS = 2**28
 
 
-class OpenEnd(NamedTuple):
+class End(NamedTuple):
+    """An edge's half cell."""
+
     edge: int
     node: int
     inward: int  # +1 at x = 0 and -1 at x = length: the sign with which the flux there adds mass
@@ -23,8 +25,9 @@ class OpenEnd(NamedTuple):
 class Mesh:
     """Edge k has n + 1 cells centred on 0, dx, ..., length, at `u[starts[k]:starts[k + 1]]`.
 
-    The two end cells are half cells and belong to *nodes*: a vertex, which joins the half cells
-    that meet there, or an open end, which has just one. Vertices are numbered first.
+    The two end cells are half cells and belong to *nodes*: a vertex, which joins the half cells that
+    meet there, or an open end, which has just one. Vertices are numbered first, and `arms` has their ends.
+    Where the junction has a rule, each of those is a node of its own, and the vertex has no cell.
     """
 
     def __init__(self, case: Case) -> None:
@@ -36,17 +39,23 @@ class Mesh:
         self.first_cells, self.last_cells = np.array(self.starts[:-1]), np.array(self.starts[1:]) - 1
 
         index = {name: i for i, name in enumerate(case.vertices)}
-        self.open_ends: list[OpenEnd] = []
+        self.open_ends: list[End] = []
+        self.arms: list[list[End]] = [[] for _ in index]
+        self.nodes = len(index)
 
         def node(vertex: str | None, edge: int, inward: int) -> int:
-            if vertex is not None:
-                return index[vertex]
-            self.open_ends.append(OpenEnd(edge, len(index) + len(self.open_ends), inward))
-            return self.open_ends[-1].node
+            if vertex is None or case.junction.rule:
+                end, self.nodes = End(edge, self.nodes, inward), self.nodes + 1
+            else:
+                end = End(edge, index[vertex], inward)
+            (self.open_ends if vertex is None else self.arms[index[vertex]]).append(end)
+            return end.node
 
         self.tails = [node(edge.tail, k, +1) for k, edge in enumerate(case.edges)]
         self.heads = [node(edge.head, k, -1) for k, edge in enumerate(case.edges)]
-        self.nodes = len(index) + len(self.open_ends)
+
+    def cell_of(self, end: End) -> int:
+        return self.starts[end.edge] if end.inward > 0 else self.starts[end.edge + 1] - 1
 
     def span(self, k: int) -> slice:
         return slice(self.starts[k], self.starts[k + 1])
@@ -86,7 +95,8 @@ _last: dict[object, Mesh] = {}
 
 def mesh_of(case: Case) -> Mesh:
     """The cases of a block follow one another on one mesh, so the last one is kept if it is small."""
-    key = (case.level, case.base_dx, case.vertices, *[edge[1:4] for edge in case.edges])
+    geometry = tuple([(edge.tail, edge.head, edge.length) for edge in case.edges])
+    key = (case.level, case.base_dx, case.vertices, geometry, case.junction.rule)
     mesh = _last.get(key)
     if mesh is None:
         mesh = Mesh(case)

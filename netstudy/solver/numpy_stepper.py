@@ -1,108 +1,134 @@
 """Section 4 of Fjordholm, Musch and Risebro, line by line. The compiled stepper is tested against this."""
 
+import copy
+import functools
 import math
+from typing import Any
 
 import numpy as np
 
 from netstudy.expressions.trees import Floats
+from netstudy.junctions.junction import exchange_by
 from netstudy.model.formula import Curve
-from netstudy.solver.numerical_fluxes import NUMERICAL_FLUXES, edge_flux
-from netstudy.solver.state import SHORTEST_STEP, TIGHTEN_EVERY, State
+from netstudy.solver.compiled.records import REACH
+from netstudy.solver.state import SHORTEST_STEP, ByEdge, State
 
 
 class NumpyStepper:
-    """`lo` and `hi` bound, for each edge, every value that the next step can meet there."""
+    """`lo` and `hi` bound, for each edge, every value per lane that the next step can meet there."""
 
     def __init__(self, state: State) -> None:
-        self.state = state
+        self.state, self.t_end = state, state.case.t_end
         self.lo, self.hi = state.ranges()
 
-    def advance(self, t_stop: float) -> None:
-        with np.errstate(all="ignore"):
-            while self.state.t < t_stop:
-                self.step(t_stop)
+    def cells_at(self, t: float) -> Floats:
+        """Go on to the last step before `t`. From there a copy takes a shorter one, so the run is the same without."""
+        while self.step(t_due=t):
+            pass
+        side, state = copy.copy(self), copy.copy(self.state)
+        state.u, state.nodes, state.shapes = state.u.copy(), state.nodes.copy(), dict(state.shapes)
+        side.state, side.t_end = state, t
+        side.finish()
+        return state.u
 
-    def step(self, t_stop: float) -> float:
+    def finish(self) -> None:
+        while self.state.t < self.t_end:
+            self.step()
+
+    @np.errstate(all="ignore")
+    def step(self, t_due: float = math.inf) -> float:
+        """Take one step, unless it would reach `t_due`. Returns its dt, or else 0."""
         state, mesh = self.state, self.state.mesh
-        ghosts, pace = self.prepare()
-        F, F_open = self.face_fluxes(state.u, ghosts, pace)
-        rates = self.net_inflows(F, F_open) / state.volumes
-        dt = self.time_step(pace, rates, t_stop - state.t)
+        self.prepare()
+        F = self.face_fluxes(state.u)
+        inflows = self.net_inflows(F) + self.junction_inflows()
+        dt = self.time_step(inflows)
+        t_next = self.t_end if self.t_end - state.t - dt <= SHORTEST_STEP * state.case.t_end else state.t + dt
+        if t_next >= t_due:
+            return 0.0
+        from_outside = self.open_inflows(dt)
 
         # Equation (4.1a) in the cells, and (4.1b) at the vertices and open ends.
         for k, dx in enumerate(mesh.dx):
             state.u[mesh.span(k)][1:-1] -= dt / dx * (F[k][1:] - F[k][:-1])
-        state.nodes += dt * rates
+        state.nodes = self.moved(inflows + from_outside, dt)
         state.mirror_nodes()
 
         self.lo, self.hi = self.widened(state.nodes)
-        state.seen_lo, state.seen_hi = np.minimum(state.seen_lo, self.lo), np.maximum(state.seen_hi, self.hi)
-        state.passed += dt * np.array([faces[-1] for faces in F])
-        state.inflow += dt * sum(end.inward * flux for end, flux in zip(mesh.open_ends, F_open, strict=True))
-        state.steps += 1
-        state.t = t_stop if t_stop - state.t - dt <= SHORTEST_STEP * state.case.t_end else state.t + dt
+        state.seen_lo, state.seen_hi = list(map(min, state.seen_lo, self.lo)), list(map(max, state.seen_hi, self.hi))
+        state.passed = state.passed + dt * np.array([faces[-1] for faces in F])
+        state.inflow += dt * float(from_outside.sum())
+        state.steps, state.t = state.steps + 1, t_next
         return dt
 
-    def prepare(self) -> tuple[list[float], float]:
-        """Bring the bounds up to date. Returns the ghost values, and max |f'| / dx over the network."""
-        state = self.state
-        if state.steps % TIGHTEN_EVERY == 0:
-            self.lo, self.hi = state.ranges()
-        ghosts = self.ghost_values()
-        for (k, _, _), ghost in zip(state.mesh.open_ends, ghosts, strict=True):
-            self.lo[k], self.hi[k] = min(self.lo[k], ghost), max(self.hi[k], ghost)
-        return ghosts, max(state.paces(self.lo, self.hi))
+    def prepare(self) -> None:
+        """Bring up to date the bounds, the pace (max |f'| / dx over the network), and each edge's F."""
+        if self.state.steps % REACH == 0:
+            self.lo, self.hi = self.state.ranges()
+        self.pace = max(self.state.paces(self.lo, self.hi))
+        self.F = [self.numerical_flux(k, lo, hi) for k, (lo, hi) in enumerate(zip(self.lo, self.hi, strict=True))]
 
-    def ghost_values(self) -> list[float]:
-        """The value beyond each open end: the boundary data, or for Neumann the end cell's own."""
-        state = self.state
-        return [
-            float(state.nodes[end.node] if ghost is None else ghost(state.t) if isinstance(ghost, Curve) else ghost)
-            for end, ghost in zip(state.mesh.open_ends, state.ghosts, strict=True)
-        ]
+    def numerical_flux(self, k: int, lo: float, hi: float) -> functools.partial[Floats]:
+        state, edge = self.state, self.state.case.edges[k]
+        flux = state.shapes[edge.flux].local_flux(edge, lo, hi, viscosity=self.pace * state.mesh.dx[k])
+        return functools.partial(state.case.scheme.face_flux, flux)
 
-    def face_fluxes(self, u: Floats, ghosts: list[float], pace: float) -> tuple[list[Floats], list[float]]:
-        """F(u_i, u_{i+1}) on the inner faces of each edge, and F at each open end."""
-        state, mesh = self.state, self.state.mesh
-        F = NUMERICAL_FLUXES[state.case.scheme]
-        fluxes = [
-            edge_flux(edge, state.shapes[edge.flux], self.lo[k], self.hi[k], viscosity=pace * mesh.dx[k])
-            for k, edge in enumerate(state.case.edges)
-        ]
-        inner = [F(flux, u[mesh.span(k)][:-1], u[mesh.span(k)][1:]) for k, flux in enumerate(fluxes)]
-        outer = []
-        for (k, _, inward), ghost in zip(mesh.open_ends, ghosts, strict=True):
-            a, b = (ghost, u[mesh.first_cells[k]]) if inward > 0 else (u[mesh.last_cells[k]], ghost)
-            outer.append(float(F(fluxes[k], np.array(a), np.array(b))))
-        return inner, outer
+    def face_fluxes(self, u: Floats) -> list[Floats]:
+        """F(u_i, u_{i+1}) on the inner faces of each edge."""
+        mesh = self.state.mesh
+        return [F(u[mesh.span(k)][:-1], u[mesh.span(k)][1:]) for k, F in enumerate(self.F)]
 
-    def net_inflows(self, F: list[Floats], F_open: list[float]) -> Floats:
+    def net_inflows(self, F: list[Floats]) -> Floats:
         """Σ_in F - Σ_out F at each node."""
         mesh = self.state.mesh
         net = np.zeros(mesh.nodes)
         for k, faces in enumerate(F):
             net[mesh.tails[k]] -= faces[0]
             net[mesh.heads[k]] += faces[-1]
-        for end, flux in zip(mesh.open_ends, F_open, strict=True):
-            net[end.node] += end.inward * flux
         return net
 
-    def time_step(self, pace: float, rates: Floats, remaining: float) -> float:
+    def open_inflows(self, dt: float) -> Floats:
+        """F between each open end and the value beyond it: the boundary data, or for Neumann its own."""
+        state, mesh = self.state, self.state.mesh
+        inflows = np.zeros(mesh.nodes)
+        for end, ghost in zip(mesh.open_ends, state.ghosts, strict=True):
+            inside, F = state.u[mesh.cell_of(end)], self.F[end.edge]
+            beyond = inside if ghost is None else ghost(state.t) if isinstance(ghost, Curve) else np.array(ghost)
+            inflows[end.node] = F(beyond, inside) if end.inward > 0 else -F(inside, beyond)
+        return inflows
+
+    def junction_inflows(self) -> Floats:
+        """What the junction's rule, if it has one, sends into the half cells at the vertices."""
+        state, inflows = self.state, np.zeros(self.state.mesh.nodes)
+        if rule := state.case.junction.rule:
+            arms: list[Any] = state.arms()
+            for arm in arms:
+                arm.F = self.numerical_flux(arm.edge, -math.inf, math.inf)
+            exchange_by(rule)(arms, state.u, state.nodes, inflows)
+        return inflows
+
+    def moved(self, inflows: Floats, dt: float) -> Floats:
+        volumes = np.array(self.state.volumes)
+        moved: Floats = self.state.nodes + dt * np.where(volumes > 0, inflows / volumes, 0.0)
+        return moved
+
+    def time_step(self, inflows: Floats) -> float:
         """The CFL condition, over the values before the step and those that the nodes take in it.
 
         A node obeys no maximum principle: it moves even if all its roads are at the sonic point.
         """
-        state, cfl = self.state, self.state.case.cfl
-        dt = min(cfl / pace if pace else math.inf, remaining)
+        state, cfl, remaining = self.state, self.state.case.cfl, self.t_end - self.state.t
+        dt = min(cfl / self.pace if self.pace else math.inf, remaining)
         while dt >= min(SHORTEST_STEP * state.case.t_end, remaining):
-            pace = max(state.paces(*self.widened(state.nodes + dt * rates)))
+            pace = max(state.paces(*self.widened(self.moved(inflows + self.open_inflows(dt), dt))))
             allowed = cfl / pace if pace else math.inf
             if allowed >= dt / 2:
                 return min(dt, allowed)
             dt /= 2
-        raise state.stalled()
+        raise state.stalled(self.lo, self.hi)
 
-    def widened(self, nodes: Floats) -> tuple[list[float], list[float]]:
-        mesh = self.state.mesh
-        ends = np.transpose(self.state.scales) * nodes[[mesh.tails, mesh.heads]]
+    def widened(self, nodes: Floats) -> tuple[ByEdge, ByEdge]:
+        state = self.state
+        units = [edge.alpha / scale for edge, scale in zip(state.case.edges, state.scales, strict=True)]
+        ends = nodes[[state.mesh.tails, state.mesh.heads]] / units
         return np.fmin(self.lo, ends.min(axis=0)).tolist(), np.fmax(self.hi, ends.max(axis=0)).tolist()

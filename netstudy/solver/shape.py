@@ -10,7 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from netstudy.expressions.trees import Floats
+from netstudy.model.case import Edge
 from netstudy.model.flux import Flux
+from netstudy.schemes.scheme import LocalFlux
 
 SAMPLES_PER_PANEL = 2048
 # Values this close to a turning point, relative to their size, count as being on it.
@@ -18,7 +20,7 @@ MARGIN = 1e-7
 _SECTIONS = np.linspace(0, 1, 33)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Shape:
     """A flux f on the window from `panels[0]` to `panels[-1]`.
 
@@ -34,8 +36,26 @@ class Shape:
     peak_slopes: tuple[float, ...] = ()
 
     @functools.cached_property
-    def turn_values(self) -> Floats:
-        return self.flux.sample(np.array(self.turns))
+    def extrema(self) -> list[float]:
+        """The turns at which f changes its direction. A flat stretch counts with the branch after it."""
+        sloping = [i for i, sign in enumerate(self.signs) if sign]
+        return [self.turns[i] for i, j in itertools.pairwise(sloping) if self.signs[i] != self.signs[j]]
+
+    @functools.cached_property
+    def heights(self) -> list[float]:
+        return self.flux.sample(np.array(self.extrema)).tolist()  # type: ignore[no-any-return]
+
+    def rises_after(self, extrema: int) -> bool:
+        """Whether f rises once it has passed this many of its extrema."""
+        return (next(filter(None, self.signs), 1) > 0) == (extrema % 2 == 0)
+
+    def local_flux(self, edge: Edge, lo: float, hi: float, viscosity: float) -> LocalFlux:
+        """The edge's flux, for a scheme, on the values per lane from `lo` to `hi`."""
+        first = bisect.bisect_right(self.extrema, lo)
+        inside = slice(first, bisect.bisect_left(self.extrema, hi))
+        turns = [edge.alpha * turn for turn in self.extrema[inside]]
+        heights = [edge.speed * edge.alpha * height for height in self.heights[inside]]
+        return LocalFlux(edge.f, self.rises_after(first), turns, heights, viscosity)
 
     def covering(self, lo: float, hi: float) -> "Shape":
         """This shape, surveyed further out if need be. The old samples stay, so no detail is lost."""

@@ -1,31 +1,33 @@
 """A case on its mesh as time goes by, starting from the paper's initial values."""
 
 import math
-from collections import defaultdict
 
 import numpy as np
 
 from netstudy.errors import InputError, SolverError
+from netstudy.expressions.trees import Floats
+from netstudy.junctions.junction import Arm
 from netstudy.model.case import Case
 from netstudy.model.flux import Flux
 from netstudy.model.formula import Curve
 from netstudy.solver.averages import cell_averages
-from netstudy.solver.balance import Arm, balanced_value
+from netstudy.solver.balance import Leg, balanced_value
 from netstudy.solver.mesh import mesh_of
 from netstudy.solver.shape import Shape, shape_of
 
-# Each edge's bounds only widen from step to step, and shrink to its true range this often.
-TIGHTEN_EVERY = 32
 # Relative to t_end: a shorter time step is an error, and a shorter remainder is rounding.
 SHORTEST_STEP = 1e-13
+
+# A number for each edge. Bounds are per lane: on u / α.
+ByEdge = list[float]
 
 
 class State:
     """What both steppers advance.
 
-    `u` holds every cell, and `nodes` the value of each vertex and open end. An edge's end cell is
-    its `scales` times its node's value. `seen_lo` and `seen_hi` bound all that an edge has held,
-    `passed` is the mass that crossed its last inner face, and `inflow` what came in at open ends.
+    `u` holds every cell, and `nodes` the value of each node. An edge's end cell is its `scales` times
+    its node's value. `seen_lo` and `seen_hi` bound all that an edge has met, `passed` is the mass that
+    crossed its last inner face, and `inflow` what came in at open ends.
     """
 
     def __init__(self, case: Case) -> None:
@@ -33,13 +35,11 @@ class State:
         mesh, edges = self.mesh, case.edges
         self.t, self.steps, self.inflow = 0.0, 0, 0.0
         self.passed = np.zeros(len(edges))
-        self.scales = [
-            (case.scale(edge) if edge.tail else 1.0, case.scale(edge) if edge.head else 1.0) for edge in edges
-        ]
+        self.scales = [case.junction.scale(edge.alpha) for edge in edges]
         self.volumes = [0.0] * mesh.nodes
-        for tail, head, dx, scales in zip(mesh.tails, mesh.heads, mesh.dx, self.scales, strict=True):
-            self.volumes[tail] += scales[0] * dx / 2
-            self.volumes[head] += scales[1] * dx / 2
+        for tail, head, dx, scale in zip(mesh.tails, mesh.heads, mesh.dx, self.scales, strict=True):
+            self.volumes[tail] += scale * dx / 2
+            self.volumes[head] += scale * dx / 2
         self.ghosts = [edges[k].left if inward > 0 else edges[k].right for k, _, inward in mesh.open_ends]
 
         self.u = np.empty(mesh.cells)
@@ -50,89 +50,98 @@ class State:
         self.shapes = self._survey(lo, hi)
         self.nodes = np.array(self._node_values(lo, hi))
         self.mirror_nodes()
-        self.seen_lo, self.seen_hi = (np.array(bound) for bound in self.ranges())
-        self.cover(self.seen_lo.tolist(), self.seen_hi.tolist())
+        self.seen_lo, self.seen_hi = self.ranges()
+        for edge, a, b in zip(edges, self.seen_lo, self.seen_hi, strict=True):
+            if not edge.flux.quadratic:
+                self.cover(edge.flux, a, b)
 
-    def ranges(self) -> tuple[list[float], list[float]]:
-        """Each edge's least and greatest value, its boundary data included."""
-        lo = np.minimum(np.minimum.reduceat(self.u, self.mesh.first_cells), self.boundary_lo)
-        hi = np.maximum(np.maximum.reduceat(self.u, self.mesh.first_cells), self.boundary_hi)
-        return lo.tolist(), hi.tolist()
+    def ranges(self) -> tuple[ByEdge, ByEdge]:
+        """Each edge's least and greatest value per lane, its boundary data included."""
+        edges, firsts = self.case.edges, self.mesh.first_cells
+        lows = zip(np.minimum.reduceat(self.u, firsts).tolist(), edges, self.boundary_lo, strict=True)
+        highs = zip(np.maximum.reduceat(self.u, firsts).tolist(), edges, self.boundary_hi, strict=True)
+        return [min(u / e.alpha, beyond) for u, e, beyond in lows], [max(u / e.alpha, beyond) for u, e, beyond in highs]
 
     def mirror_nodes(self) -> None:
         mesh, u, nodes = self.mesh, self.u, self.nodes.tolist()
-        for k, (at_tail, at_head) in enumerate(self.scales):
-            u[mesh.starts[k]] = at_tail * nodes[mesh.tails[k]]
-            u[mesh.starts[k + 1] - 1] = at_head * nodes[mesh.heads[k]]
+        for k, scale in enumerate(self.scales):
+            u[mesh.starts[k]] = scale * nodes[mesh.tails[k]]
+            u[mesh.starts[k + 1] - 1] = scale * nodes[mesh.heads[k]]
 
-    def cover(self, lo: list[float], hi: list[float]) -> None:
-        """See to it that each flux's shape is known on these ranges."""
-        for edge, a, b in zip(self.case.edges, lo, hi, strict=True):
-            if not edge.flux.quadratic:
-                self.shapes[edge.flux] = self.shapes[edge.flux].covering(a / edge.alpha, b / edge.alpha)
+    def cover(self, flux: Flux, lo: float, hi: float) -> Shape:
+        """See to it that the flux's shape is known on this range."""
+        shape = self.shapes[flux] = self.shapes[flux].covering(lo, hi)
+        return shape
 
-    def paces(self, lo: list[float], hi: list[float]) -> list[float]:
+    def paces(self, lo: ByEdge, hi: ByEdge) -> ByEdge:
         """max |f'| / dx of each edge on these ranges: the cells that a wave crosses in unit time."""
-        self.cover(lo, hi)
         return [
-            edge.speed * self.shapes[edge.flux].max_slope(a / edge.alpha, b / edge.alpha) / dx
+            edge.speed / dx * self.cover(edge.flux, a, b).max_slope(a, b)
             for edge, a, b, dx in zip(self.case.edges, lo, hi, self.mesh.dx, strict=True)
         ]
 
-    def stalled(self) -> SolverError:
+    def arms(self) -> list[Arm]:
+        """For a junction's rule, vertex by vertex."""
+        mesh, edges = self.mesh, self.case.edges
+        return [
+            Arm(end.inward, edges[end.edge].alpha, vertex, len(ends), end.edge, end.node, mesh.cell_of(end))
+            for vertex, ends in enumerate(mesh.arms)
+            for end in ends
+        ]
+
+    def stalled(self, lo: ByEdge, hi: ByEdge) -> SolverError:
         if not np.isfinite(self.u).all():
-            return self.not_finite()
-        lo, hi = self.ranges()
+            return self.not_finite(self.u, self.t)
         k = int(np.argmax(self.paces(lo, hi)))
+        edge = self.case.edges[k]
         return SolverError(
-            f"the time step vanishes at t = {self.t:g}: waves are fastest on the edge {self.case.edges[k].name}, "
-            f"where u is in [{lo[k]:g}, {hi[k]:g}]; the flux must be continuous with a bounded slope on "
+            f"the time step vanishes at t = {self.t:g}: waves are fastest on the edge {edge.name}, where u is in "
+            f"[{edge.alpha * lo[k]:g}, {edge.alpha * hi[k]:g}]; the flux must be continuous with a bounded slope on "
             "all the values that the solution takes"
         )
 
-    def not_finite(self) -> SolverError:
-        cell = int(np.argmin(np.isfinite(self.u)))
-        edge = self.case.edges[int(np.searchsorted(self.mesh.last_cells, cell))]
+    def not_finite(self, u: Floats, t: float) -> SolverError:
+        edge = self.case.edges[int(np.searchsorted(self.mesh.last_cells, np.argmin(np.isfinite(u))))]
         return SolverError(
-            f"the solution is not finite on the edge {edge.name} by t = {self.t:g}; "
+            f"the solution is not finite on the edge {edge.name} by t = {t:g}; "
             "check that its flux and boundary data are defined for the values met"
         )
 
-    def _boundary_ranges(self) -> tuple[list[float], list[float]]:
+    def _boundary_ranges(self) -> tuple[ByEdge, ByEdge]:
         """Over the whole run, so that no step from a network at rest jumps over data that comes later."""
         lo, hi = [math.inf] * len(self.scales), [-math.inf] * len(self.scales)
         for (k, _, _), ghost in zip(self.mesh.open_ends, self.ghosts, strict=True):
+            alpha = self.case.edges[k].alpha
             if isinstance(ghost, Curve):
                 samples = min(max(2**13, 4 * round(self.mesh.lengths[k] / self.mesh.dx[k])), 2**20)
-                values = ghost(np.linspace(0, self.case.t_end, samples + 1))
+                values = ghost(np.linspace(0, self.case.t_end, samples + 1)) / alpha
                 if not np.isfinite(values).all():
                     raise InputError(f"edges.{self.case.edges[k].name}.boundary", "not finite at some time")
                 lo[k], hi[k] = min(lo[k], float(values.min())), max(hi[k], float(values.max()))
             elif ghost is not None:
-                lo[k], hi[k] = min(lo[k], ghost), max(hi[k], ghost)
+                lo[k], hi[k] = min(lo[k], ghost / alpha), max(hi[k], ghost / alpha)
         return lo, hi
 
-    def _survey(self, lo: list[float], hi: list[float]) -> dict[Flux, Shape]:
-        ranges: dict[Flux, list[float]] = defaultdict(list)
+    def _survey(self, lo: ByEdge, hi: ByEdge) -> dict[Flux, Shape]:
+        ranges: dict[Flux, list[float]] = {}
         for edge, a, b in zip(self.case.edges, lo, hi, strict=True):
             if not math.isfinite(b - a):
                 raise InputError("initial", f"the data is not finite on the edge {edge.name}; check its formula")
-            ranges[edge.flux] += a / edge.alpha, b / edge.alpha
+            ranges.setdefault(edge.flux, []).extend((a, b))
         return {flux: shape_of(flux, min(values), max(values)) for flux, values in ranges.items()}
 
-    def _node_values(self, lo: list[float], hi: list[float]) -> list[float]:
+    def _node_values(self, lo: ByEdge, hi: ByEdge) -> list[float]:
+        """A vertex starts at its stated value, else balanced, else at its mean; any other node at its cell's."""
         case, mesh = self.case, self.mesh
-        firsts, lasts = self.u[mesh.first_cells].tolist(), self.u[mesh.last_cells].tolist()
-        arms: list[list[Arm]] = [[] for _ in case.vertices]
-        masses = [0.0] * len(arms)
-        for k, edge in enumerate(case.edges):
-            for incoming, node, trace in ((False, mesh.tails[k], firsts[k]), (True, mesh.heads[k], lasts[k])):
-                if node < len(arms):
-                    scale = self.scales[k][incoming]
-                    arms[node].append(Arm(edge, self.shapes[edge.flux], incoming, scale, trace, lo[k], hi[k]))
-                    masses[node] += trace * mesh.dx[k] / 2
-        values = []
-        for i, name in enumerate(case.vertices):
-            value = case.vertex_values[name] if name in case.vertex_values else balanced_value(arms[i])
-            values.append(masses[i] / self.volumes[i] if value is None else value)
-        return values + [firsts[k] if inward > 0 else lasts[k] for k, _, inward in mesh.open_ends]
+        values = [0.0] * mesh.nodes
+        for end in [end for ends in (mesh.open_ends, *(mesh.arms if case.junction.rule else ())) for end in ends]:
+            values[end.node] = self.u.item(mesh.cell_of(end)) / self.scales[end.edge]
+        for i, name in enumerate(() if case.junction.rule else case.vertices):
+            legs, mass = [], 0.0
+            for end in mesh.arms[i]:
+                k, edge, trace = end.edge, case.edges[end.edge], self.u.item(mesh.cell_of(end))
+                legs.append(Leg(edge, self.shapes[edge.flux], end.inward < 0, self.scales[k], trace, lo[k], hi[k]))
+                mass += trace * mesh.dx[k] / 2
+            value = case.vertex_values[name] if name in case.vertex_values else balanced_value(legs)
+            values[i] = mass / self.volumes[i] if value is None else value
+        return values

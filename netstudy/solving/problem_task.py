@@ -1,6 +1,5 @@
 """The one bridge between the mathematics and a sweep: a problem and a case's parameters to named arrays."""
 
-import dataclasses
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -16,10 +15,11 @@ from netstudy.model.definition import common_identity, data_identity
 from netstudy.model.edges import dead_end_warnings
 from netstudy.model.formula import Formula
 from netstudy.model.parameters import check_name
-from netstudy.model.problem import Problem
+from netstudy.model.problem import Problem, statement_of
 from netstudy.references.reference import ReferenceSolution, check_finer, reference_solution
 from netstudy.solver.cost import coarse_state, cost_of, short_edge_note
-from netstudy.solver.marching import NUMERICS_VERSION, check_scheme, march
+from netstudy.solver.marching import NUMERICS_VERSION, march, untraced_notes
+from netstudy.solver.measures import check_scheme
 from netstudy.solver.mesh import Mesh
 from netstudy.solving.network_table import network_table
 from netstudy.store.labels import Axis
@@ -51,6 +51,7 @@ _WORKER_BYTES = 3e8
 
 class SolverTask(Task):
     kind = "problem"
+    uniform = True
     described = {name: (dims, {"long_name": text}) for name, (dims, text) in RESULTS.items()}  # noqa: RUF012
 
     def __init__(self, problem: Problem, axes: Sequence[Axis], fields: bool) -> None:
@@ -59,7 +60,7 @@ class SolverTask(Task):
         for name in labels.keys() - set(settings.SETTINGS):
             check_name(name, "sweep")
         self.binding = binding = Binding(problem, labels)
-        self.reference = reference = binding.reference
+        self.reference = reference = binding.problem.reference
         self.split = frozenset(binding.mesh_names())
         self.fields = (("u", "u_reference") if reference else ("u",)) if fields else ()
         self.initial_names = [binding.initial_name(n, "sweep.initial") for n in set(labels.get("initial", [None]))]
@@ -74,9 +75,9 @@ class SolverTask(Task):
 
     def _fixed_level(self) -> list[int]:
         """No level, if it is an expression of swept names."""
-        given, values = self.binding.numbers["level"], self.binding.parameters.values({})
+        given, values = self.binding.numbers["level"], self.binding.problem.parameters.values({})
         if isinstance(given, Formula):
-            if self.binding.parameters.reached([given], self.binding.swept) & self.binding.swept:
+            if self.binding.problem.parameters.reached([given], self.binding.swept) & self.binding.swept:
                 return []
             return [settings.checked("level", given.at(values), "level")]
         return [settings.checked("level", given, "level")]
@@ -90,7 +91,7 @@ class SolverTask(Task):
         return sections
 
     def modules(self) -> set[str]:
-        callables = (formula.source for formula in self.binding.all_formulas if callable(formula.source))
+        callables = (formula.source for formula in self.binding.problem.formulas() if callable(formula.source))
         return set().union(*(Fingerprint(function).modules for function in callables))
 
     def prepare(self, parameters: Parameters) -> ReferenceSolution | None:
@@ -145,11 +146,12 @@ class SolverTask(Task):
         return case
 
     def _notes(self, case: Case) -> list[str]:
-        network = self.binding.network
-        notes = [*(network.notes if network else ()), *dead_end_warnings(self.binding.edges)]
+        network = self.binding.problem.network
+        notes = [*(network.notes if network else ()), *dead_end_warnings(self.binding.problem.edges)]
+        notes += untraced_notes(case)
         if case.stretched:
             notes.append(f"min_length stretched {case.stretched:,} link(s)")
-        levels = (dataclasses.replace(case, level=level) for level in reversed(self.levels or [case.level]))
+        levels = (case._replace(level=level) for level in reversed(self.levels or [case.level]))
         return notes + [note for note in map(short_edge_note, levels) if note][:1]
 
     def estimate(self, parameters: Parameters) -> Estimate:
@@ -160,7 +162,7 @@ class SolverTask(Task):
             seconds += 1e-4 * len(case.edges) + 2e-7 * cost.cells
         if self.shared and self.reference:
             is_level = self.reference.kind == "level"
-            fine = cost_of(dataclasses.replace(case, level=self.reference.level if is_level else self._finest(case)))
+            fine = cost_of(case._replace(level=self.reference.level if is_level else self._finest(case)))
             shared, memory = (fine.seconds + (0 if is_level else 0.02 + 2e-5 * fine.cells), memory + fine.memory)
         stored = 8 * (len(RESULTS) + 3 * len(case.edges))
         field_bytes = 8 * cost.cells * len(case.times) if self.fields else 8
@@ -184,15 +186,16 @@ class SolverTask(Task):
         }
 
     def constants(self) -> dict[str, Variable]:
-        return network_table(self.binding.edges, self.binding.vertices, self.binding.network)
+        return network_table(self.binding.problem.edges, self.binding.problem.vertices, self.binding.problem.network)
 
 
 class SweepReader:
     """Gives the names and labels of a problem's sweep their proper form."""
 
     def __init__(self, problem: Problem) -> None:
-        self.parameters = problem._parameters
-        self.names = {*settings.SETTINGS, *(name for formula in problem._formulas() for name in formula.names)}
+        stated = statement_of(problem)
+        self.parameters = stated.parameters
+        self.names = {*settings.SETTINGS, *(name for formula in stated.formulas() for name in formula.names)}
 
     def label(self, name: str, label: Any, key: str) -> Any:
         if name == "initial":

@@ -1,5 +1,6 @@
 """Solving one case in this process, with no Dask and no store."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ from netstudy.expressions.trees import Floats
 from netstudy.model.binding import Binding
 from netstudy.model.problem import Problem
 from netstudy.references.reference import reference_solution
-from netstudy.solver.marching import march
+from netstudy.solver.marching import march, untraced_notes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,6 +68,8 @@ def solve(problem: Problem, /, level: int | None = None, *, backend: str = "numb
         values["level"] = level
     binding = Binding(problem, values, key="")
     case = binding.case(values)
+    for note in untraced_notes(case) if backend == "numba" else ():
+        warnings.warn(note, stacklevel=2)
     history: list[Floats] = []
 
     def record(i: int, u: Floats) -> None:
@@ -75,8 +78,8 @@ def solve(problem: Problem, /, level: int | None = None, *, backend: str = "numb
         history[0][i] = u
 
     state, measures = march(case, backend, record)
-    if binding.reference:
-        reference = reference_solution(binding.reference, case, case.level, backend)
+    if binding.problem.reference:
+        reference = reference_solution(binding.problem.reference, case, case.level, backend)
         measures |= {"l1_error": reference.distance(state), "reference_error": reference.error}
     mesh, names = state.mesh, [edge.name for edge in case.edges]
     for key, labels in (("u_vertex", case.vertices), ("edge_mass", names), ("throughput", names)):

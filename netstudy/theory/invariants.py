@@ -11,7 +11,7 @@ from netstudy.expressions.trees import Floats
 from netstudy.model.binding import Binding
 from netstudy.model.problem import Problem
 from netstudy.references import norms
-from netstudy.solver.marching import check_scheme
+from netstudy.solver.measures import check_scheme
 from netstudy.solver.numpy_stepper import NumpyStepper
 from netstudy.solver.state import State
 from netstudy.solving.solution import Solution
@@ -57,25 +57,26 @@ def entropy_residual(
     c = np.repeat([float(stationary[edge.name]) for edge in case.edges], np.diff(mesh.starts))
     for k, edge in enumerate(case.edges):
         for cell, vertex in ((mesh.first_cells[k], edge.tail), (mesh.last_cells[k], edge.head)):
-            c[cell] = c[cell] if vertex is None else case.scale(edge) * vertices[vertex]
+            c[cell] = c[cell] if vertex is None else case.junction.scale(edge.alpha) * vertices[vertex]
     c_vertex, count = np.array([vertices[name] for name in case.vertices]), len(case.vertices)
     # The time steps must be stable for c as well.
-    state.boundary_lo = np.minimum(state.boundary_lo, np.minimum.reduceat(c, mesh.first_cells)).tolist()
-    state.boundary_hi = np.maximum(state.boundary_hi, np.maximum.reduceat(c, mesh.first_cells)).tolist()
+    alphas = [edge.alpha for edge in case.edges]
+    state.boundary_lo = np.minimum(state.boundary_lo, np.minimum.reduceat(c, mesh.first_cells) / alphas).tolist()
+    state.boundary_hi = np.maximum(state.boundary_hi, np.maximum.reduceat(c, mesh.first_cells) / alphas).tolist()
 
     stepper = NumpyStepper(state)
     in_cells = [np.full(stop - start - 2, -np.inf) for start, stop in itertools.pairwise(mesh.starts)]
     at_vertices = np.full(count, -np.inf)
     while state.t < case.t_end:
-        ghosts, pace = stepper.prepare()
-        above, below = (stepper.face_fluxes(pick(state.u, c), ghosts, pace)[0] for pick in (np.maximum, np.minimum))
+        stepper.prepare()
+        above, below = (stepper.face_fluxes(pick(state.u, c)) for pick in (np.maximum, np.minimum))
         Q = [upper - lower for upper, lower in zip(above, below, strict=True)]
         entropy, vertex_entropy = np.abs(state.u - c), np.abs(state.nodes[:count] - c_vertex)
-        dt = stepper.step(case.t_end)
+        dt = stepper.step()
         change = np.abs(state.u - c) - entropy
         for k, dx in enumerate(mesh.dx):
             in_cells[k] = np.maximum(in_cells[k], change[mesh.span(k)][1:-1] + dt / dx * np.diff(Q[k]))
-        inflow = stepper.net_inflows(Q, [0.0] * len(ghosts)) / state.volumes
+        inflow = stepper.net_inflows(Q) / state.volumes
         residual = np.abs(state.nodes[:count] - c_vertex) - vertex_entropy - dt * inflow[:count]
         at_vertices = np.maximum(at_vertices, residual)
     check_scheme(state)

@@ -12,8 +12,7 @@ from netstudy.expressions.trees import Floats
 from netstudy.model import settings
 from netstudy.model.binding import Binding
 from netstudy.model.problem import Problem
-from netstudy.solver.balance import Arm, balanced_value, carrying, common_branch
-from netstudy.solver.numerical_fluxes import NUMERICAL_FLUXES, edge_flux
+from netstudy.solver.balance import Leg, balanced_value, carrying, common_branch
 from netstudy.solver.shape import shape_of
 
 
@@ -83,7 +82,7 @@ class Junction:
         for per_lane in given / alphas[is_upwind]:
             state = per_lane * alphas
             state[is_upwind] = given
-            value = balanced_value(self._arms(state, state), [sign])
+            value = balanced_value(self._legs(state, state), [sign])
             if value is not None:
                 return value
         way = "decrease" if decreasing else "increase"
@@ -99,19 +98,16 @@ class Junction:
         self, state: ArrayLike, vertex_value: float, scheme: str = "godunov", tolerance: float = 1e-12
     ) -> bool:
         """Rankine-Hugoniot, with F^k(c^k, c⁰) = f^k(c^k) coming in and F^k(c⁰, c^k) = f^k(c^k) going out."""
-        scheme = settings.checked("scheme", scheme, "scheme")
+        chosen = settings.SCHEMES[settings.checked("scheme", scheme, "scheme")]
         values, f, c0 = self._checked(state), self.flux(state), np.array(float(vertex_value))
-        arms = self._arms(np.minimum(values, c0), np.maximum(values, c0))
-        lanes = [(arm.lo / arm.edge.alpha, arm.hi / arm.edge.alpha) for arm in arms]
-        if scheme == "upwind" and any({1, -1} <= set(a.shape.signs_on(*v)) for a, v in zip(arms, lanes, strict=True)):
+        legs = self._legs(np.minimum(values, c0), np.maximum(values, c0))
+        if chosen.needs_monotone and any({1, -1} <= set(leg.shape.signs_on(leg.lo, leg.hi)) for leg in legs):
             raise SolverError('upwind needs fluxes that are monotone on these values; use "godunov"')
-        viscosity = max(arm.edge.speed * arm.shape.max_slope(*v) for arm, v in zip(arms, lanes, strict=True))
-        F = [
-            NUMERICAL_FLUXES[scheme](
-                edge_flux(arm.edge, arm.shape, arm.lo, arm.hi, viscosity), *((c, c0) if arm.incoming else (c0, c))
-            )
-            for arm, c in zip(arms, values, strict=True)
-        ]
+        viscosity = max(leg.edge.speed * leg.shape.max_slope(leg.lo, leg.hi) for leg in legs)
+        F = []
+        for leg, c in zip(legs, values, strict=True):
+            flux = leg.shape.local_flux(leg.edge, leg.lo, leg.hi, viscosity)
+            F.append(chosen.face_flux(flux, c, c0) if leg.incoming else chosen.face_flux(flux, c0, c))
         slack = tolerance * (np.abs(f).sum() + np.abs(F).sum())
         return bool(abs(self._in_less_out(f)) <= slack and (np.abs(np.array(F) - f) <= slack).all())
 
@@ -121,11 +117,12 @@ class Junction:
         The solution stays between them if its vertex value starts between theirs. None if the fluxes
         are not monotone the same way on the data, or if no such states exist on those branches.
         """
-        arms = self._arms(self._checked(lo), self._checked(hi))
-        if any(arm.lo > arm.hi for arm in arms):
+        legs = self._legs(self._checked(lo), self._checked(hi))
+        if any(leg.lo > leg.hi for leg in legs):
             raise InputError("lo", "it is above hi on some edge; swap them")
         for sign in (1, -1):
-            below, above = self._bound(arms, sign, -1), self._bound(arms, sign, +1)
+            below = self._bound(legs, self._checked(lo), sign, -1)
+            above = self._bound(legs, self._checked(hi), sign, +1)
             if below is not None and above is not None:
                 return below, above
         return None
@@ -134,16 +131,15 @@ class Junction:
         """Whether stationary states bracket such data, so that the convergence theory applies to it."""
         return self.bracket(lo, hi) is not None
 
-    def _bound(self, arms: list[Arm], sign: int, side: int) -> Floats | None:
-        """The bound above (`side` +1) or below (-1): raise whichever side of the vertex carries less."""
-        window = common_branch(arms, sign)
+    def _bound(self, legs: list[Leg], state: Floats, sign: int, side: int) -> Floats | None:
+        """The bound on `state` above (`side` +1) or below (-1): raise whichever side of the vertex carries less."""
+        window = common_branch(legs, sign)
         if window is None:
             return None
-        state = np.array([arm.hi if side > 0 else arm.lo for arm in arms])
         is_upwind = self._incoming == (sign > 0)
-        upwind, downwind = (list(itertools.compress(arms, mask)) for mask in (is_upwind, ~is_upwind))
+        upwind, downwind = (list(itertools.compress(legs, mask)) for mask in (is_upwind, ~is_upwind))
         extreme = side * (side * state[~is_upwind]).max()
-        arriving, leaving = self.flux(state)[is_upwind].sum(), sum(arm.f(extreme) for arm in downwind)
+        arriving, leaving = self.flux(state)[is_upwind].sum(), sum(leg.f(extreme) for leg in downwind)
         if side * sign * (arriving - leaving) >= 0:
             value = carrying(downwind, arriving, sign, *window)
             return None if value is None else np.where(is_upwind, state, value)
@@ -151,22 +147,23 @@ class Junction:
             return None
         state[~is_upwind] = extreme
         # One upwind edge after the other takes up what is missing, as far as its branch goes.
-        for k, arm in zip(np.flatnonzero(is_upwind), upwind, strict=True):
-            branch = common_branch([arm], sign)
+        for k, leg in zip(np.flatnonzero(is_upwind), upwind, strict=True):
+            branch = common_branch([leg], sign)
             assert branch is not None
-            others = self.flux(state)[is_upwind].sum() - arm.f(state[k])
-            value = carrying([arm], leaving - others, sign, *branch)
+            others = self.flux(state)[is_upwind].sum() - leg.f(state[k])
+            value = carrying([leg], leaving - others, sign, *branch)
             if value is not None:
                 state[k] = value
                 return state
             state[k] = branch[side > 0] if np.isfinite(branch[side > 0]) else state[k]
         return None
 
-    def _arms(self, lo: Floats, hi: Floats) -> list[Arm]:
-        return [
-            Arm(edge, shape_of(edge.flux, a / edge.alpha, b / edge.alpha), edge.head is not None, 1.0, a, a, b)
-            for edge, a, b in zip(self._edges, lo.tolist(), hi.tolist(), strict=True)
-        ]
+    def _legs(self, lo: Floats, hi: Floats) -> list[Leg]:
+        legs = []
+        for edge, trace, most in zip(self._edges, lo.tolist(), hi.tolist(), strict=True):
+            per_lane = trace / edge.alpha, most / edge.alpha
+            legs.append(Leg(edge, shape_of(edge.flux, *per_lane), edge.head is not None, 1.0, trace, *per_lane))
+        return legs
 
     def _in_less_out(self, values: Floats) -> float:
         return float(values[self._incoming].sum() - values[~self._incoming].sum())

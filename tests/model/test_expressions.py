@@ -1,4 +1,5 @@
 import contextlib
+import ctypes
 import math
 import random
 
@@ -7,10 +8,10 @@ import pytest
 
 from netstudy.errors import InputError, LimitError
 from netstudy.expressions import trees
+from netstudy.expressions.compiler import template_of
 from netstudy.expressions.parser import parse
 from netstudy.model.formula import Curve, read_value, resolve
-from netstudy.solver.compiled.program import INSTRUCTION, RUN, assemble, execute, execute_one
-from netstudy.solver.jit import kernel
+from netstudy.solver.compiled.rows import WIDTH, compile_face_flux
 
 
 def value(text, **names):
@@ -101,29 +102,39 @@ def random_tree(rng, depth):
     return (name, *(random_tree(rng, rng.randrange(depth)) for _ in range(count)))
 
 
-@kernel
-def run_program(programs, count):
-    return execute(programs, 0, len(programs[0]), count)
+def compiled(tree, u):
+    """The values that the tree's machine code gives."""
+    template = template_of(trees.substitute(tree, {"u": "left"}))
+    _, address = compile_face_flux(template.tree)
+    faces = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, ctypes.c_double)(address)
+    numbers, values = np.array(template.numbers), np.array(u, dtype=float).reshape(-1, WIDTH)
+    for lanes in values:
+        faces(numbers.ctypes.data, lanes.ctypes.data, lanes.ctypes.data, 0)
+    return values.ravel()
 
 
-@kernel
-def run_on_one(programs, variable):
-    return execute_one(programs, 0, len(programs[0]), variable)
+@pytest.mark.parametrize(
+    ("text", "ulps"), [("exp(u)", 4), ("log(u)", 4), ("u^1.4", 400), ("u^(-1/3)", 100), ("u^7", 8), ("u^-2", 4)]
+)
+def test_our_own_elementary_functions(text, ulps):
+    """A power is exp(p·log u), so its error grows with |p·log u|, which reaches 130 here."""
+    special = [0, 1, -1, np.inf, np.nan, 709.7, 710, -800]
+    ranges = np.geomspace(1e-40, 1e40, 4000), np.linspace(-700, 700, 4000), np.linspace(0, 2, 4000)
+    u = np.concatenate([special, *ranges])
+    tree = parse(text, "key")
+    np.testing.assert_allclose(compiled(tree, u), Curve(trees.substitute(tree, {}))(u), rtol=ulps * 2.0**-53)
 
 
-def test_printing_programs_and_derivatives_agree_with_numpy():
-    rng, u = random.Random(2), np.linspace(0.113, 0.913, 9)
+def test_printing_machine_code_and_derivatives_agree_with_numpy():
+    rng, u = random.Random(2), np.linspace(0.113, 0.913, WIDTH)
     compared = 0
-    for _ in range(1500):
+    for i in range(1600):
         tree = random_tree(rng, 3)
         curve = Curve(tree)
         np.testing.assert_array_equal(Curve(parse(trees.show(tree), "key"))(u), curve(u))
 
-        program = np.array(list(assemble(tree)), INSTRUCTION)
-        registers = np.zeros((len(program) + 2) * RUN)
-        registers[: len(u)] = u
-        start, single = run_program((program, registers), len(u)), run_on_one((program, registers.copy()), u[0])
-        np.testing.assert_allclose([single, *registers[start : start + len(u)]], curve([u[0], *u]), rtol=1e-9)
+        if i < 250:
+            np.testing.assert_allclose(compiled(tree, u), curve(u), rtol=1e-9, atol=1e-15, err_msg=trees.show(tree))
 
         with np.errstate(all="ignore"):
             left, right = (curve(u) - curve(u - 1e-6)) / 1e-6, (curve(u + 1e-6) - curve(u)) / 1e-6

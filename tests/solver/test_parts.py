@@ -4,7 +4,8 @@ from scipy import integrate
 
 import netstudy as ns
 from netstudy.model.binding import Binding
-from netstudy.solver.numerical_fluxes import edge_flux, engquist_osher, godunov
+from netstudy.schemes.engquist_osher import engquist_osher
+from netstudy.schemes.godunov import godunov
 from netstudy.solver.shape import shape_of
 from tests.helpers import star
 
@@ -60,7 +61,7 @@ def test_the_vertex_starts_balanced_where_it_can(flux, incoming, outgoing, expec
 def test_numerical_fluxes_and_speeds_against_brute_force(flux):
     (edge,) = Binding(road(0, flux=flux, edges={"e": {"alpha": 1.5, "speed": 2}}, level=0), ()).case({}).edges
     shape = shape_of(edge.flux, -1.5, 1.5)
-    known = edge_flux(edge, shape, -2, 2, 0)
+    known = shape.local_flux(edge, -2 / 1.5, 2 / 1.5, 0)
     for a, b in np.random.default_rng(0).uniform(-2, 2, (40, 2)):
         u = np.linspace(a, b, 400_001)
         f = edge.f(u)

@@ -8,7 +8,7 @@ import pytest
 
 import netstudy as ns
 from netstudy.model.binding import Binding
-from netstudy.solver.compiled import stepper
+from netstudy.solver.compiled import layout
 from netstudy.solver.marching import march
 from tests.helpers import PAPER, all_cells, random_data, random_edges, star
 
@@ -65,7 +65,8 @@ def test_tiles_and_skipped_stretches_agree_with_numpy(flux, scheme):
 def test_skipping_and_tiling_change_no_bit(path, monkeypatch):
     problem = ns.Study.from_file(path).problem
     tiled = ns.solve(problem, 12)
-    monkeypatch.setattr(stepper, "LONGEST_WHOLE_EDGE", 10**9)
+    monkeypatch.setattr(layout, "LONGEST_WHOLE_EDGE", 10**9)
+    monkeypatch.setattr(layout, "_layouts", {})
     np.testing.assert_allclose(all_cells(tiled), all_cells(ns.solve(problem, 12)), rtol=0, atol=1e-90)
 
 
@@ -164,8 +165,7 @@ def test_memory_is_a_few_copies_of_the_state_whatever_the_output_times():
 
 
 def test_another_process_loads_the_kernels_and_never_compiles():
-    for flux in ("u", "u^4"):
-        ns.solve(star([1], [1], flux=flux, t_end=0.1), 2)
+    ns.solve(star([1], [1], flux="u", t_end=0.1), 2)
     script = """
 import netstudy as ns
 for level, flux in ((3, "u"), (9, "u^2"), (4, "u^3")):
@@ -174,12 +174,13 @@ for level, flux in ((3, "u"), (9, "u^2"), (4, "u^3")):
     log = subprocess.check_output(
         [sys.executable, "-c", script], env=os.environ | {"NUMBA_DEBUG_CACHE": "1"}, text=True
     )
-    assert log.count("data loaded") == 2  # one for quadratic fluxes, and one for all others
+    assert log.count("data loaded") == 1
     assert "saved" not in log
 
 
 def test_kernels_survive_a_damaged_cache_and_an_unwritable_one(tmp_path):
-    (tmp_path / "toy.py").write_text("from netstudy.solver.jit import kernel\n@kernel\ndef twice(x): return 2 * x\n")
+    toy = "from netstudy.solver.jit import kernel\n@kernel(allocates=False)\ndef twice(x): return 2 * x\n"
+    (tmp_path / "toy.py").write_text(toy)
 
     def result(cache):
         command = [sys.executable, "-c", "import toy; print(toy.twice(21))"]

@@ -19,7 +19,7 @@ _FIRST, _LAST = 0, 1
 OUT_OF_ROOM = -1
 
 
-@kernel
+@kernel(allocates=True)
 def track(
     bounds: Any, initial: Any, inflow: Any, lattice: Any, t_end: float, scale: float, fronts: Any, most: int
 ) -> tuple[int, Any, Any]:

@@ -11,7 +11,7 @@ from netstudy.model.case import Case, Edge
 from netstudy.model.formula import Curve
 from netstudy.references.norms import Steps
 from netstudy.solver.averages import curve_means
-from netstudy.solver.balance import Arm
+from netstudy.solver.balance import Leg
 from netstudy.solver.shape import Shape, shape_of
 
 
@@ -33,6 +33,10 @@ class Road:
     lo: float
     hi: float
 
+    @property
+    def per_lane(self) -> tuple[float, float]:
+        return self.lo / self.edge.alpha, self.hi / self.edge.alpha
+
 
 class Layout:
     """`sign` is +1 if the fluxes increase. Smooth data is cut into about `resolution` steps an edge."""
@@ -40,22 +44,22 @@ class Layout:
     def __init__(self, case: Case, resolution: int) -> None:
         self.case = case
         self.roads = [_road(edge, case.t_end, resolution) for edge in case.edges]
-        self.shapes = [shape_of(r.edge.flux, r.lo / r.edge.alpha, r.hi / r.edge.alpha) for r in self.roads]
+        self.shapes = [shape_of(road.edge.flux, *road.per_lane) for road in self.roads]
         self.size = max(max(-road.lo, road.hi) for road in self.roads)
         self.sign = _direction(self.roads, self.shapes)
-        self.arms: dict[str, list[tuple[int, Arm]]] = {vertex: [] for vertex in case.vertices}
+        self.legs: dict[str, list[tuple[int, Leg]]] = {vertex: [] for vertex in case.vertices}
         for k, (road, shape) in enumerate(zip(self.roads, self.shapes, strict=True)):
             for incoming, vertex in enumerate((road.edge.tail, road.edge.head)):
                 if vertex is not None:
-                    trace, scale = road.initial.values[-incoming], case.scale(road.edge)
-                    arm = Arm(road.edge, shape, bool(incoming), scale, trace, road.lo, road.hi)
-                    self.arms[vertex].append((k, arm))
+                    trace, scale = road.initial.values[-incoming], case.junction.scale(road.edge.alpha)
+                    leg = Leg(road.edge, shape, bool(incoming), scale, trace, *road.per_lane)
+                    self.legs[vertex].append((k, leg))
         for vertex in case.vertices:
             if not self.side(vertex, downwind=True):
                 raise refusal(f"mass piles up at the vertex {vertex}, which front tracking cannot follow")
 
-    def side(self, vertex: str, downwind: bool) -> list[tuple[int, Arm]]:
-        return [(k, arm) for k, arm in self.arms[vertex] if (arm.incoming != (self.sign > 0)) == downwind]
+    def side(self, vertex: str, downwind: bool) -> list[tuple[int, Leg]]:
+        return [(k, leg) for k, leg in self.legs[vertex] if (leg.incoming != (self.sign > 0)) == downwind]
 
     def ends(self, k: int) -> tuple[str | None, str | None]:
         """The vertices upwind and downwind of edge k."""
@@ -101,8 +105,7 @@ def _road(edge: Edge, t_end: float, resolution: int) -> Road:
 def _direction(roads: list[Road], shapes: list[Shape]) -> int:
     possible = {1, -1}
     for road, shape in zip(roads, shapes, strict=True):
-        lo, hi = road.lo / road.edge.alpha, road.hi / road.edge.alpha
-        own = {sign for sign in (1, -1) if shape.branch(lo, hi, sign)}
+        own = {sign for sign in (1, -1) if shape.branch(*road.per_lane, sign)}
         if not own & possible:
             how = "runs against the others" if own else "is not strictly monotone"
             raise not_applicable(f"that of the edge {road.edge.name} {how} on [{road.lo:g}, {road.hi:g}]")

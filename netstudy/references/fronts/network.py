@@ -64,9 +64,9 @@ class _Tracker:
         self.vertices = {name: Vertex(self.layout, name) for name in case.vertices}
         self.work = 0
         values = [value for road in self.layout.roads for value in (road.lo, road.hi)]
-        for arms in self.layout.arms.values():
-            first = balanced_value([arm for _, arm in arms], [self.layout.sign])
-            values += [] if first is None else [first * arm.scale for _, arm in arms]
+        for legs in self.layout.legs.values():
+            first = balanced_value([leg for _, leg in legs], [self.layout.sign])
+            values += [] if first is None else [first * leg.scale for _, leg in legs]
         self.scale = max(map(abs, values)) or 1.0
         spread = max(values) - min(values)
         self.spacing = (spread if spread > 1e-9 * self.scale else self.scale) / resolution
@@ -88,7 +88,8 @@ class _Tracker:
                 else:
                     if source not in histories:
                         histories[source] = self.vertices[source].history(outflows, t_end)
-                    inflow = Steps(histories[source].bounds, self.case.scale(road.edge) * histories[source].values)
+                    times, values = histories[source]
+                    inflow = Steps(times, self.case.junction.scale(road.edge.alpha) * values)
                 outflow, solution[k] = self._visit(k, initial[k], inflow)
                 if target is not None and not all(map(np.array_equal, outflow, outflows[k])):
                     outflows[k] = outflow

@@ -35,13 +35,13 @@ class Vertex:
     def __init__(self, layout: Layout, name: str) -> None:
         self.name, self.sign = name, layout.sign
         self.upwind = [k for k, _ in layout.side(name, downwind=False)]
-        self.downwind = [arm for _, arm in layout.side(name, downwind=True)]
-        arms = [arm for _, arm in layout.arms[name]]
-        size = layout.size / min(arm.scale for arm in arms) or 1.0
+        self.downwind = [leg for _, leg in layout.side(name, downwind=True)]
+        legs = [leg for _, leg in layout.legs[name]]
+        size = layout.size / min(leg.scale for leg in legs) or 1.0
         far = size * 2.0 ** np.arange(1, _DOUBLINGS + 1)
-        reach = [far[-1] * arm.scale / arm.edge.alpha for arm in arms]
+        reach = [far[-1] * leg.scale / leg.edge.alpha for leg in legs]
         window = common_branch(
-            [arm._replace(shape=arm.shape.covering(-r, r)) for arm, r in zip(arms, reach, strict=True)], self.sign
+            [leg._replace(shape=leg.shape.covering(-r, r)) for leg, r in zip(legs, reach, strict=True)], self.sign
         )
         if window is None:
             raise self.overloaded()
@@ -72,4 +72,4 @@ class Vertex:
         return Steps(total.bounds, values)
 
     def _carried(self, value: Floats) -> Any:
-        return self.sign * sum(arm.edge.sample(arm.scale * value) for arm in self.downwind)
+        return self.sign * sum(leg.edge.sample(leg.scale * value) for leg in self.downwind)

@@ -1,89 +1,160 @@
-"""The bounds on each edge's values, and the pace and the form of the flux that follow from them.
+"""The bounds on each edge's values, and the pace and the form of the scheme that follow from them.
 
-Within an epoch only the nodes can widen them. So each node is given the slack in which it changes
-neither the pace nor any form, and the edges are looked at again only when a node leaves its slack.
+Within an epoch only the nodes can widen them. So each node is given a range in which it is free to move,
+and its edges are looked at again only when it leaves that.
 """
-
-from typing import Any
 
 import numpy as np
 
-from netstudy.solver.compiled import general as general_flux
-from netstudy.solver.compiled import quadratic
-from netstudy.solver.compiled.lanes import WIDTH, flushed, greater, greatest, lesser, load, spread, store
-from netstudy.solver.compiled.records import General, Nodes
-from netstudy.solver.jit import helper, inlined
+from netstudy.expressions.trees import Floats
+from netstudy.solver.compiled.lanes import at_two_points, flushed, greater, greatest, lesser, load, spread, store
+from netstudy.solver.compiled.records import Clock, Detail, Edge, Flux, Nodes, Peak, Records, Tables, Work
+from netstudy.solver.compiled.rows import WIDTH
+from netstudy.solver.jit import helper, inlined, merged
 
 
 @inlined
-def widen(edge: Any, detail: Any, nodes: Nodes) -> None:
-    """Take in all that the edge's two nodes have been in this epoch."""
-    for node, scale in ((edge.tail, edge.tail_scale), (edge.head, edge.head_scale)):
-        detail.lo, detail.hi = lesser(scale * nodes.lo[node], detail.lo), greater(scale * nodes.hi[node], detail.hi)
+def widened(edge: Edge, detail: Detail, lows: Floats, highs: Floats) -> tuple[float, float]:
+    """The edge's bounds, if they take in these values of its two nodes."""
+    lo, hi = (
+        lesser(lows[edge.tail], lows[edge.head]) / edge.unit,
+        greater(highs[edge.tail], highs[edge.head]) / edge.unit,
+    )
+    return lesser(detail.lo, lo), greater(detail.hi, hi)
 
 
 @helper
-def assess(general: General | None, edges: Any, details: Any, nodes: Nodes, scheme: int) -> float:
-    """Set each edge's form and each node's slack. Returns the pace, or -1 to ask for a survey."""
-    pace = 0.0
+def max_slope(peaks: Records[Peak], flux: Flux, lo: float, hi: float) -> float:
+    """max |f'| over [lo, hi], which must lie in the flux's window."""
+    slope = 0.0
+    at_lo, at_hi = at_two_points(flux.code, flux.numbers, (lo, hi))
+    for v, steepness in ((lo, at_lo), (hi, at_hi)):
+        if steepness != steepness:
+            step = flux.nudge * (1 + abs(v))
+            below, above = at_two_points(flux.code, flux.numbers, (v - step, v + step))
+            steepness = above if below != below or above > below else below
+        slope = greater(slope, steepness) if steepness == steepness else np.inf
+    for j in range(flux.first_peak, flux.last_peak):
+        if lo <= peaks[j].at <= hi:
+            slope = greater(slope, peaks[j].slope)
+    return slope
+
+
+@inlined
+def pace_on(tables: Tables, clock: Clock, edge: Edge, detail: Detail, lo: float, hi: float) -> float:
+    """max |f'| / dx over [lo, hi]. If the flux is not known there, it asks for a wider window instead."""
+    flux = tables.fluxes[detail.flux]
+    if not hi - lo < np.inf:
+        return np.inf
+    if lo < flux.lo or hi > flux.hi:
+        detail.asked_lo, detail.asked_hi, clock.lacking = lo, hi, 1
+        return 0.0
+    detail.slope = max_slope(tables.peaks, flux, lo, hi)
+    return edge.reach * detail.slope
+
+
+@merged
+def _free_towards(peaks: Records[Peak], flux: Flux, bound: float, far: float, own: float, allowed: float) -> float:
+    """A value between `bound`, where |f'| is at most `own`, and `far`, up to which |f'| is within `allowed`."""
+    for _ in range(3):
+        slope = max_slope(peaks, flux, lesser(bound, far), greater(bound, far))
+        if slope <= allowed:
+            return far
+        far = bound + 0.99 * (far - bound) * (allowed - own) / (slope - own)
+        if not allowed > own:
+            break
+    return bound
+
+
+@helper
+def settle(tables: Tables, clock: Clock, edge: Edge, detail: Detail) -> None:
+    """Choose the edge's form, or ask for it, and find how far its bounds are free to widen."""
+    flux, lo, hi = tables.fluxes[detail.flux], detail.lo, detail.hi
+    free_lo, free_hi = greater(lo - clock.margin, flux.lo), lesser(hi + clock.margin, flux.hi)
+    first = last = 0
+    for j in range(flux.first_turn, flux.last_turn):
+        turn = tables.turns[j]
+        if turn <= lo:
+            first, free_lo = first + 1, greater(free_lo, turn)
+        elif turn >= hi:
+            free_hi = lesser(free_hi, turn)
+            break
+        last += 1
+    allowed = clock.pace / edge.reach
+    detail.free_lo = _free_towards(tables.peaks, flux, lo, free_lo, detail.slope, allowed)
+    detail.free_hi = _free_towards(tables.peaks, flux, hi, free_hi, detail.slope, allowed)
+
+    # Many branches are rounded outwards, so that an oscillating flux needs few forms.
+    mask = 0
+    while last - first > 3 + 4 * mask:
+        mask = 2 * mask + 1
+    last, turns = last | mask, flux.last_turn - flux.first_turn
+    detail.first_branch, detail.last_branch = first & ~mask, last if last < turns else turns
+    for j in range(flux.first_form, flux.last_form):
+        if tables.forms[j].first_branch == detail.first_branch and tables.forms[j].last_branch == detail.last_branch:
+            edge.form = j
+            return
+    clock.lacking = 1
+
+
+@inlined
+def _free_node(work: Work, i: int) -> None:
+    lo, hi = -np.inf, np.inf
+    for j in range(work.first_touching[i], work.first_touching[i + 1]):
+        unit, detail = work.edges[work.touching[j]].unit, work.details[work.touching[j]]
+        lo, hi = greater(lo, detail.free_lo * unit), lesser(hi, detail.free_hi * unit)
+    work.nodes.free_lo[i], work.nodes.free_hi[i] = lo, hi
+
+
+@merged
+def assess(work: Work) -> None:
+    """Set the pace, each edge's form, and the range in which each node is free."""
+    clock, edges, details = work.clock[0], work.edges, work.details
+    clock.pace = 0.0
     for k in range(len(edges)):
-        edge, detail = edges[k], details[k]
-        widen(edge, detail, nodes)
-        if general is None or edge.flux < 0:
-            edge.form = quadratic.form(edge, detail.lo, detail.hi, scheme)
-            speed = quadratic.max_speed(edge, detail.lo, detail.hi)
-        else:
-            edge.form = general_flux.form(general, edge, detail, scheme)
-            speed = general_flux.max_speed(general, edge, detail, detail.lo, detail.hi)
-        if speed < 0:
-            return -1.0
-        pace = greater(speed * edge.per_dx, pace)
-    for i in range(len(nodes.value)):
-        nodes.slack_lo[i], nodes.slack_hi[i] = -np.inf, np.inf
+        clock.pace = greater(
+            clock.pace, pace_on(work.tables, clock, edges[k], details[k], details[k].lo, details[k].hi)
+        )
     for k in range(len(edges)):
-        edge, lo, hi = edges[k], details[k].lo, details[k].hi
-        if edge.flux < 0:
-            free_lo, free_hi = quadratic.slack(edge, pace / edge.per_dx)
-            lo, hi = lesser(free_lo, lo), greater(free_hi, hi)
-        for node, scale in ((edge.tail, edge.tail_scale), (edge.head, edge.head_scale)):
-            nodes.slack_lo[node] = greater(lo / scale, nodes.slack_lo[node])
-            nodes.slack_hi[node] = lesser(hi / scale, nodes.slack_hi[node])
+        settle(work.tables, clock, edges[k], details[k])
+    for i in range(len(work.first_touching) - 1):
+        _free_node(work, i)
+
+
+@inlined
+def reassess(work: Work, for_good: bool) -> float:
+    """The pace once the bounds take in the `moved` values. `for_good` keeps those bounds, and what follows."""
+    clock, nodes, pace = work.clock[0], work.nodes, work.clock[0].pace
+    for i in range(len(work.first_touching) - 1):
+        if nodes.moved[i] < nodes.free_lo[i] or nodes.moved[i] > nodes.free_hi[i]:
+            for j in range(work.first_touching[i], work.first_touching[i + 1]):
+                edge, detail = work.edges[work.touching[j]], work.details[work.touching[j]]
+                lo, hi = widened(edge, detail, nodes.moved, nodes.moved)
+                pace = greater(pace, pace_on(work.tables, clock, edge, detail, lo, hi))
+                if for_good:
+                    detail.lo, detail.hi, clock.pace = lo, hi, pace
+                    settle(work.tables, clock, edge, detail)
+            if for_good:
+                _free_node(work, i)
     return pace
 
 
-@inlined
-def try_step(nodes: Nodes, dt: float, tiny: float) -> Any:
-    """Put the values after `dt` into `moved`, and say whether all are within their slack."""
+@merged
+def try_step(nodes: Nodes, dt: float, tiny: float) -> bool:
+    """Put the values after `dt` into `moved`, and say whether all are still free."""
     excess = spread(0.0)
     for i in range(0, len(nodes.value), WIDTH):
-        moved = flushed(load(nodes.value, i) + dt * (load(nodes.net, i) * load(nodes.per_volume, i)), tiny)
+        rate = (load(nodes.inner, i) + load(nodes.outer, i)) * load(nodes.per_volume, i)
+        moved = flushed(load(nodes.value, i) + spread(dt) * rate, spread(tiny))
         store(nodes.moved, i, moved)
-        excess = greater(greater(load(nodes.slack_lo, i) - moved, moved - load(nodes.slack_hi, i)), excess)
-    return greatest(excess) == 0
+        excess = greater(greater(load(nodes.free_lo, i) - moved, moved - load(nodes.free_hi, i)), excess)
+    return bool(greatest(excess) == 0)
 
 
-@inlined
+@merged
 def take_step(nodes: Nodes) -> None:
     for i in range(0, len(nodes.value), WIDTH):
         moved = load(nodes.moved, i)
         store(nodes.value, i, moved)
         store(nodes.lo, i, lesser(moved, load(nodes.lo, i)))
         store(nodes.hi, i, greater(moved, load(nodes.hi, i)))
-        store(nodes.net, i, spread(0.0))
-
-
-@helper
-def pace_after(general: General | None, edges: Any, details: Any, nodes: Nodes, pace: float) -> float:
-    """The pace once the bounds take in the `moved` values, or -1 to ask for a survey."""
-    for k in range(len(edges)):
-        edge, detail = edges[k], details[k]
-        tail, head = edge.tail_scale * nodes.moved[edge.tail], edge.head_scale * nodes.moved[edge.head]
-        if general is None or edge.flux < 0:
-            pace = greater(quadratic.max_speed(edge, tail, head) * edge.per_dx, pace)
-        elif min(tail, head) < detail.lo or max(tail, head) > detail.hi:
-            lo, hi = min(detail.lo, tail, head), max(detail.hi, tail, head)
-            speed = general_flux.max_speed(general, edge, detail, lo, hi)
-            if speed < 0:
-                return -1.0
-            pace = greater(speed * edge.per_dx, pace)
-    return pace

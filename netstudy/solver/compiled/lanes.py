@@ -1,21 +1,17 @@
-"""Eight numbers as one value, for Numba. LLVM maps it to whatever vectors the processor has.
-
-The automatic vectoriser cannot update a stencil in place, and its set-up costs more than a short
-edge. Arithmetic here takes lanes and plain numbers alike, so one formula serves both.
-"""
+"""Eight numbers as one value, and calls to compiled rows, for Numba. Its own vectoriser cannot find a least number."""
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 8
-
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_INDEX = ir.IntType(32)
+from netstudy.expressions.vectors import DOUBLE, INDEX, WORD, Vectors
+from netstudy.solver.compiled import rows
+from netstudy.solver.compiled.rows import LANES, NUMBERS, WIDTH
+from netstudy.solver.compiled.spans import Span
 
 
 class _LanesType(types.Type):
@@ -23,111 +19,83 @@ class _LanesType(types.Type):
         super().__init__(name="Lanes")
 
 
-_LANES = _LanesType()
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_LANES, _NUMBER = _LanesType(), types.float64
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, LANES))
 
 
-def _shuffle(builder: Any, a: Any, b: Any, indices: Any) -> Any:
-    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INDEX, WIDTH), list(indices)))
+def _generator(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba's code generator for `emit(vectors, *values)`, which gets spans as the address of their data."""
 
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: list[ir.Value]) -> Any:
+        plain = [
+            builder.extract_value(value, 0) if isinstance(kind, Span) else value
+            for kind, value in zip(signature.args, values, strict=True)
+        ]
+        result = emit(Vectors(builder.block, WIDTH), *plain)
+        builder.position_at_end(builder.block)
+        return result
 
-def _spread(builder: Any, value: Any) -> Any:
-    if value.type == _VECTOR:
-        return value
-    first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), value, _INDEX(0))
-    return _shuffle(builder, first, first, [0] * WIDTH)
-
-
-def _typed(emit: Callable[..., Any], *kinds: Any) -> Any:
-    """An operation on numbers, or on lanes if any operand is lanes."""
-    wide = _LANES in kinds
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit(builder, *[_spread(builder, value) if wide else value for value in values])
-
-    return (_LANES if wide else types.float64)(*[k if k == _LANES else types.float64 for k in kinds]), generate
+    return generate
 
 
 def _binary(emit: Callable[..., Any]) -> Any:
-    return intrinsic(lambda context, a, b: _typed(emit, a, b))
+    """An operation on two lanes or two numbers."""
+    return intrinsic(
+        lambda context, a, b: (_LANES(a, b) if a == _LANES else _NUMBER(_NUMBER, _NUMBER), _generator(emit))
+    )
 
 
-def _overload(symbol: Callable[..., Any], instruction: str) -> None:
-    operation = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b))
-    overload(symbol)(lambda a, b: (lambda a, b: operation(a, b)) if _LANES in (a, b) else None)
-
-
-_overload(operator.add, "fadd")
-_overload(operator.sub, "fsub")
-_overload(operator.mul, "fmul")
-_overload(operator.truediv, "fdiv")
-
-
-def _call(builder: Any, name: str, *values: Any) -> Any:
-    kind = values[0].type
-    signature = ir.FunctionType(kind, [kind] * len(values))
-    suffix = f"v{WIDTH}f64" if kind == _VECTOR else "f64"
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"{name}.{suffix}"), values)
-
-
-def _pick(comparison: str) -> Callable[..., Any]:
-    return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
-
-
-def _choice(comparison: str, ordered: bool = True) -> Any:
-    def emit(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
-        compare = builder.fcmp_ordered if ordered else builder.fcmp_unordered
-        return builder.select(compare(comparison, a, b), yes, no)
-
-    return intrinsic(lambda context, a, b, yes, no: _typed(emit, a, b, yes, no))
-
-
-def _unary(name: str) -> Any:
-    return intrinsic(lambda context, a: _typed(lambda builder, value: _call(builder, name, value), a))
-
-
-def _flush(builder: Any, value: Any, tiny: Any) -> Any:
-    small = builder.fcmp_ordered("<", _call(builder, "llvm.fabs", value), tiny)
-    return builder.select(small, ir.Constant(value.type, None), value)
+def _overload(symbol: Callable[..., Any], instruction: Callable[..., Any]) -> None:
+    type_callable(symbol)(lambda context: lambda a, b: _LANES if a == b == _LANES else None)
+    lower_builtin(symbol, _LANES, _LANES)(_generator(instruction))
 
 
 def _reduction(comparison: str) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value = values[0]
+    def emit(v: Vectors, lanes: ir.Value) -> ir.Value:
         for half in (4, 2, 1):
-            value = _pick(comparison)(builder, value, _shuffle(builder, value, value, [i ^ half for i in range(WIDTH)]))
-        return builder.extract_element(value, _INDEX(0))
+            lanes = v.pick(comparison, lanes, v.shuffled(lanes, lanes, [i ^ half for i in range(WIDTH)]))
+        return v.extract_element(lanes, INDEX(0))
 
-    return intrinsic(lambda context, lanes: (types.float64(lanes), generate))
-
-
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    return builder.bitcast(builder.gep(data, [values[1]]), _VECTOR.as_pointer())
+    return intrinsic(lambda context, lanes: (_NUMBER(_LANES), _generator(emit)))
 
 
-def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.load(_address(context, builder, signature, values), align=8, typ=_VECTOR)
+def _flush(v: Vectors, lanes: ir.Value, tiny: ir.Value) -> ir.Value:
+    return v.select(v.fcmp_ordered("<", v.intrinsic("fabs", lanes), tiny), v.number(0), lanes)
 
 
-def _store(context: Any, builder: Any, signature: Any, values: Any) -> None:
-    builder.store(values[2], _address(context, builder, signature, values), align=8)
+def _caller(signature: rows.Signature) -> Any:
+    """`call(code, numbers, (arguments))` for a function of `rows`, with integers for all addresses."""
+    kinds = signature.kind.args
 
+    def emit(v: Vectors, code: ir.Value, numbers: ir.Value, packed: ir.Value) -> ir.Value:
+        values = [numbers, *(v.extract_value(packed, i) for i in range(len(signature.arguments)))]
+        typed = [v.inttoptr(x, kind) if kind == NUMBERS else x for x, kind in zip(values, kinds, strict=True)]
+        result = v.call(v.inttoptr(code, signature.kind.as_pointer()), typed)
+        pair = ir.Constant(ir.ArrayType(DOUBLE, 2), None)
+        for i in range(2 if signature.result == rows.PAIR else 0):
+            pair = v.insert_value(pair, v.extract_value(result, i), i)
+        return pair
+
+    given = types.Tuple([_NUMBER if kind == DOUBLE else types.intp for kind in signature.arguments.values()])
+    typed = types.UniTuple(_NUMBER, 2)(types.intp, types.intp, given)
+    return intrinsic(lambda context, code, numbers, arguments: (typed, _generator(emit)))
+
+
+_overload(operator.add, Vectors.fadd)
+_overload(operator.sub, Vectors.fsub)
+_overload(operator.mul, Vectors.fmul)
 
 # load(array, i) and store(array, i, lanes) touch array[i : i + WIDTH], with no bounds check.
+_load = _generator(lambda v, data, i: v.load(v.at(data, i), align=8, typ=LANES))
+_store = _generator(lambda v, data, i, lanes: v.store(lanes, v.at(data, i), align=8) and None)
+_address = _generator(lambda v, data, i: v.ptrtoint(v.gep(data, [i]), WORD))
 load = intrinsic(lambda context, array, i: (_LANES(array, types.intp), _load))
 store = intrinsic(lambda context, array, i, lanes: (types.void(array, types.intp, lanes), _store))
-spread = intrinsic(lambda context, x: (_LANES(types.float64), lambda _, builder, __, v: _spread(builder, v[0])))
-
-# Given two neighbouring lanes a and b: the numbers one to the right of a's, and one to the left of b's.
-right_of = _binary(lambda builder, a, b: _shuffle(builder, a, b, range(1, WIDTH + 1)))
-left_of = _binary(lambda builder, a, b: _shuffle(builder, a, b, range(WIDTH - 1, 2 * WIDTH - 1)))
+address = intrinsic(lambda context, array, i: (types.intp(array, types.intp), _address))
+spread = intrinsic(lambda context, x: (_LANES(_NUMBER), _generator(lambda v, x: v.packed([x]))))
 
 # These two return their second operand if either is NaN.
-lesser, greater = _binary(_pick("<")), _binary(_pick(">"))
+lesser, greater = _binary(lambda v, a, b: v.pick("<", a, b)), _binary(lambda v, a, b: v.pick(">", a, b))
 least, greatest = _reduction("<"), _reduction(">")
-# if_less(a, b, yes, no) is yes where a < b, and no elsewhere.
-if_less, if_unequal = _choice("<"), _choice("!=", ordered=False)
-magnitude, root = _unary("llvm.fabs"), _unary("llvm.sqrt")
 flushed = _binary(_flush)
-fma = intrinsic(lambda context, a, b, c: _typed(lambda builder, *v: _call(builder, "llvm.fmuladd", *v), a, b, c))
+step_row, faces, at_two_points, apply_rule = map(_caller, (rows.STEP_ROW, rows.FACES, rows.AT_TWO_POINTS, rows.RULE))

@@ -1,68 +1,203 @@
-"""The plain data that the kernel works on."""
+"""The plain data that the kernel works on. Each class here names the fields of a NumPy record."""
 
-from typing import Any, NamedTuple
+import functools
+from typing import Annotated, Any, NamedTuple, Protocol, TypeVar, get_type_hints
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from netstudy.solver.state import TIGHTEN_EVERY
+from netstudy.expressions.trees import Floats
 
-# An epoch is the steps between two tightenings. No influence travels further than this in one.
-REACH = TIGHTEN_EVERY
+# Each edge's bounds only widen from step to step, and shrink to its true range after this many: an epoch.
+# No influence travels further than so many cells in one.
+REACH = 32
 # A longer edge is split into its two ends and tiles of its inner cells, each of which fits the cache.
 LONGEST_WHOLE_EDGE = 8 * REACH
 TILE = 1536
 
-# How a face's flux is formed. Godunov and Engquist-Osher are upwind wherever the flux is monotone.
-FROM_LEFT, FROM_RIGHT, GODUNOV, ENGQUIST_OSHER, LAX_FRIEDRICHS = range(5)
-SCHEME_CODES = {
-    "godunov": GODUNOV,
-    "upwind": GODUNOV,  # the same where it applies, and refused afterwards where it does not
-    "engquist-osher": ENGQUIST_OSHER,
-    "lax-friedrichs": LAX_FRIEDRICHS,
-}
+ARRIVED, PAUSED, DUE, NEEDS_TABLES, STALLED = range(5)
 
-ARRIVED, PAUSED, NEEDS_SURVEY, STALLED = range(4)
+Index = Annotated[int, np.int32]
+Record = TypeVar("Record", covariant=True)
+Table = TypeVar("Table")
 
 
-def _record(integers: str, floats: str, integer: str = "i8") -> np.dtype[Any]:
-    fields = [(name, integer) for name in integers.split()] + [(name, "f8") for name in floats.split()]
-    return np.dtype(fields, align=True)
+class Edge:
+    """What every step needs of an edge, in one cache line. Its row is rows[row : row + width]."""
+
+    row: Index
+    width: Index
+    tail: Index
+    head: Index
+    form: Index
+    reach: float  # speed / dx
+    weight: float  # speed · α, which turns a flux per lane into the edge's
+    unit: float  # the node value for which the edge sees v = 1
+    outflow: float  # through its last inner face
+    passed: float
 
 
-# What every step needs of an edge. Its row is rows[row : row + width]; `flux` is -1 if the flux is
-# a + b·u + c·u², and else indexes the general fluxes.
-EDGE = _record("row width tail head flux form", "a b c tail_scale head_scale per_dx outflow passed", "i4")
-# What is needed once an epoch, or only for a general flux. `index` is the edge's place in the case, and
-# `lo` and `hi` bound what a step can meet on it.
-DETAIL = _record("index start cells first_tile tiles", "alpha speed lo hi boundary_lo boundary_hi seen_lo seen_hi")
-# `start` and `stop` hold the program of a ghost value that depends on time.
-OPEN_END = _record("edge node inward neumann start stop", "ghost flux")
-# A general flux: slices of the code and of the tables of its shape, and the window that they cover.
-FLUX = _record("value slope end first_turn last_turn first_peak last_peak", "lo hi")
-# `sign` is that of the branch to the left. Each flux's turns end with one at infinity.
-TURN = _record("sign", "at value")
-PEAK = _record("", "at slope")
-CLOCK = _record("steps scheme begun", "t t_stop cfl shortest tiny inflow")
+class Detail:
+    """What is needed of an edge about once an epoch."""
+
+    start: int
+    cells: int
+    first_tile: int
+    tiles: int
+    flux: int
+    first_branch: int  # the branches of its flux that its form must hold on
+    last_branch: int
+    alpha: float
+    lo: float  # bounds on what a step can meet
+    hi: float
+    slope: float  # max |f'| there
+    free_lo: float  # how far those may widen, and change neither the form nor the pace
+    free_hi: float
+    asked_lo: float  # values beyond the window on which its flux is known
+    asked_hi: float
+    boundary_lo: float
+    boundary_hi: float
+    seen_lo: float
+    seen_hi: float
+
+
+class OpenEnd:
+    edge: int
+    node: int
+    inward: int
+    neumann: int
+    code: int
+    numbers: int
+    ghost: float
+
+
+class Flux:
+    """A flux on the window from `lo` to `hi`: its |f'| as machine code, and its slices of the tables."""
+
+    code: int
+    numbers: int
+    first_turn: int
+    last_turn: int
+    first_peak: int
+    last_peak: int
+    first_form: int
+    last_form: int
+    nudge: float
+    lo: float
+    hi: float
+
+
+class Range:
+    lo: float
+    hi: float
+
+
+class Peak:
+    at: float
+    slope: float
+
+
+class Form:
+    """The scheme's machine code for some branches of a flux."""
+
+    first_branch: int
+    last_branch: int
+    step_row: int
+    faces: int
+    numbers: int
+
+
+class Clock:
+    steps: int
+    begun: int
+    lacking: int  # a window or a form
+    rule: int  # the address of the junction's, if it has one, and of its arms
+    arms: int
+    arm_count: int
+    t: float
+    t_end: float
+    t_due: float  # the kernel returns before a step that would pass this
+    cfl: float
+    pace: float
+    shortest: float
+    tiny: float
+    margin: float  # how far an edge's bounds are tried for room to widen
+    inflow: float
+
+
+class Records(Protocol[Record]):
+    """A NumPy array of records, as the kernel reads it. Python goes through `column` and `filled`."""
+
+    def __getitem__(self, index: int) -> Record: ...
+    def __len__(self) -> int: ...
 
 
 class Nodes(NamedTuple):
-    """Rows of one table, padded to whole lanes. `lo` and `hi` are the range of `value` in this epoch."""
+    """Arrays padded to whole lanes. `lo` and `hi` are the range of `value` in this epoch."""
 
-    value: Any
-    per_volume: Any
-    net: Any
-    moved: Any
-    lo: Any
-    hi: Any
-    slack_lo: Any
-    slack_hi: Any
+    value: Floats
+    per_volume: Floats
+    inner: Floats  # the net inflow from the edges
+    outer: Floats  # and from beyond an open end, or from a junction's rule
+    moved: Floats
+    lo: Floats
+    hi: Floats
+    free_lo: Floats
+    free_hi: Floats
 
 
-class General(NamedTuple):
-    """The fluxes that are not quadratic. Where there are none, None in its place lets Numba drop their code."""
+class Tables(NamedTuple):
+    fluxes: Records[Flux]
+    turns: Floats
+    peaks: Records[Peak]
+    forms: Records[Form]
 
-    programs: Any
-    fluxes: Any
-    turns: Any
-    peaks: Any
-    faces: Any
+
+class Room(NamedTuple):
+    initial: Floats  # u
+    cells: Floats  # v, and u once the kernel has arrived
+    rows: Floats
+    tile_ranges: Records[Range]
+    scratch: Floats
+    taken: Floats  # dt and the pace of each step in this epoch
+
+
+class Work(NamedTuple):
+    """All that the kernel reads and writes. The edges at node i are in `touching`, from `first_touching[i]` on."""
+
+    clock: Records[Clock]
+    edges: Records[Edge]
+    details: Records[Detail]
+    ends: Records[OpenEnd]
+    touching: NDArray[np.intp]
+    first_touching: NDArray[np.intp]
+    nodes: Nodes
+    tables: Tables
+    room: Room
+
+
+@functools.cache
+def dtype_of(kind: type) -> np.dtype[Any]:
+    hints = get_type_hints(kind, include_extras=True)
+    return np.dtype([(name, np.int32 if hint is Index else hint) for name, hint in hints.items()], align=True)
+
+
+def records(kind: type, count: int, **columns: ArrayLike) -> Any:
+    """`count` records, with zeros in the columns that are not given."""
+    return filled(np.zeros(count, dtype_of(kind)), **columns)
+
+
+def filled(table: Table, **columns: ArrayLike) -> Table:
+    for name, values in columns.items():
+        table[name] = values  # type: ignore[index]
+    return table
+
+
+def column(table: Any, name: str) -> NDArray[Any]:
+    return table[name]  # type: ignore[no-any-return]
+
+
+def copied(table: Table) -> Table:
+    """As bytes: NumPy's own copy goes field by field, and takes ten times as long."""
+    array: Any = table
+    return np.ndarray(len(array), array.dtype, bytearray(array.tobytes()))  # type: ignore[return-value]

@@ -1,17 +1,19 @@
 """Packs a state into the kernel's records, calls it, and unpacks the outcome."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from netstudy.expressions.trees import Floats
+from netstudy.junctions.junction import Rule
 from netstudy.model.formula import Curve
 from netstudy.solver.compiled import kernel, records
-from netstudy.solver.compiled.lanes import WIDTH
-from netstudy.solver.compiled.program import INSTRUCTION, RUN, Instruction, assemble
-from netstudy.solver.compiled.records import LONGEST_WHOLE_EDGE, REACH, TILE, General
-from netstudy.solver.state import SHORTEST_STEP, State
+from netstudy.solver.compiled.layout import layout_of
+from netstudy.solver.compiled.records import REACH, Nodes, Records, Room, Work, column, copied, filled
+from netstudy.solver.compiled.rows import WIDTH
+from netstudy.solver.compiled.tables import tables_for
+from netstudy.solver.compiled.tiles import HALO
+from netstudy.solver.state import SHORTEST_STEP, ByEdge, State
 
 # Values this far below the data are the dying tail of a wave. Left alone they turn subnormal, and slow.
 NEGLIGIBLE = 1e-100
@@ -19,101 +21,130 @@ NEGLIGIBLE = 1e-100
 
 class CompiledStepper:
     def __init__(self, state: State) -> None:
-        self.state = state
-        case, mesh = state.case, state.mesh
-        self.general_fluxes = [flux for flux in state.shapes if not flux.quadratic]
-        self.code: list[Instruction] = []
-        self.longest_program = 0
-        self.flux_programs = [(self._add(f.value), self._add(f.derivative)) for f in self.general_fluxes]
-
-        # Edges of one length side by side let the processor predict where each row's loop ends.
-        order = sorted(range(len(case.edges)), key=lambda k: mesh.starts[k + 1] - mesh.starts[k])
-        self.edges, self.details, row_cells, tiles = self._pack_edges(order)
-        ends = self._pack_open_ends({k: place for place, k in enumerate(order)})
-        tiny = NEGLIGIBLE * max(-min(state.seen_lo.tolist()), max(state.seen_hi.tolist()))
-        scheme, shortest = records.SCHEME_CODES[case.scheme], SHORTEST_STEP * case.t_end
-        self.clocks = np.array([(0, scheme, 0, 0.0, 0.0, case.cfl, shortest, tiny, 0.0)], records.CLOCK)
-        self.nodes = np.zeros((len(records.Nodes._fields), mesh.nodes + -mesh.nodes % WIDTH))
-        self.nodes[:2, : mesh.nodes] = state.nodes, [1 / volume for volume in state.volumes]
-        self.arguments = (
-            *(self.clocks, self.edges, self.details, ends, state.u, self.nodes),
-            _aligned(row_cells + 2 * WIDTH),
-            np.empty((tiles, 2)),
-            _aligned(TILE + 3 * REACH + 2 * WIDTH if tiles else 0),
-            np.empty((REACH, 2)),
+        case, mesh, layout = state.case, state.mesh, layout_of(state.mesh)
+        self.state, self.layout = state, layout
+        self.tables = tables_for(case.scheme, tuple(state.shapes.values()))
+        self._in_use: list[object] = [self.tables]  # what the kernel knows only by its address
+        node_table = np.zeros((len(Nodes._fields), mesh.nodes + -mesh.nodes % WIDTH))
+        node_table[:2, : mesh.nodes] = state.nodes.tolist(), [1 / volume if volume else 0.0 for volume in state.volumes]
+        lo, hi = min(state.seen_lo), max(state.seen_hi)
+        clock = records.records(records.Clock, 1, t_end=case.t_end, t_due=math.inf, cfl=case.cfl, margin=hi - lo)
+        filled(clock, shortest=SHORTEST_STEP * case.t_end, tiny=NEGLIGIBLE * max(-lo, hi))
+        room = Room(
+            initial=state.u,
+            cells=np.empty(mesh.cells),
+            rows=_aligned(layout.row_cells + 2 * WIDTH),
+            tile_ranges=records.records(records.Range, layout.tiles),
+            scratch=_aligned(HALO + REACH if layout.tiles else 2 * WIDTH),
+            taken=np.empty(2 * REACH),
         )
-        self.machine = (
-            (np.array(self.code, INSTRUCTION), _aligned((self.longest_program + 2) * RUN)) if self.code else _NO_CODE
+        self.work = Work(
+            clock=clock,
+            edges=self._packed_edges(),
+            details=self._packed_details(),
+            ends=self._packed_ends(),
+            touching=layout.touching,
+            first_touching=layout.first_touching,
+            nodes=Nodes(*node_table),
+            tables=self.tables.packed,
+            room=room,
         )
-        self.general = self._pack_general() if self.general_fluxes else None
+        if case.junction.rule:
+            self._pack_arms(case.junction.rule)
 
-    def advance(self, t_stop: float) -> None:
-        state, clock = self.state, self.clocks[0]
-        clock["t_stop"] = t_stop
-        while state.t < t_stop:
-            outcome = kernel.advance(*self.arguments, self.machine, self.general)
-            state.steps, _, _, state.t, *_, state.inflow = clock.item()
-            if outcome == records.STALLED:
-                raise state.stalled()
-            if outcome == records.NEEDS_SURVEY and self.general:
-                for flux, wanted in zip(self.general_fluxes, self.general.fluxes, strict=True):
-                    state.shapes[flux] = state.shapes[flux].covering(wanted["lo"], wanted["hi"])
-                self.general = self._pack_general()
-        state.nodes = self.nodes[0, : state.mesh.nodes]
-        index = self.details["index"]
-        state.passed[index] = self.edges["passed"]
-        state.seen_lo[index], state.seen_hi[index] = self.details["seen_lo"], self.details["seen_hi"]
+    def cells_at(self, t: float) -> Floats:
+        """Go on to the last step before `t`. From there a copy takes a shorter one, so the run is the same without."""
+        filled(self.work.clock, t_due=t)
+        self._run()
+        work, tables, shapes = self.work, self.tables, dict(self.state.shapes)
+        filled(work.clock, t_due=math.inf)
+        room = work.room._replace(cells=work.room.cells.copy(), tile_ranges=copied(work.room.tile_ranges))
+        self.work = work._replace(
+            clock=filled(copied(work.clock), t_end=t),
+            edges=copied(work.edges),
+            details=copied(work.details),
+            nodes=Nodes(*np.array(work.nodes)),
+            room=room,
+        )
+        self._run()
+        self.work, self.tables, self.state.shapes = work, tables, shapes
+        return room.cells
 
-    def _add(self, curve: Curve | None) -> tuple[int, int]:
-        assert curve is not None and curve.tree is not None
-        program = assemble(curve.tree)
-        self.longest_program = max(self.longest_program, len(program))
-        self.code += program
-        return len(self.code) - len(program), len(self.code)
+    def finish(self) -> None:
+        self._run()
+        state, work = self.state, self.work
+        state.t, state.u, state.nodes = state.case.t_end, work.room.cells, work.nodes.value[: state.mesh.nodes]
+        state.steps, state.inflow = column(work.clock, "steps").item(), column(work.clock, "inflow").item()
+        state.passed = column(work.edges, "passed")[self.layout.places]
+        state.seen_lo, state.seen_hi = self._by_edge("seen_lo"), self._by_edge("seen_hi")
 
-    def _pack_edges(self, order: list[int]) -> tuple[Any, Any, int, int]:
-        state, mesh = self.state, self.state.mesh
-        numbers = {flux: i for i, flux in enumerate(self.general_fluxes)}
-        seen_lo, seen_hi = state.seen_lo.tolist(), state.seen_hi.tolist()
-        edges, details, row, first_tile = [], [], 0, 0
-        for k in order:
-            edge, cells = state.case.edges[k], mesh.starts[k + 1] - mesh.starts[k]
-            tiles = math.ceil((cells - 2 * REACH) / TILE) if cells > LONGEST_WHOLE_EDGE else 0
-            width = 4 * REACH if tiles else cells
-            place = (row, width, mesh.tails[k], mesh.heads[k], numbers.get(edge.flux, -1), 0)
-            flux = edge.quadratic() or (0.0, 0.0, 0.0)
-            edges.append((*place, *flux, *state.scales[k], 1 / mesh.dx[k], 0.0, 0.0))
-            bounds = (0.0, 0.0, state.boundary_lo[k], state.boundary_hi[k], seen_lo[k], seen_hi[k])
-            details.append((k, mesh.starts[k], cells, first_tile, tiles, edge.alpha, edge.speed, *bounds))
-            row, first_tile = row + width + -width % WIDTH, first_tile + tiles
-        return np.array(edges, records.EDGE), np.array(details, records.DETAIL), row, first_tile
+    def _by_edge(self, name: str) -> ByEdge:
+        return column(self.work.details, name)[self.layout.places].tolist()  # type: ignore[no-any-return]
 
-    def _pack_open_ends(self, places: dict[int, int]) -> Any:
-        ends = []
-        for (k, node, inward), ghost in zip(self.state.mesh.open_ends, self.state.ghosts, strict=True):
-            program, value = (self._add(ghost), 0.0) if isinstance(ghost, Curve) else ((0, 0), ghost or 0.0)
-            ends.append((places[k], node, inward, ghost is None, *program, value, 0.0))
-        return np.array(ends, records.OPEN_END)
+    def _run(self) -> None:
+        while (outcome := kernel.advance(self.work)) not in (records.ARRIVED, records.DUE):
+            if outcome == records.NEEDS_TABLES:
+                self._extend_tables()
+            elif outcome == records.STALLED:
+                self.state.t, self.state.u = column(self.work.clock, "t").item(), self.work.room.cells
+                raise self.state.stalled(self._by_edge("lo"), self._by_edge("hi"))
 
-    def _pack_general(self) -> General:
-        fluxes: list[tuple[float, ...]] = []
-        turns: list[tuple[int, float, float]] = []
-        peaks: list[tuple[float, float]] = []
-        for flux, (value, slope) in zip(self.general_fluxes, self.flux_programs, strict=True):
-            shape = self.state.shapes[flux]
-            slices = (len(turns), len(turns) + len(shape.turns), len(peaks), len(peaks) + len(shape.peaks))
-            fluxes.append((value[0], *slope, *slices, shape.panels[0], shape.panels[-1]))
-            turns += zip(shape.signs, [*shape.turns, math.inf], [*shape.turn_values, 0.0], strict=True)
-            peaks += zip(shape.peaks, shape.peak_slopes, strict=True)
-        tables = np.array(fluxes, records.FLUX), np.array(turns, records.TURN), np.array(peaks, records.PEAK)
-        return General(self.machine, *tables, _aligned(TILE + 2 * REACH + WIDTH))
+    def _extend_tables(self) -> None:
+        state, known = self.state, self.tables
+        for edge, lo, hi in zip(state.case.edges, self._by_edge("asked_lo"), self._by_edge("asked_hi"), strict=True):
+            state.cover(edge.flux, lo, hi)
+        if tuple(state.shapes.values()) != known.shapes:  # the branches may be others, so the kernel must ask again
+            self.tables = tables_for(state.case.scheme, tuple(state.shapes.values()))
+            self._in_use.append(self.tables)
+        columns = (column(self.work.details, name).tolist() for name in ("flux", "first_branch", "last_branch"))
+        wanted = zip(*columns, strict=True) if self.tables is known else ()
+        self.work = self.work._replace(tables=self.tables.add(wanted))
+        filled(self.work.clock, lacking=0)
+        if state.case.junction.rule:
+            self._pack_arms(state.case.junction.rule)
+
+    def _packed_edges(self) -> Records[records.Edge]:
+        edges, dx, scales, order = self.state.case.edges, self.state.mesh.dx, self.state.scales, self.layout.order
+        return filled(
+            copied(self.layout.edges),
+            reach=[edges[k].speed / dx[k] for k in order],
+            weight=[edges[k].speed * edges[k].alpha for k in order],
+            unit=[edges[k].alpha / scales[k] for k in order],
+        )
+
+    def _packed_details(self) -> Records[records.Detail]:
+        state, order = self.state, self.layout.order
+        edges, fluxes = state.case.edges, {flux: i for i, flux in enumerate(state.shapes)}
+        return filled(
+            copied(self.layout.details),
+            flux=[fluxes[edges[k].flux] for k in order],
+            alpha=[edges[k].alpha for k in order],
+            boundary_lo=[state.boundary_lo[k] for k in order],
+            boundary_hi=[state.boundary_hi[k] for k in order],
+        )
+
+    def _packed_ends(self) -> Records[records.OpenEnd]:
+        state, ends = self.state, copied(self.layout.ends)
+        for i, (end, ghost) in enumerate(zip(state.mesh.open_ends, state.ghosts, strict=True)):
+            if isinstance(ghost, Curve) and ghost.tree:
+                column(ends, "code")[i], column(ends, "numbers")[i] = self.tables.curve(ghost.tree, "t")
+            elif isinstance(ghost, float):
+                column(ends, "ghost")[i] = ghost / state.case.edges[end.edge].alpha
+        return filled(ends, neumann=[ghost is None for ghost in state.ghosts])
+
+    def _pack_arms(self, rule: Rule) -> None:
+        from netstudy.solver.compiled.rules import compile_rule, packed_arms
+
+        arms = packed_arms(self.state.arms(), self.layout.places, self.work, self.tables)
+        self._in_use.append(arms)
+        self.work = self.work._replace(tables=self.tables.packed)
+        filled(self.work.clock, rule=compile_rule(rule).address, arms=arms.ctypes.data, arm_count=len(arms))
 
 
 def _aligned(count: int) -> Floats:
-    """Zeros that start on a cache line."""
+    """Zeros that start on a cache line, if they are enough for that to matter."""
+    if count < 1000:
+        return np.zeros(count)
     spare = np.zeros(count + WIDTH)
-    skip = -spare.ctypes.data % 64 // 8 if count > 1000 else 0
+    skip = -spare.ctypes.data % 64 // 8
     return spare[skip : skip + count]
-
-
-_NO_CODE = np.empty(0, INSTRUCTION), np.empty(0)

@@ -1,0 +1,1 @@
+"""The numerical fluxes. Each file's `SCHEME` is known by the file's name."""

@@ -1,0 +1,49 @@
+"""Where a mesh's edges lie in the kernel's arrays."""
+
+import weakref
+
+import numpy as np
+
+from netstudy.solver.compiled.records import (
+    LONGEST_WHOLE_EDGE,
+    REACH,
+    TILE,
+    Detail,
+    Edge,
+    OpenEnd,
+    Records,
+    filled,
+    records,
+)
+from netstudy.solver.compiled.rows import WIDTH
+from netstudy.solver.mesh import Mesh
+
+
+class Layout:
+    """The records with what the mesh alone decides. Record i is of the edge `order[i]`, and edge k has `places[k]`."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        # Edges of one length side by side let the processor predict where each row's loop ends.
+        order = np.argsort(np.diff(mesh.starts), kind="stable")
+        self.order, self.places, counts = order.tolist(), np.argsort(order), np.diff(mesh.starts)[order]
+        tiles = np.where(counts > LONGEST_WHOLE_EDGE, -((2 * REACH - counts) // TILE), 0)
+        widths = np.where(tiles > 0, 4 * REACH, counts)
+        padded = widths + -widths % WIDTH
+        self.row_cells, self.tiles = int(padded.sum()), int(tiles.sum())
+        tails, heads = np.array(mesh.tails)[order], np.array(mesh.heads)[order]
+        self.edges: Records[Edge] = records(Edge, len(order), tail=tails, head=heads)
+        filled(self.edges, row=padded.cumsum() - padded, width=widths)
+        self.details: Records[Detail] = records(Detail, len(order), start=mesh.first_cells[order], cells=counts)
+        filled(self.details, tiles=tiles, first_tile=tiles.cumsum() - tiles, asked_lo=np.inf)
+        edges, nodes, inward = np.array(mesh.open_ends, dtype=int).reshape(-1, 3).T
+        self.ends: Records[OpenEnd] = records(OpenEnd, len(edges), edge=self.places[edges], node=nodes, inward=inward)
+        touched = np.concatenate([tails, heads])
+        self.touching = np.argsort(touched, kind="stable") % len(order)
+        self.first_touching = np.searchsorted(np.sort(touched), np.arange(mesh.nodes + 1))
+
+
+_layouts: weakref.WeakKeyDictionary[Mesh, Layout] = weakref.WeakKeyDictionary()
+
+
+def layout_of(mesh: Mesh) -> Layout:
+    return _layouts.get(mesh) or _layouts.setdefault(mesh, Layout(mesh))

@@ -1,0 +1,67 @@
+"""Arrays as the kernel sees them: an address and a length, with no shape, strides or negative indices.
+
+Numba's own arrays make several times as much code, and compiling that is most of a machine's first solve.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+
+class Span(types.Type):
+    def __init__(self, item: types.Type) -> None:
+        self.item = item
+        super().__init__(name=f"Span({item})")
+
+
+@register_model(Span)
+class _Model(models.StructModel):
+    def __init__(self, manager: Any, kind: Span) -> None:
+        super().__init__(manager, kind, [("data", types.EphemeralPointer(kind.item)), ("count", types.intp)])
+
+
+def _spanned(kind: Any) -> Any:
+    if isinstance(kind, types.Array):
+        return Span(kind.dtype)
+    return types.NamedTuple([_spanned(member) for member in kind], kind.instance_class)
+
+
+def _converted(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, types.Array):
+        array = context.make_array(kind)(context, builder, value)
+        return cgutils.make_anonymous_struct(builder, [array.data, array.nitems])
+    members = [_converted(context, builder, member, builder.extract_value(value, i)) for i, member in enumerate(kind)]
+    return context.make_tuple(builder, _spanned(kind), members)
+
+
+# A named tuple of arrays, or of more such tuples, with a span for each array.
+as_spans = intrinsic(
+    lambda _, arrays: (_spanned(arrays)(arrays), lambda c, builder, __, values: _converted(c, builder, arrays, *values))
+)
+
+
+def _declare(operation: Callable[..., Any], typer: Callable[..., Any]) -> None:
+    type_callable(operation)(lambda context: typer)
+
+
+_declare(operator.getitem, lambda span, i: span.item(span, types.intp) if isinstance(span, Span) else None)
+_declare(operator.setitem, lambda s, i, x: types.void(s, types.intp, s.item) if isinstance(s, Span) else None)
+_declare(len, lambda span: types.intp if isinstance(span, Span) else None)
+
+
+@lower_builtin(operator.getitem, Span, types.intp)
+def _item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    place = builder.gep(builder.extract_value(values[0], 0), [values[1]])
+    return context.unpack_value(builder, signature.return_type, place)
+
+
+@lower_builtin(operator.setitem, Span, types.intp, types.Number)
+def _set_item(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    builder.store(values[2], builder.gep(builder.extract_value(values[0], 0), [values[1]]))
+
+
+lower_builtin(len, Span)(lambda context, builder, signature, values: builder.extract_value(values[0], 1))

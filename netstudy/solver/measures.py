@@ -1,0 +1,64 @@
+"""What is measured of a case at t_end."""
+
+from typing import Any
+
+import numpy as np
+
+from netstudy.errors import SolverError
+from netstudy.expressions.trees import Floats
+from netstudy.solver.state import State
+
+Measures = dict[str, Any]
+
+
+def mass_of(state: State) -> float:
+    return float(np.add.reduce(state.u * state.mesh.widths))
+
+
+def signs_met(state: State) -> list[tuple[int, ...]]:
+    """For each edge, the signs of f' on the values that it has met."""
+    seen = zip(state.case.edges, state.seen_lo, state.seen_hi, strict=True)
+    return [state.shapes[edge.flux].signs_on(lo, hi) for edge, lo, hi in seen]
+
+
+def check_scheme(state: State) -> None:
+    for k, signs in enumerate(signs_met(state) if state.case.scheme.needs_monotone else ()):
+        if 1 in signs and -1 in signs:
+            edge = state.case.edges[k]
+            raise SolverError(
+                f"scheme: upwind needs a monotone flux, but that of the edge {edge.name} rises and falls on "
+                f'the values met, [{edge.alpha * state.seen_lo[k]:g}, {edge.alpha * state.seen_hi[k]:g}]; use "godunov"'
+            )
+
+
+def _stayed_physical(state: State) -> bool:
+    """No edge with a bell-shaped flux went below 0 or above its jam density, beyond rounding."""
+    for edge, lo, hi in zip(state.case.edges, state.seen_lo, state.seen_hi, strict=True):
+        jam = edge.flux.jam_density
+        if jam is not None and not (lo >= -1e-9 * jam and hi <= (1 + 1e-9) * jam):
+            return False
+    return True
+
+
+def measures_of(state: State, initial_mass: float, initial_heads: Floats) -> Measures:
+    mesh, u = state.mesh, state.u
+    work = u * mesh.widths
+    mass, edge_mass = float(np.add.reduce(work)), np.add.reduceat(work, mesh.first_cells)
+    np.subtract(u[1:], u[:-1], out=work[:-1])
+    work[mesh.last_cells] = 0
+    signs = {sign for met in signs_met(state) for sign in met}
+    return {
+        "steps": state.steps,
+        "dx": max(mesh.dx),
+        "mass": mass,
+        "mass_defect": mass - initial_mass - state.inflow,
+        "total_variation": float(np.add.reduce(np.abs(work, out=work))),
+        "u_min": u.item(u.argmin()),
+        "u_max": u.item(u.argmax()),
+        "monotone": signs <= {1} or signs <= {-1},
+        "physical": _stayed_physical(state),
+        "u_vertex": state.nodes[: len(state.case.vertices)],
+        "edge_mass": edge_mass,
+        # What crossed the last inner face has either left the edge or stayed in its last half cell.
+        "throughput": state.passed - (u[mesh.last_cells] - initial_heads) * mesh.widths[mesh.last_cells],
+    }
