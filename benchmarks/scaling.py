@@ -5,7 +5,7 @@ import time
 import netstudy as ns
 from benchmarks.measure import NETSTUDY, python, scratch, show
 from benchmarks.sweeps import run, warm_up, write_sweep
-from netstudy.sweep import blocks, recorder
+from netstudy.sweep.driver import queue, recorder
 
 
 def show_growth(small, large):
@@ -72,12 +72,12 @@ def driver():
             study.run(folder / "s.zarr", workers=2, progress=False)
             return time.process_time() - began - sum(flushes)
 
-    most_cases = blocks.MOST_CASES
-    blocks.MOST_CASES, recorder.Recorder.flush = 1, timed_flush
+    most_cases = queue.MOST_CASES
+    queue.MOST_CASES, recorder.Recorder.flush = 1, timed_flush
     try:
         _, few, many = spent(50), spent(100), spent(2100)
     finally:
-        blocks.MOST_CASES, recorder.Recorder.flush = most_cases, flush
+        queue.MOST_CASES, recorder.Recorder.flush = most_cases, flush
     print(f"  a block: {(many - few) / 2000 * 1e3:.1f} ms; a flush: {sum(flushes) / len(flushes) * 1e3:.0f} ms")
 
 
