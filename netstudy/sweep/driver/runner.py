@@ -1,5 +1,6 @@
 """A run: one attempt to finish a study in its store."""
 
+import functools
 import importlib.metadata
 import pickle
 import platform
@@ -80,6 +81,8 @@ def _declare_fields(plan: Plan, writer: StoreWriter, sides: dict[int, tuple[int,
     return paths
 
 
+@functools.cache
 def _versions() -> dict[str, str]:
+    """Read once, since a process keeps the packages that it has loaded."""
     found = {name: importlib.metadata.version(name) for name in ("numpy", "numba", "scipy", "dask", "zarr")}
     return {"netstudy": __version__, "python": platform.python_version(), **found}
