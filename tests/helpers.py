@@ -1,4 +1,6 @@
 import contextlib
+import json
+import os
 import socket
 import subprocess
 import sys
@@ -94,6 +96,38 @@ def all_cells(solution, prefix=""):
     return np.hstack([rows for name, rows in solution.history.items() if name.startswith(prefix)])
 
 
+def files_in(folder):
+    """The bytes of each file by its relative path, and None for each folder."""
+    files = {}
+    for parent, _, names in os.walk(folder):
+        inside = Path(parent).relative_to(folder)
+        files[inside] = None
+        files |= {inside / name: Path(parent, name).read_bytes() for name in names}
+    return files
+
+
+def timeless(files):
+    """A store's files without what differs between two like runs: clock times, and the store's id."""
+
+    def without_times(entry):
+        return {key: value for key, value in entry.items() if key not in ("started", "ended", "store_id")}
+
+    kept = dict(files)
+    for path, content in files.items():
+        if path.as_posix() in ("zarr.json", "status/zarr.json"):
+            kept[path] = json.loads(content, object_hook=without_times)
+        elif path.parts[:2] == ("wall_time", "c"):
+            kept[path] = None
+    return kept
+
+
+def without_history(store):
+    """A store's files without the record of which run made each case, and when."""
+    files = timeless(files_in(store))
+    del files[Path("zarr.json")]["attributes"]["runs"]
+    return {path: None if path.parts[:2] == ("run", "c") else content for path, content in files.items()}
+
+
 def assert_same_numbers(store, other):
     """Bit for bit, fields included, whatever order the labels were added in."""
 
@@ -101,9 +135,11 @@ def assert_same_numbers(store, other):
         dataset = dataset.drop_vars(["wall_time", "run"], errors="ignore")
         return dataset.sortby([dim for dim in dataset.dims if dim in dataset.indexes]).load()
 
-    one, two = ns.open_study(store), ns.open_study(other)
+    one = ns.open_study(store)
     assert (one.status == 1).all()
-    xr.testing.assert_equal(comparable(one), comparable(two))
+    if Location(store).is_local and without_history(store) == without_history(other):
+        return  # the same bytes, which is much quicker to see
+    xr.testing.assert_equal(comparable(one), comparable(ns.open_study(other)))
     for level in one.level.values if StoreReader.open(Location(other)).groups() else ():
         xr.testing.assert_equal(*(comparable(ns.open_fields(path, level=level)) for path in (store, other)))
 

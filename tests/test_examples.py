@@ -16,14 +16,24 @@ from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
+# Each run starts a cluster, which takes seconds a worker. One notebook is enough to show that a kernel can do so.
+CLUSTERS = {"paper": "RunningScheduler({address!r})", "capacity": "Local(1)"}
+CHOOSE_CLUSTER = """
+import netstudy.study
+from netstudy.study import Local, RunningScheduler
+netstudy.study.Local = lambda workers: {cluster}
+"""
 
-@pytest.mark.parametrize("name", ["paper", "capacity"])
-def test_the_notebook_is_stored_clean_and_runs(name, tmp_path, monkeypatch):
+
+@pytest.mark.parametrize("name", CLUSTERS)
+def test_the_notebook_is_stored_clean_and_runs(name, client, tmp_path, monkeypatch):
     import nbclient
     import nbformat
 
     notebook = nbformat.read(ROOT / f"studies/{name}.ipynb", as_version=4)
     assert not any(cell.get("outputs") for cell in notebook.cells)
+    cluster = CLUSTERS[name].format(address=client.scheduler.address)
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(CHOOSE_CLUSTER.format(cluster=cluster)))
     monkeypatch.delenv("MPLBACKEND")
     shutil.copytree(ROOT / "studies/paper", tmp_path / "paper")
     nbclient.execute(notebook, cwd=tmp_path, timeout=240)

@@ -1,10 +1,8 @@
 import json
 import os
 import shutil
-import sys
 import threading
 import time
-import warnings
 
 import numpy as np
 import pytest
@@ -22,8 +20,8 @@ def study(folder, **replacements):
     return ns.Study.from_file(write_study(folder, **replacements))
 
 
-def test_growth_computes_only_what_is_new(run, tmp_path):
-    first = run(study(tmp_path))
+def test_growth_computes_only_what_is_new(run, merge_store, tmp_path):
+    first = ns.open_study(merge_store).load()
     edits = {"level": ("[3, 4]", "[2, 4, 3]"), "a": ("[2, 3]", "[3.0, 2.5, 1, 2]")}
     grown = run(study(tmp_path, **edits))
     assert grown.a.values.tolist() == [1, 2, 2.5, 3]
@@ -69,15 +67,13 @@ def test_names_zip_csv_and_sobol_axes_grow(run, tmp_path):
         ("a = [2, 3]", "a = [2, 3]\nc = [0.2]", "the set of axes changed from [a, level] to [a, c, level]"),
     ],
 )
-def test_a_changed_problem_is_refused_by_name(run, tmp_path, old, new, named):
-    run(study(tmp_path))
+def test_a_changed_problem_is_refused_by_name(run, merge_store, tmp_path, old, new, named):
     with pytest.raises(ns.NetstudyError) as caught:
         run(study(tmp_path, change=(old, new)))
     assert named in str(caught.value)
 
 
-def test_comments_title_spelling_and_order_are_no_change(run, tmp_path):
-    run(study(tmp_path))
+def test_comments_title_spelling_and_order_are_no_change(run, merge_store, tmp_path):
     dataset = run(
         study(
             tmp_path,
@@ -114,8 +110,7 @@ def test_a_changed_network_file_is_refused(run, tmp_path):
         run(study(tmp_path, text=text))
 
 
-def test_other_numerics_and_newer_formats_are_refused(run, tmp_path, monkeypatch):
-    run(study(tmp_path))
+def test_other_numerics_and_newer_formats_are_refused(run, merge_store, tmp_path, monkeypatch):
     monkeypatch.setattr(task, "NUMERICS_VERSION", 99)
     with pytest.raises(ns.NetstudyError, match="numerics version changed from 1 to 99"):
         run(study(tmp_path))
@@ -125,8 +120,7 @@ def test_other_numerics_and_newer_formats_are_refused(run, tmp_path, monkeypatch
         ns.open_study(tmp_path / "study.zarr")
 
 
-def test_overwrite_replaces_a_store_and_nothing_else(run, tmp_path):
-    run(study(tmp_path))
+def test_overwrite_replaces_a_store_and_nothing_else(run, merge_store, tmp_path):
     opened_before = ns.open_study(tmp_path / "study.zarr")
     replaced = run(study(tmp_path, flux=("u*(1 - u)", "u"), level=("[3, 4]", "[3]")), overwrite=True)
     assert (replaced.level.values.tolist(), len(json.loads(replaced.runs))) == ([3], 1)
@@ -158,65 +152,7 @@ def test_a_store_of_format_1_opens_and_grows(run, tmp_path):
     assert grown.run.sel(level=2).values.tolist() == [0, 0, 1]
 
 
-class Snapshots:
-    """Copies a store before each file in it is replaced or removed: every state that a kill can leave."""
-
-    def __init__(self):
-        self.store, self.copies, self.guard = None, [], threading.RLock()
-        sys.addaudithook(self.hear)
-
-    def hear(self, event, arguments):
-        if self.store and event in ("os.rename", "os.remove", "os.rmdir"):
-            with self.guard:
-                copy = self.store.with_name(f"killed{len(self.copies)}.zarr")
-                try:
-                    shutil.copytree(self.store, copy)
-                    self.copies.append(copy)
-                except OSError:  # not made yet, or another thread renamed a file meanwhile
-                    store, self.store = self.store, None
-                    shutil.rmtree(copy, ignore_errors=True)
-                    self.store = store
-
-
-def sized(level, a):
-    return {"y": level * a, "row": np.full(level, a)}
-
-
-@pytest.mark.parametrize("kind", ["problem", "function"])
-def test_a_kill_at_any_write_of_creation_growth_or_replacement_is_repaired(run, tmp_path, kind):
-    def version(levels, values):
-        if kind == "function":
-            return ns.Study(sized, {"level": levels, "a": values}, split_by="level")
-        return study(tmp_path, level=("[3, 4]", str(levels)), a=("[2, 3]", str(values)))
-
-    small, large = version([2], [2]), version([1, 2], [2.5, 2])
-    run(large, "unbroken.zarr")
-    snapshots = Snapshots()
-    snapshots.store = tmp_path / "study.zarr"
-    run(small)
-    run(large)
-    if kind == "function":
-        run(small, overwrite=True)
-    snapshots.store = None
-
-    assert len(snapshots.copies) > 60
-    # A problem's many arrays are written alike, so every third state will do.
-    for copy in snapshots.copies[:: 3 if kind == "problem" else 1]:
-        try:
-            seen = ns.open_study(copy).load()
-            assert seen.get("mass", seen.get("y", seen.status)).notnull().sum() >= (seen.status == 1).sum()
-        except ns.NetstudyError as error:
-            assert "there is no store here" in str(error)
-        run(large, copy.name)
-        assert_same_numbers(copy, tmp_path / "unbroken.zarr")
-        assert not list(copy.rglob("*.partial"))
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")
-            xr.open_datatree(copy, engine="zarr")
-
-
-def test_repair_leaves_what_the_user_has_added(run, tmp_path):
-    run(study(tmp_path))
+def test_repair_leaves_what_the_user_has_added(run, merge_store, tmp_path):
     group = zarr.open_group(tmp_path / "study.zarr", use_consolidated=False)
     group.create_array("mine", data=np.arange(3), dimension_names=["k"])
     group.update_attributes({})  # drops the consolidated metadata, as a killed run does

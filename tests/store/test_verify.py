@@ -17,11 +17,9 @@ HARM = {"flipped": flip, "emptied": lambda path: path.write_bytes(b""), "missing
 
 
 @pytest.fixture
-def store(cli, tmp_path):
+def store(finished_merge, tmp_path):
     write_study(tmp_path)
-    cli("run", "merge.toml")
-    shutil.copytree(tmp_path / "results/merge.zarr", tmp_path / "whole.zarr")
-    return tmp_path / "results/merge.zarr"
+    return shutil.copytree(finished_merge, tmp_path / "results/merge.zarr")
 
 
 @pytest.mark.parametrize("harm", HARM)
@@ -36,13 +34,13 @@ def store(cli, tmp_path):
         ("edge/c/0", 0),
     ],
 )
-def test_damage_is_found_and_its_cases_run_again(cli, store, tmp_path, chunk, cases, harm):
+def test_damage_is_found_and_its_cases_run_again(cli, store, finished_merge, chunk, cases, harm):
     HARM[harm](store / chunk)
     result = cli("status", store, "--verify", "--json")
     found = json.loads(result.stdout)
     assert (result.exit_code, found["damaged"], found["pending"], found["reset"]) == (1, [chunk], cases, cases)
     assert cli("run", "merge.toml").exit_code == 0
-    assert_same_numbers(store, tmp_path / "whole.zarr")
+    assert_same_numbers(store, finished_merge)
     assert "no damage found" in cli("status", store, "--verify").stdout
 
 
@@ -64,9 +62,9 @@ def test_a_lost_group_is_found(cli, store):
     assert json.loads(cli("status", store, "--verify", "--json").stdout)["reset"] == 2
 
 
-def test_lost_labels_are_noticed_and_mended_from_the_study(cli, store, tmp_path):
+def test_lost_labels_are_noticed_and_mended_from_the_study(cli, store, finished_merge):
     (store / "a/c/0").unlink()
     with pytest.raises(ns.NetstudyError, match="labels of the axis a"):
         ns.open_study(store)
     assert cli("run", "merge.toml").exit_code == 0
-    assert_same_numbers(store, tmp_path / "whole.zarr")
+    assert_same_numbers(store, finished_merge)

@@ -27,8 +27,8 @@ def test_every_stored_number_is_the_solvers(run, tmp_path):
         np.testing.assert_array_equal(fields.netstudy.profile("out").x, solution.x["out"])
 
 
-def test_results_can_be_saved_as_netcdf(run, tmp_path):
-    dataset = run(ns.Study.from_file(write_study(tmp_path)))
+def test_results_can_be_saved_as_netcdf(finished_merge, tmp_path):
+    dataset = ns.open_study(finished_merge).load()
     dataset.to_netcdf(tmp_path / "results.nc", engine="scipy")
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "results.nc").throughput, dataset.throughput)
 
