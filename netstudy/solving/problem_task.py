@@ -16,7 +16,8 @@ from netstudy.model.edges import dead_end_warnings
 from netstudy.model.formula import Formula
 from netstudy.model.parameters import check_name
 from netstudy.model.problem import Problem, statement_of
-from netstudy.references.reference import ReferenceSolution, check_finer, reference_solution
+from netstudy.references.norms import Steps, l1_distance
+from netstudy.references.reference import ReferenceSolution, check_finer, profiles, reference_solution
 from netstudy.solver.cost import coarse_state, cost_of, short_edge_note
 from netstudy.solver.marching import NUMERICS_VERSION, march, untraced_notes
 from netstudy.solver.measures import check_scheme
@@ -25,7 +26,7 @@ from netstudy.solving.network_table import network_table
 from netstudy.store.labels import Axis
 from netstudy.store.schema import Variable
 from netstudy.sweep.definition.axes import check_names
-from netstudy.sweep.definition.task import Estimate, Parameters, Record, Task
+from netstudy.sweep.definition.task import Estimate, Parameters, Record, Task, Unmeasured
 
 RESULTS = {
     "l1_error": ((), "L¹ error"),
@@ -103,17 +104,27 @@ class SolverTask(Task):
     def _finest(self, case: Case) -> int:
         return self.levels[-1] if self.levels else case.level
 
-    def run(self, parameters: Parameters, prepared: Any, records: Mapping[str, Record]) -> dict[str, Any]:
+    def run(self, parameters: Parameters, records: Mapping[str, Record]) -> dict[str, Any] | Unmeasured:
         case = self.binding.case(parameters)
         state, results = march(case, record=records.get("u"))
         results["cell_updates"] = state.mesh.cells * state.steps
+        if self.shared:
+            return Unmeasured(results, profiles(state))
         if self.reference:
-            reference = prepared or reference_solution(self.reference, case, case.level)
-            results["l1_error"] = reference.distance(state)
-            if reference.error is not None:
-                results["reference_error"] = reference.error
+            exact = reference_solution(self.reference, case, case.level)
+            results["l1_error"] = exact.distance(state)
             if records:
-                records["u_reference"](0, reference.averages(state.mesh))
+                records["u_reference"](0, exact.averages(state.mesh))
+        return results
+
+    def measure(self, final: list[Steps], prepared: Any, records: Mapping[str, Record]) -> dict[str, Any]:
+        """Against a reference that was computed, and so is made of steps."""
+        results = {"l1_error": sum(map(l1_distance, final, prepared.edges))}
+        if prepared.error is not None:
+            results["reference_error"] = prepared.error
+        if records:
+            averages = [fine.averages(own.bounds) for own, fine in zip(final, prepared.edges, strict=True)]
+            records["u_reference"](0, np.concatenate(averages))
         return results
 
     def check(self, samples: Iterator[Parameters]) -> list[str]:

@@ -124,5 +124,5 @@ class FunctionTask(Task):
     def modules(self) -> set[str]:
         return self._fingerprint.modules
 
-    def run(self, parameters: Parameters, prepared: Any, records: Mapping[str, Record]) -> Any:
+    def run(self, parameters: Parameters, records: Mapping[str, Record]) -> Any:
         return self.function(**parameters)

@@ -29,13 +29,23 @@ class Remarked(NamedTuple):
     remarks: Mapping[str, str]
 
 
+class Unmeasured(NamedTuple):
+    """A case's results so far, which may be `Remarked`, and what `measure` needs for the rest.
+
+    `final` may travel between workers, as a preparation may, so neither holds any of the user's code.
+    """
+
+    results: Any
+    final: Any
+
+
 class Task(abc.ABC):
     """One case's parameters to its named results.
 
     `split` names the parameters along which arrays change shape; each of their values has a group,
-    named after it and the `fixed` labels. Cases that differ only in `shared` parameters go into one
-    block, and `prepare` runs once for them all. A task's `fields` are large results, which it writes row by
-    row through `records`, straight from the worker.
+    named after it and the `fixed` labels. Cases that differ only in `shared` parameters are a family.
+    `prepare` runs once for it, perhaps while its cases `run`, and `measure` then brings the two together.
+    A task's `fields` are large results, which it writes row by row through `records`, straight from the worker.
     """
 
     kind: Kind = "function"
@@ -56,8 +66,11 @@ class Task(abc.ABC):
         """All that decides the results, in sections. The section "" holds for every case."""
 
     @abc.abstractmethod
-    def run(self, parameters: Parameters, prepared: Any, records: Mapping[str, Record]) -> Any:
-        """A mapping of numbers and arrays, or an xarray Dataset; or either as `Remarked`."""
+    def run(self, parameters: Parameters, records: Mapping[str, Record]) -> Any:
+        """A mapping of numbers and arrays, or an xarray Dataset; or either as `Remarked`.
+
+        A task that has `shared` parameters gives a mapping, and wraps it in `Unmeasured`.
+        """
 
     def upgraded(self, store: StoreReader) -> Definition:
         """A store's definition as this version would write it, if an earlier one wrote it in another form.
@@ -72,6 +85,10 @@ class Task(abc.ABC):
 
     def prepare(self, parameters: Parameters) -> Any:
         return None
+
+    def measure(self, final: Any, prepared: Any, records: Mapping[str, Record]) -> dict[str, Any]:
+        """The results of a case that need its family's preparation."""
+        return {}
 
     def check(self, samples: Iterator[Parameters]) -> list[str]:
         """Raise a mistake that would fail every case. Returns notes for the user."""

@@ -8,6 +8,7 @@ import time
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from netstudy.store.labels import Indices
 from netstudy.store.location import without_secrets
 from netstudy.store.lock import Claim
 from netstudy.sweep.definition.grid import Grid
-from netstudy.sweep.definition.task import Task
+from netstudy.sweep.definition.task import Remarked, Task
 from netstudy.sweep.worker.outputs import Batch, Collector
 
 # A block that runs longer or returns more hands its other cases back, so a poor estimate costs little.
@@ -132,7 +133,9 @@ def _compute(job: Job, task: Task, cases: Indices) -> Outcome:
                 records[writer.name] = writer.recorder(positions[i])
             try:
                 started = time.perf_counter()
-                returned = task.run(parameters[i], prepared, records)
+                returned = task.run(parameters[i], records)
+                if task.shared:
+                    returned = _joined(returned.results, task.measure(returned.final, prepared, records))
                 if task.fields and not writers:
                     raise NetstudyError("the driver could not set this case up, though a worker can; run again")
                 collector.add(numbers[i], groups[i], time.perf_counter() - started, returned)
@@ -145,6 +148,10 @@ def _compute(job: Job, task: Task, cases: Indices) -> Outcome:
     for writer in itertools.chain(*fields.values()):
         writer.flush()
     return Outcome(collector.batches(), collector.failures, np.delete(cases, tried), time.perf_counter() - began)
+
+
+def _joined(results: Any, more: dict[str, Any]) -> Any:
+    return results._replace(results=results.results | more) if type(results) is Remarked else results | more
 
 
 def _field_writers(job: Job, task: Task, group: int) -> list[FieldWriter]:
