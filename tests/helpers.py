@@ -18,6 +18,8 @@ from netstudy.store.reader import StoreReader
 ROOT = Path(__file__).parents[1]
 PAPER = sorted((ROOT / "studies/paper").glob("*.toml"))
 NETSTUDY = [sys.executable, "-m", "netstudy"]
+# Seconds. It only keeps a broken test from hanging, so it allows for compiling on a crowded machine.
+PATIENCE = 400
 
 MERGE = """
 title = "Merge"
@@ -48,6 +50,7 @@ def write_study(folder, text=MERGE, name="merge.toml", **replacements):
         assert old in text
         text = text.replace(old, new)
     path = Path(folder, name)
+    path.unlink(missing_ok=True)  # some file systems flush a file that is overwritten
     path.write_text(text, encoding="utf-8")
     return path
 
@@ -97,12 +100,14 @@ def all_cells(solution, prefix=""):
 
 
 def files_in(folder):
-    """The bytes of each file by its relative path, and None for each folder."""
+    """The bytes of each file by its path, such as "/a/c/0", and None for each folder."""
     files = {}
     for parent, _, names in os.walk(folder):
-        inside = Path(parent).relative_to(folder)
+        inside = parent[len(str(folder)) :].replace(os.sep, "/")
         files[inside] = None
-        files |= {inside / name: Path(parent, name).read_bytes() for name in names}
+        for name in names:
+            with open(f"{parent}/{name}", "rb", buffering=0) as file:
+                files[f"{inside}/{name}"] = file.read()
     return files
 
 
@@ -114,9 +119,9 @@ def timeless(files):
 
     kept = dict(files)
     for path, content in files.items():
-        if path.as_posix() in ("zarr.json", "status/zarr.json"):
+        if path in ("/zarr.json", "/status/zarr.json"):
             kept[path] = json.loads(content, object_hook=without_times)
-        elif path.parts[:2] == ("wall_time", "c"):
+        elif path.startswith("/wall_time/c"):
             kept[path] = None
     return kept
 
@@ -124,8 +129,8 @@ def timeless(files):
 def without_history(store):
     """A store's files without the record of which run made each case, and when."""
     files = timeless(files_in(store))
-    del files[Path("zarr.json")]["attributes"]["runs"]
-    return {path: None if path.parts[:2] == ("run", "c") else content for path, content in files.items()}
+    del files["/zarr.json"]["attributes"]["runs"]
+    return {path: None if path.startswith("/run/c") else content for path, content in files.items()}
 
 
 def assert_same_numbers(store, other):
@@ -151,13 +156,15 @@ def count_done(store):
         return 0
 
 
-def wait_until(condition, seconds=90):
-    """The limit only keeps a broken test from hanging."""
+def wait_until(condition, seconds=PATIENCE):
+    """A condition that is dear is asked less often, to leave the processor to what is waited for."""
     deadline = time.monotonic() + seconds
-    while not (result := condition()):
+    while True:
+        began = time.process_time()
+        if result := condition():
+            return result
         assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.05)
-    return result
+        time.sleep(np.clip(20 * (time.process_time() - began), 0.05, 0.2))
 
 
 def free_port():
@@ -182,7 +189,7 @@ def workers_of(process):
 
 def netstudy(*arguments, cwd, **options):
     command = [*NETSTUDY, *map(str, arguments)]
-    return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=240, **options)
+    return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=PATIENCE, **options)
 
 
 @contextlib.contextmanager
@@ -199,4 +206,4 @@ def started(command, cwd, log="output.log", **options):
             for member in [process, *process.children(recursive=True)]:
                 with contextlib.suppress(psutil.Error):
                     member.kill()
-        process.wait(30)
+        process.wait(PATIENCE)

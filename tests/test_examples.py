@@ -12,7 +12,7 @@ import pytest
 
 import netstudy as ns
 from netstudy.sweep.clusters.existing import GivenClient
-from tests.helpers import ROOT
+from tests.helpers import PATIENCE, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -36,7 +36,7 @@ def test_the_notebook_is_stored_clean_and_runs(name, client, tmp_path, monkeypat
     notebook.cells.insert(0, nbformat.v4.new_code_cell(CHOOSE_CLUSTER.format(cluster=cluster)))
     monkeypatch.delenv("MPLBACKEND")
     shutil.copytree(ROOT / "studies/paper", tmp_path / "paper")
-    nbclient.execute(notebook, cwd=tmp_path, timeout=240)
+    nbclient.execute(notebook, cwd=tmp_path, timeout=PATIENCE, startup_timeout=PATIENCE)
     shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in data for data in shown) >= 2
     assert any("<progress" in data.get("text/html", "") for data in shown)

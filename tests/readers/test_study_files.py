@@ -181,11 +181,11 @@ def test_any_study_file_gives_a_plan_or_our_error(tmp_path):
         {"sobol": 2},
     ]
     keys = ["level", "times", "cfl", "base_dx", "exact", "network", "boundary", "speed", "vertices", "t_end", "flux"]
-    sources = [
-        MERGE,
-        (ROOT / "studies/capacity.toml").read_text(),
-        (ROOT / "studies/paper/burgers_waves.toml").read_text(),
-    ]
+    capacity = (ROOT / "studies/capacity.toml").read_text()
+    # A plan tries many of the cases, and a few are enough here.
+    for many, few in (("stop = 10", "stop = 4"), ("[1, 2, 4]", "[1, 4]"), ("[2, 3, 4]", "[3]")):
+        capacity = capacity.replace(many, few)
+    sources = [MERGE, capacity, (ROOT / "studies/paper/burgers_waves.toml").read_text()]
     planned = 0
     for _ in range(1500):
         node = document = tomllib.loads(rng.choice(sources))

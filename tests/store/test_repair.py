@@ -4,6 +4,7 @@ import contextlib
 import os
 import threading
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -22,7 +23,7 @@ def states_of(store):
     states, seen, guard = [], [], threading.Lock()
 
     def keep(files):
-        whole = {path: content for path, content in files.items() if path.suffix != ".partial"}
+        whole = {path: content for path, content in files.items() if not path.endswith(".partial")}
         state = timeless(whole), len(whole) < len(files)
         if files and state not in seen:
             seen.append(state)
@@ -46,9 +47,9 @@ def states_of(store):
 def restore(files, store):
     for path, content in files.items():
         if content is None:
-            (store / path).mkdir()
+            Path(f"{store}{path}").mkdir()
         else:
-            (store / path).write_bytes(content)
+            Path(f"{store}{path}").write_bytes(content)
 
 
 def assert_opens_with_what_is_done(store):

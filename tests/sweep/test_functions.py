@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import netstudy as ns
+from tests.helpers import PATIENCE
 
 
 def simulate(nu, level):
@@ -119,7 +120,7 @@ def test_a_script_needs_no_main_guard_and_resumes(tmp_path):
     )
     for message in ("3 of 3 cases done", "all 3 cases were done already"):
         result = subprocess.run(
-            [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=120
+            [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=PATIENCE
         )
         assert result.stdout == "began\n14.0\n"
         assert message in result.stderr

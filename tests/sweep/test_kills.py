@@ -16,10 +16,10 @@ import pytest
 import netstudy as ns
 from tests.helpers import (
     NETSTUDY,
+    PATIENCE,
     assert_same_numbers,
     count_done,
     is_alive,
-    netstudy,
     started,
     wait_until,
     workers_of,
@@ -35,7 +35,7 @@ ENDLESS["end"] = ("t_end = 0.2", "fields = false\nt_end = 50")
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupt_in_a_long_case_saves_says_how_to_resume_and_leaves_nothing(tmp_path, number):
+def test_an_interrupt_in_a_long_case_saves_says_how_to_resume_and_leaves_nothing(tmp_path, cli, number):
     write_study(tmp_path, **ENDLESS)
     store = tmp_path / "results/merge.zarr"
     with started(RUN, tmp_path) as driver:
@@ -45,12 +45,12 @@ def test_an_interrupt_in_a_long_case_saves_says_how_to_resume_and_leaves_nothing
         listening = [c.laddr.ip for member in family for c in member.net_connections() if c.status == "LISTEN"]
         assert set(listening) == {"127.0.0.1"}
         assert ns.open_study(store).mass.isnull().values.ravel().tolist() == [False, False, True]
-        second = netstudy("run", "merge.toml", "--overwrite", cwd=tmp_path)
-        assert second.returncode == 2
+        second = cli("run", "merge.toml", "--overwrite")
+        assert second.exit_code == 2
         assert f"in use by process {driver.pid} on" in second.stderr
 
         os.killpg(driver.pid, number) if number == signal.SIGINT else driver.send_signal(number)
-        assert driver.wait(60) == 130
+        assert driver.wait(PATIENCE) == 130
         wait_until(lambda: not any(map(is_alive, family)))
     output = (tmp_path / "output.log").read_text()
     assert "run it again to resume" in output
@@ -69,7 +69,7 @@ def test_workers_die_with_their_driver_in_the_middle_of_a_case(tmp_path):
     assert len(family) >= 2
 
 
-def test_chaos(tmp_path):
+def test_chaos(tmp_path, cli):
     """Kill the driver, a worker or all, at random, while a study is created, run and grown.
 
     NETSTUDY_KILLS sets how many kills to go on for; each study is then finished and compared.
@@ -87,7 +87,7 @@ def test_chaos(tmp_path):
         )
 
     write(whole)
-    assert netstudy("run", "merge.toml", "--out", "unbroken", cwd=tmp_path).returncode == 0
+    assert cli("run", "merge.toml", "--out", "unbroken").exit_code == 0
     store, kills, studies = tmp_path / "results/merge.zarr", 0, 0
     while kills < wanted:
         shutil.rmtree(tmp_path / "results", ignore_errors=True)
@@ -99,10 +99,10 @@ def test_chaos(tmp_path):
                 killed, finished = run_and_kill(tmp_path, rng)
                 kills += killed
                 assert count_done(store) >= before
-        last = netstudy("run", "merge.toml", cwd=tmp_path)
-        assert last.returncode == 0, last.stderr
+        last = cli("run", "merge.toml")
+        assert last.exit_code == 0, last.stderr
         assert_same_numbers(store, tmp_path / "unbroken/merge.zarr")
-        assert netstudy("status", store, "--verify", cwd=tmp_path).returncode == 0
+        assert cli("status", store, "--verify").exit_code == 0
         studies += 1
     print(f"{kills} kills in {studies} studies")
 
@@ -123,7 +123,7 @@ def run_and_kill(folder, rng):
             for victim in victims if driver.poll() is None else ():
                 victim.kill()
                 killed = True
-        code = driver.wait(200)
+        code = driver.wait(PATIENCE)
         assert code in (0, -signal.SIGKILL), (folder / "output.log").read_text()
         wait_until(lambda: not any(map(is_alive, family)))
         return killed, code == 0
@@ -151,7 +151,7 @@ main()
     if not hasattr(psutil.Process, "rlimit"):
         pytest.skip("cannot limit another process here")
     command = [sys.executable, "-c", script, "run", "merge.toml", "--workers", "1"]
-    full = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=200)
+    full = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=PATIENCE)
     assert full.returncode == 2
     assert "the disk is full" in full.stderr
     assert "Traceback" not in full.stderr
