@@ -91,9 +91,14 @@ class SolverTask(Task):
             sections[section] = sections.get(section, {}) | data_identity(self.binding, name)
         return sections
 
+    def _fingerprints(self) -> list[Fingerprint]:
+        return [Fingerprint(formula.source) for formula in self.binding.problem.formulas() if callable(formula.source)]
+
     def modules(self) -> set[str]:
-        callables = (formula.source for formula in self.binding.problem.formulas() if callable(formula.source))
-        return set().union(*(Fingerprint(function).modules for function in callables))
+        return {module for fingerprint in self._fingerprints() for module in fingerprint.modules}
+
+    def warnings(self) -> list[str]:
+        return sorted({warning for fingerprint in self._fingerprints() for warning in fingerprint.warnings})
 
     def prepare(self, parameters: Parameters) -> ReferenceSolution | None:
         if not self.shared or not self.reference:

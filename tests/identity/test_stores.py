@@ -1,4 +1,5 @@
 import importlib
+import json
 import os
 import pickle
 import subprocess
@@ -127,3 +128,21 @@ def test_one_study_sees_a_value_change_between_its_runs(run, load):
     names["_seen"][0] = 2
     with pytest.raises(ns.NetstudyError, match="value of _seen changed"):
         run(study)
+
+
+def test_doubts_are_logged_and_said_even_with_nothing_to_do(run, load, capsys):
+    script = "_seen = {}\ndef f(x):\n if x not in _seen: _seen[x] = eval(str(x))\n return {'y': _seen[x]}"
+    function = load(script)["f"]
+    for _ in range(2):
+        run(ns.Study(function, {"x": [1]}))
+        assert capsys.readouterr().err.count("what f finds with eval cannot be compared") == 1
+    function(1)
+    _, second = json.loads(run(ns.Study(function, {"x": [1, 2]})).runs)
+    assert capsys.readouterr().err.count("taken for a cache") == 1
+    assert "taken for a cache" in second["notes"][-1]
+
+
+def test_a_problem_names_what_cannot_be_compared_in_its_callables(run, capsys):
+    problem = ns.Problem(flux="u", edges={"a": {}}, initial=lambda x: eval("x"), t_end=0.1)
+    run(ns.Study(problem, {"level": [1]}))
+    assert "finds with eval cannot be compared" in capsys.readouterr().err

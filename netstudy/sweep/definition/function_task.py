@@ -2,11 +2,10 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from netstudy.base.digest import digest
-from netstudy.base.progress import say
 from netstudy.errors import InputError, unknown
 from netstudy.identity.fingerprint import Fingerprint
 from netstudy.identity.record import PREFIX, PYTHON, Difference, compare, python_version, record_of
@@ -29,7 +28,7 @@ class FunctionTask(Task):
     ) -> None:
         self.function, self.version, self.split = function, version, frozenset(split_by)
         self.title = getattr(function, "__name__", "")
-        self._said: set[str] = set()
+        self._doubts: list[str] = []
         names = [name for axis in axes for name in axis.columns]
         for name in self.split - {*names, *(axis.name for axis in axes)}:
             raise InputError("split_by", unknown("axis", name, [axis.name for axis in axes]))
@@ -54,7 +53,7 @@ class FunctionTask(Task):
 
     def definition(self) -> Definition:
         # Each run begins here, and what the function reaches may have changed since the last.
-        self.__dict__ = self.__getstate__() | {"_said": set()}
+        self.__dict__ = self.__getstate__() | {"_doubts": []}
         return self._definition()
 
     def _definition(self) -> Definition:
@@ -72,9 +71,9 @@ class FunctionTask(Task):
             return definition
         today = self._definition()
         if _DETAILS in definition:
-            changed, notes = compare(Digests(stored, definition[_DETAILS]), Digests(today[""], today[_DETAILS]))
+            changed, self._doubts = compare(Digests(stored, definition[_DETAILS]), Digests(today[""], today[_DETAILS]))
         else:
-            changed, notes = self._since_release(stored, today[""])
+            changed, self._doubts = self._since_release(stored, today[""])
         for key in changed:
             if key in stored:
                 # Caches and the order of dicts are no part of the digest, so there a made-up one must show the change.
@@ -84,8 +83,6 @@ class FunctionTask(Task):
         today[""]["split_by"] = stored["split_by"]
         if changed:
             today[""][PYTHON] = stored[PYTHON]
-        else:
-            self._say_once(store, notes)
         return today
 
     def _since_release(self, stored: Mapping[str, str], today: Mapping[str, str]) -> Difference:
@@ -108,15 +105,9 @@ class FunctionTask(Task):
         )
         return Difference([], [note] if unseen else [])
 
-    def _say_once(self, store: StoreReader, notes: Sequence[str]) -> None:
-        """Not through `check`: the store takes the new definition even if there is no case to run."""
-        for note in notes:
-            if note not in self._said:
-                self._said.add(note)
-                say(f"{store.location.stem}: {note}")
-
-    def check(self, samples: Iterator[Parameters]) -> list[str]:
-        return self._fingerprint.warnings if self.version is None else self._fingerprint.generator_warnings
+    def warnings(self) -> list[str]:
+        found = self._fingerprint.warnings if self.version is None else self._fingerprint.generator_warnings
+        return found + self._doubts
 
     def packages(self) -> dict[str, str]:
         return self._fingerprint.packages

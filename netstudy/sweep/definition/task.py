@@ -94,6 +94,10 @@ class Task(abc.ABC):
         """Raise a mistake that would fail every case. Returns notes for the user."""
         return []
 
+    def warnings(self) -> list[str]:
+        """Why results may be stale or repeated. A run says so even if it has no case to compute."""
+        return []
+
     def estimate(self, parameters: Parameters) -> Estimate | None:
         """None if the cost is not known beforehand. It may raise, as `run` would."""
         return None

@@ -76,7 +76,7 @@ def make_plan(request: Request, earlier: Plan | None = None) -> Plan:
     if earlier and earlier.work.grid.numbers_cases_as(grid) and np.array_equal(earlier.todo, todo):
         return replace(earlier, manifest=manifest, stored=stored, tidy=tidy, failed_before=failed)
 
-    notes = list(request.notes)
+    notes = [*request.notes, *task.warnings()]
     if len(todo):
         notes += task.check(grid.spread(np.flatnonzero(grid.selected()), 1000))
     if stored:
