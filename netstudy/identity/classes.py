@@ -27,6 +27,8 @@ _FIELD_OPTIONS = ("name", "default", "default_factory", "init", "repr", "hash", 
 
 
 def class_contents(kind: type) -> list[object]:
+    if type(kind).__name__ == "JitClassType":  # Numba's wrapper around the class has addresses in its names
+        return [kind.__bases__, str(vars(kind)["class_type"].struct)]
     members = {name: member for name, member in vars(kind).items() if not _is_pythons(kind, name, member)}
     contents: list[object] = [kind.__name__, type(kind), kind.__bases__, sorted(members.items())]
     if issubclass(kind, enum.Enum):

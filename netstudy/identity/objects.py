@@ -98,7 +98,9 @@ def _wrapper(value: Any) -> Contents | None:
         return Contents("cached property", [kind, value.func])
     if isinstance(value, functools.singledispatchmethod):
         return Contents("dispatching method", [value.dispatcher])
-    if kind.__module__.startswith("numba.") and hasattr(value, "__wrapped__"):
+    if kind.__name__ == "DelayedLeaf":  # its key is random
+        return Contents("delayed", [kind, value._obj, value._nout])
+    if str(kind.__module__).startswith("numba.") and hasattr(value, "__wrapped__"):
         # Its pickle has a random name, and the signatures that it has been called with.
         dispatcher = getattr(value, "_dispatcher", value)
         is_fixed = not getattr(dispatcher, "_can_compile", True) or getattr(value, "_frozen", False)
@@ -111,7 +113,7 @@ def _wrapper(value: Any) -> Contents | None:
 def _labelled(value: Any) -> Contents | None:
     """xarray objects by their numbers. One that was opened from a file would be pickled as a handle."""
     kind = type(value)
-    if not kind.__module__.startswith("xarray."):
+    if not str(kind.__module__).startswith("xarray."):
         return None
     if kind.__name__ == "Dataset":
         return Contents("dataset", [kind, dict(value.variables), set(value.coords), value.attrs])
@@ -128,6 +130,8 @@ def _other(value: Any) -> Contents | None:
     kind = type(value)
     if value is os.environ:
         raise IncomparableError("each process has its own environment")
+    if kind.__name__ in ("LocalStore", "FsspecStore", "ZipStore"):
+        raise IncomparableError("it leaves its numbers in files")
     if isinstance(value, PurePath):
         return Contents("path", [kind, str(value)])
     if isinstance(value, logging.Logger):  # named after its module, as a rule

@@ -1,5 +1,6 @@
 """What the names in a function stand for. Comparing a function and sending it both go by this."""
 
+import re
 import sys
 import types
 from collections.abc import Iterator
@@ -9,7 +10,12 @@ from typing import NamedTuple
 from netstudy.identity import origins
 from netstudy.identity.uses import Chain, Import, uses_of
 
-_RUN_TEXT = ("eval", "exec", "globals")
+_RUN_TEXT = {"eval", "exec", "globals"}
+# The names through which code finds other code, reads its process's settings, and reads files.
+_LOOKUPS = re.compile(
+    r"__import__|import_module|__subclasses__|__globals__|f_globals|argv|environ|getenv"
+    r"|read(_\w+|lines?)?|load(txt|mat)?|genfromtxt|fromfile|open_\w+"
+)
 
 
 class Member(NamedTuple):
@@ -30,6 +36,15 @@ def members_along(value: object, chain: Chain) -> list[Member]:
         members.append(Member(value, name))
         value = members[-1].value
     return members
+
+
+def library_setting(value: object, chain: Chain) -> object:
+    """What the attributes lead to in an installed package, if the user may have set it: a number, text or own code."""
+    for name in chain:
+        if isinstance(value, types.ModuleType):
+            value = None if value is sys or name.startswith("__") else vars(value).get(name)
+    is_users = isinstance(value, types.FunctionType | type) and origins.is_user_module(value.__module__)
+    return value if is_users or isinstance(value, int | float | str) else None
 
 
 def outer_values(function: types.FunctionType) -> Iterator[tuple[str, object]]:
@@ -64,10 +79,9 @@ def imported(function: types.FunctionType, statement: Import) -> types.ModuleTyp
         raise ImportError(f"{type(error).__name__}: {error}") from None
 
 
-def text_runners(function: types.FunctionType) -> list[str]:
+def _text_runners(function: types.FunctionType) -> set[str]:
     """The built-ins with which it may read any global of its module."""
-    names = uses_of(function.__code__).globals
-    return [name for name in _RUN_TEXT if name in names and name not in function.__globals__]
+    return (uses_of(function.__code__).globals & _RUN_TEXT) - function.__globals__.keys()
 
 
 def uses_module_table(function: types.FunctionType) -> bool:
@@ -76,12 +90,12 @@ def uses_module_table(function: types.FunctionType) -> bool:
 
 def lookups_by_text(function: types.FunctionType) -> list[str]:
     """The ways in which it finds things that its code does not name."""
-    words = uses_of(function.__code__).words & {"__import__", "import_module", "__subclasses__"}
-    return [*text_runners(function), *sorted(words), *["sys.modules"] * uses_module_table(function)]
+    words = filter(_LOOKUPS.fullmatch, uses_of(function.__code__).words)
+    return [*_text_runners(function), *words, *["sys.modules"] * uses_module_table(function)]
 
 
 def home_read_by_text(function: types.FunctionType) -> types.ModuleType | None:
     """Its module, if it may read any global there. A script or a notebook holds too much else to be taken whole."""
     home = sys.modules.get(function.__globals__.get("__name__", "__main__"))
     is_module = home is not None and home.__name__ != "__main__" and vars(home) is function.__globals__
-    return home if is_module and text_runners(function) else None
+    return home if is_module and _text_runners(function) else None

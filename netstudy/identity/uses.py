@@ -16,6 +16,7 @@ _GLOBAL_LOADS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS")
 _LOADS = (*_GLOBAL_LOADS, "LOAD_FAST", "LOAD_DEREF", "LOAD_CLASSDEREF", "LOAD_FROM_DICT_OR_DEREF")
 _BY_POSITION = ("iter", "list", "tuple", "enumerate", "zip", "reversed")
 _ITERATING = {*_BY_POSITION, "keys", "values", "items", "popitem"}
+_ORDER_FREE = {"len", "sum", "fsum", "mean", "median", "std", "var", "prod", "min", "max", "sorted", "set"}
 _CACHE_NAME = re.compile(r"^_|cache|memo", re.IGNORECASE)
 
 
@@ -45,6 +46,8 @@ class Uses:
         for steps in parts:
             self._read_loads(steps)
             self.caches |= _caches(steps)
+            if self.words & {"query", "eval"}:  # as in table.query("a < @LIMIT")
+                self.globals.update(name for step in steps for name in re.findall(r"@(\w+)", str(step.argument)))
         self.imports = [found for steps in parts for found in self._imports(steps)]
         operations = {step.operation for steps in parts for step in steps}
         self.iterates = bool(self.words & _ITERATING or operations & {"GET_ITER", "UNPACK_SEQUENCE", "LIST_EXTEND"})
@@ -56,7 +59,7 @@ class Uses:
                 self.globals.add(name)
             before = steps[start - 1]
             is_argument = before.operation in _GLOBAL_LOADS and following.operation.endswith("CALL")
-            if is_argument and before.argument in _BY_POSITION:
+            if is_argument and before.argument in _BY_POSITION and steps[start - 2].argument not in _ORDER_FREE:
                 self.by_position.add(".".join([name, *(word for word in chain if word not in _ITERATING)]))
 
     def _imports(self, steps: Sequence[Step]) -> Iterator[Import]:

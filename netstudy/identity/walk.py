@@ -40,7 +40,7 @@ class Walk:
         self.libraries: set[str] = set()
         self.incomparable: dict[str, str] = {}
         self.generators: dict[str, str] = {}
-        self.iterates = False
+        self.iterates = self._spawns = False
         self._root, self._is_repeat = root, is_repeat
         # The objects are kept so that their ids are not reused.
         self._met: dict[int, tuple[object, int]] = {}
@@ -89,10 +89,12 @@ class Walk:
             return self._module(value)
         if isinstance(value, type):
             return self._class(value)
+        if type(value) is object:  # a sentinel has nothing but its name
+            return Node(f"sentinel {self._name}")
         if shared := randomness.shared_name(value):
             return self._from(named(shared))
-        if randomness.is_generator(value):
-            self.generators.setdefault(self._name, randomness.warning(self._name, value))
+        if warning := randomness.warning(value, self._spawns):
+            self.generators.setdefault(self._name, f"{self._name} holds {warning}")
             if (seed := randomness.seed_of(value)) is not None:
                 return self._from(Contents("generator", [type(value), seed]))
         contents = contents_of(value)
@@ -117,6 +119,7 @@ class Walk:
             return self._from(made_by_library(function, str(home)))
         uses = uses_of(code)
         self.iterates |= uses.iterates
+        self._spawns |= "spawn" in uses.words
         defaults = self._attributes(scopes.defaults(function), uses.caches)
         attributes = self._attributes(vars(function), set())
         own = self._add(Node(bytecode_digest(code), [*defaults, ";", *attributes], source_label=source_digest(code)))
@@ -141,6 +144,9 @@ class Walk:
             self.modules |= {member.module.__name__ for member in members}
             path = ".".join([name, *(member.name for member in members)])
             reached = members[-1].value if members else value
+            rest = chain[len(members) :]
+            if isinstance(reached, types.ModuleType) and (setting := scopes.library_setting(reached, rest)) is not None:
+                variables[".".join([path, *rest])] = self._child(setting, path)
             if path not in variables:
                 variables[path] = self._variable(path, reached, path in uses.caches)
                 if path in uses.by_position and isinstance(reached, Mapping) and path not in uses.caches:
@@ -180,7 +186,7 @@ class Walk:
 
     def _found_by_text(self, function: types.FunctionType) -> dict[str, Child]:
         for way in scopes.lookups_by_text(function):
-            self._cannot_compare(f"what {function.__name__} finds with {way}", "its code does not name it")
+            self._cannot_compare(f"what {function.__name__} finds with {way}", "that is known only when it runs")
         home = scopes.home_read_by_text(function)
         return {"its module": self._child(home, home.__name__)} if home else {}
 
@@ -214,9 +220,7 @@ class Walk:
     def _is_derived(self, value: object, name: str) -> bool:
         """Whether this is a cached property that holds what it would be given anew. It may be stale, or assigned."""
         member = getattr(type(value), name, None)
-        if not isinstance(member, functools.cached_property):
-            return False
-        if self._is_repeat is None:
+        if not isinstance(member, functools.cached_property) or self._is_repeat is None:
             return False
         try:
             return self._is_repeat(vars(value)[name], member.func(copy.copy(value)))

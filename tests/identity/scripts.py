@@ -86,6 +86,7 @@ CODE = {
     "dates, paths, patterns": "import datetime, pathlib, re, fractions\n"
     "v = datetime.date(2020, 1, §), pathlib.PurePath('a/b'), re.compile('a'), fractions.Fraction(1, 3)\n"
     "def f(x): return v[0].day",
+    "sentinel": "A2, A3 = object(), object()\nmode = A§\ndef f(x): return mode is A2",
     "module alias": "import math, cmath\nm = [math, cmath][§ - 2]\ndef f(x): return m.__name__",
 }
 
@@ -108,6 +109,7 @@ DATA = {
     "rows": "rows = [(1, 'a'), [§, None]]\ndef f(x): return rows[1][0]",
     "smoothing spline": "import scipy.interpolate as i\ns = i.UnivariateSpline(range(5), [0, §, 0, 0, 1])\n"
     "def f(x): return s(x)",
+    "delayed": "import dask\ng = dask.delayed(lambda x: §)\ndef f(x): return g(x).compute(scheduler='sync')",
     "repeated index": _PANDAS + "d = pd.Series([§, 1], [0, 0])\ndef f(x): return d.sum()",
     "xarray": "import xarray as xr\nd = xr.Dataset({'a': ('t', [§])}, {'t': [1]})\ndef f(x): return int(d.a.loc[x])",
     "sparse": "import scipy.sparse as s\nm = s.csr_array([[§, 0]])\ndef f(x): return (m + m).max()",

@@ -81,6 +81,29 @@ def test_a_dispatching_function_is_known_by_its_registry(load):
     assert record(names) == before != record(load(script.replace("§", "3")))
 
 
+@pytest.mark.parametrize(
+    "script",
+    [
+        "import colorsys\ncolorsys.ONE_THIRD = §\ndef f(x): return colorsys.ONE_THIRD",
+        "import colorsys\ncolorsys.ONE_THIRD = lambda: §\ndef f(x): return colorsys.ONE_THIRD()",
+        "import pandas\nLIMIT = §\ndef f(x): return len(pandas.DataFrame({'a': [1, 2]}).query('a < @LIMIT'))",
+        "import numba\n@numba.experimental.jitclass\nclass V:\n def __init__(s): §\ndef f(x): return V()",
+        "import numpy\nseeds = numpy.random.SeedSequence(§).spawn(3)\ndef f(x): return seeds[x].generate_state(1)",
+    ],
+)
+def test_what_is_reached_through_an_installed_package_is_compared(load, monkeypatch, script):
+    monkeypatch.setattr("colorsys.ONE_THIRD", None)  # so that it is put back
+    first, again, edited = (Fingerprint(load(script.replace("§", digit))["f"]) for digit in "223")
+    assert str(first) == str(again) != str(edited)
+    assert not first.warnings
+
+
+@pytest.mark.parametrize("use", ["sum(list(D.values()))", "statistics.mean(list(D.values()))", "len(list(D))"])
+def test_a_dict_from_a_set_may_be_listed_for_what_needs_no_order(load, use):
+    script = "import statistics\nD = dict.fromkeys('{}', 1)\ndef f(x): return " + use
+    assert not compare(record(load(script.format("ab"))), record(load(script.format("ba")))).changed
+
+
 def test_cells_of_a_notebook_are_the_same_as_a_script(load):
     cells = [
         "import numpy as np, logging\nlog = logging.getLogger(__name__)",
@@ -159,7 +182,14 @@ def test_unused_members_of_a_module_are_neither_compared_nor_sent(load):
     ("script", "named"),
     [
         ("import threading\nguard = [threading.Lock()]\ndef f(x): return guard", "guard cannot be compared"),
-        ("from os import environ\ndef f(x): return environ['K']", "environ cannot be compared"),
+        ("from os import environ as env\ndef f(x): return env['K']", "env cannot be compared"),
+        ("import os\ndef f(x): return os.environ['K']", "what f finds with environ"),
+        ("import sys\ndef f(x): return sys.argv[1]", "what f finds with argv"),
+        ("import numpy\ndef f(x): return numpy.loadtxt('a.txt')", "what f finds with loadtxt"),
+        ("import pathlib\ndef f(x): return pathlib.Path('a').read_text()", "what f finds with read_text"),
+        ("import zarr\nz = zarr.storage.LocalStore('.')\ndef f(x): return z", "z cannot be compared (it leaves"),
+        ("import itertools\nseeds = itertools.count()\ndef f(x): return next(seeds)", "seeds holds an iterator"),
+        ("import numpy\ns = numpy.random.SeedSequence(1)\ndef f(x): return s.spawn(1)", "s holds a random generator"),
         ("def f(x):\n import only_on_workers", "the module only_on_workers cannot be compared"),
         ("def f(x):\n import broken", "ZeroDivisionError"),
         ("import importlib\ndef f(x): return importlib.import_module(x)", "what f finds with import_module"),
