@@ -87,7 +87,7 @@ def test_a_dispatching_function_is_known_by_its_registry(load):
         "import colorsys\ncolorsys.ONE_THIRD = §\ndef f(x): return colorsys.ONE_THIRD",
         "import colorsys\ncolorsys.ONE_THIRD = lambda: §\ndef f(x): return colorsys.ONE_THIRD()",
         "import pandas\nLIMIT = §\ndef f(x): return len(pandas.DataFrame({'a': [1, 2]}).query('a < @LIMIT'))",
-        "import numba\n@numba.experimental.jitclass\nclass V:\n def __init__(s): §\ndef f(x): return V()",
+        "import numba\n@numba.experimental.jitclass\nclass V:\n def __init__(s): k = §\ndef f(x): return V()",
         "import numpy\nseeds = numpy.random.SeedSequence(§).spawn(3)\ndef f(x): return seeds[x].generate_state(1)",
     ],
 )
