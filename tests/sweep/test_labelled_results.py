@@ -1,6 +1,7 @@
 """Results that carry labels or units are aligned by them, or their case fails."""
 
 import shutil
+from collections import namedtuple
 
 import numpy as np
 import pandas as pd
@@ -43,6 +44,7 @@ def collected(*returned):
 TABLE = pd.DataFrame([[1, 2], [3, 4]], ["a", "b"], ["p", "q"])
 GRID = xr.DataArray([[1, 2], [3, 4]], {"r": ["a", "b"], "c": [0.1, 0.2]})
 SERIES = pd.Series({"car": 1, "bus": 2, "tram": 3})
+TRIPS = pd.DataFrame([[1, 2], [3, 4]]).rename_axis(index="origin", columns="destination")
 
 
 def shuffled_series(index):
@@ -68,6 +70,9 @@ def shuffled_series(index):
         (along([1, 2], [5, 6], name=["x", "y"]).drop_vars("k"), along([2, 1], [6, 5], name=["y", "x"]).drop_vars("k")),
         ([SERIES, 2 * SERIES], [SERIES[::-1], 2 * SERIES]),
         (pd.Series([4, 5]), [4, 5]),
+        (TABLE.assign(q=[True, False]), TABLE.assign(q=[1.0, 0.0])[::-1]),
+        (TABLE.convert_dtypes(), TABLE[::-1]),
+        (SERIES.rename_axis("mode"), SERIES[::-1]),
     ],
 )
 def test_the_same_values_in_another_order_are_stored_alike(one, other):
@@ -90,6 +95,11 @@ def test_the_same_values_in_another_order_are_stored_alike(one, other):
         (along([1], [5], "m"), along([1], [5], "km"), 'coordinate k has the units "k?m", but the units "k?m"'),
         (xr.DataArray(500, attrs={"units": "m"}), xr.DataArray(2, attrs={"units": "km"}), 'y has the units "k?m"'),
         (xr.DataArray(500, attrs={"units": "m"}), 2.0, "no units"),
+        (xr.DataArray(500, attrs={"unit": "m"}), xr.DataArray(2, attrs={"Units": "km"}), 'y has unit = "k?m"'),
+        (TRIPS, TRIPS.T, 'indexed_by = "origin"|but "origin"'),
+        (TRIPS.stack(), TRIPS.stack().swaplevel(), '"destination, origin"'),
+        (xr.DataArray(TRIPS.stack()), xr.DataArray(TRIPS.stack().swaplevel()), '"destination, origin"'),
+        (namedtuple("Trips", "car bus")(6, 1), namedtuple("Trips", "bus car")(5, 2), '"bus, car"'),
         (quantity([500], "m"), quantity([2], "km"), 'y has the units "k?m"'),
         ([quantity(500, "m")], [quantity(2, "km")], 'y has the units "k?m"'),
     ],
@@ -128,15 +138,17 @@ def test_a_case_that_disagrees_with_itself_fails(results, message):
 
 def modes(toll):
     trips = pd.Series({"car": 6, "bus": 1} if toll == 0 else {"bus": 5, "bike" if toll == 8 else "car": 2})
+    trips = trips.rename_axis("operator" if toll == 7 else "mode")
     return {"trips": trips, "d": xr.DataArray(toll, attrs={"units": "km" if toll == 9 else "m"})}
 
 
 @pytest.mark.parametrize("split_by", [(), "n"])
 def test_later_runs_are_aligned_with_the_store_or_fail(run, tmp_path, split_by):
-    for tolls in ([0], [1, 8, 9]):
+    for tolls in ([0], [1, 7, 8, 9]):
         dataset = run(ns.Study(lambda toll, n: modes(toll), {"toll": tolls, "n": [1]}, split_by=split_by, version=1))
     trips = (ns.open_fields(tmp_path / "study.zarr", n=1) if split_by else dataset.sel(n=1)).trips
     assert trips.sel(trips_dim_0="car", toll=[0, 1]).values.tolist() == [6, 2]
+    assert 'indexed_by = "operator", but "mode"' in dataset.failure.sel(toll=7).item()
     assert 'it has "bike", and lacks "car"' in dataset.failure.sel(toll=8).item()
     assert 'd has the units "km", but the units "m" in other cases' in dataset.failure.sel(toll=9).item()
 

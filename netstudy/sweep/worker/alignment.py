@@ -9,6 +9,8 @@ from netstudy.store.labels import Array, Axis, Indices, is_text
 from netstudy.store.schema import Arrays, Variable
 
 _SPLIT = "if it changes along an axis, name that axis in split_by"
+# Attributes that say what numbers mean. Older stores lack them, so they must agree only where both sides have them.
+MEANINGS = ("unit", "indexed_by")
 
 
 class Mismatch(NetstudyError):
@@ -46,8 +48,7 @@ def _like(name: str, given: Variable, stored: Variable) -> Variable:
         raise Mismatch(f"{name} has the shape {ours}, but {theirs} in other cases; {_SPLIT}")
     if not np.can_cast(given.values.dtype, stored.values.dtype):
         raise Mismatch(f"{name} is {given.values.dtype}, but {stored.values.dtype} in other cases; return one type")
-    if given.units != stored.units:
-        raise Mismatch(f"{name} has {_units(given)}, but {_units(stored)} in other cases; convert it to those")
+    check_meaning(name, given, stored, "other cases; convert it to match")
     return _transposed(given, stored.dims)
 
 
@@ -58,8 +59,7 @@ def in_order_of(coordinates: Mapping[str, Variable], given: Arrays, whose: str) 
     # A dimension goes by its index if it has one, and else by its first names.
     for key in sorted(shared, key=lambda key: given.coordinates[key].dims != (key,)):
         ours, theirs = given.coordinates[key], coordinates[key]
-        if ours.units != theirs.units:
-            raise Mismatch(f"the coordinate {key} has {_units(ours)}, but {_units(theirs)} in {whose}")
+        check_meaning(f"the coordinate {key}", ours, theirs, whose)
         if len(ours.dims) == 1 and ours.dims == theirs.dims and ours.dims[0] not in orders:
             orders[ours.dims[0]] = _order(key, ours.values, theirs.values, whose)
         elif set(ours.dims) != set(theirs.dims) or not np.array_equal(
@@ -103,5 +103,11 @@ def _transposed(variable: Variable, dims: tuple[str, ...]) -> Variable:
     return variable._replace(dims=dims, values=np.moveaxis(variable.values, places, range(-len(dims), 0)))
 
 
-def _units(variable: Variable) -> str:
-    return f"the units {quoted(variable.units)}" if variable.units else "no units"
+def check_meaning(name: str, ours: Variable, theirs: Variable, whose: str) -> None:
+    if ours.units != theirs.units:
+        one, other = (f"the units {quoted(each.units)}" if each.units else "no units" for each in (ours, theirs))
+        raise Mismatch(f"{name} has {one}, but {other} in {whose}")
+    for key in MEANINGS:
+        one, other = (each.attributes.get(key, "") for each in (ours, theirs))
+        if one and other and one != other:
+            raise Mismatch(f"{name} has {key} = {quoted(one)}, but {quoted(other)} in {whose}")

@@ -10,7 +10,7 @@ import numpy as np
 from netstudy.errors import NetstudyError, quoted
 from netstudy.store.labels import Array, is_text
 from netstudy.store.schema import Arrays, Variable
-from netstudy.sweep.worker.alignment import Mismatch, in_order_of
+from netstudy.sweep.worker.alignment import Mismatch, check_meaning, in_order_of
 
 # These carry neither labels nor units.
 BARE = frozenset([float, int, bool, complex, np.ndarray, *np.sctypeDict.values()])
@@ -67,7 +67,9 @@ def _labelled(name: str, value: Any, depth: int = 0) -> Labelled:
     if pandas and isinstance(value, pandas.Series | pandas.DataFrame):
         dims = _numbered(name, depth, value.ndim)
         indexes = {dim: _index(dim, index) for dim, index in zip(dims, value.axes, strict=True)}
-        return Labelled(Variable(dims, numeric(name, value), {"long_name": name} | _described(value.attrs)), indexes)
+        # Columns of several kinds would come as objects.
+        values = table.tolist() if (table := np.asarray(value)).dtype == object else table
+        return Labelled(Variable(dims, numeric(name, values), {"long_name": name} | _described(value.attrs)), indexes)
     if hasattr(value, "dims"):
         magnitude, units = _without_units(value.data)
         variable = Variable(tuple(value.dims), numeric(name, magnitude), _described(value.attrs) | units)
@@ -76,7 +78,13 @@ def _labelled(name: str, value: Any, depth: int = 0) -> Labelled:
         return _stacked(name, [_labelled(name, item, depth + 1) for item in value], depth)
     magnitude, units = _without_units(value)
     values = numeric(name, magnitude)
-    return Labelled(Variable(_numbered(name, depth, values.ndim), values, {"long_name": name} | units), {})
+    attributes = {"long_name": name} | units | _indexed_by(getattr(value, "_fields", ()))
+    return Labelled(Variable(_numbered(name, depth, values.ndim), values, attributes), {})
+
+
+def _indexed_by(names: Sequence[object] | None) -> dict[str, str]:
+    """The fields of a named tuple, or the names of an index's levels."""
+    return {"indexed_by": ", ".join(map(str, names))} if names and None not in names else {}
 
 
 def _is_bare(items: Sequence[object]) -> bool:
@@ -89,20 +97,18 @@ def _stacked(name: str, items: list[Labelled], depth: int) -> Labelled:
     indexes = {key: each for key, each in items[0].coordinates.items() if each.dims == (key,)}
     rows = []
     for variable, own in items:
-        if variable.units != first.units:
-            raise OutputError(f"the items of {name} differ in their units; convert them to one")
         own = {key: each for key, each in own.items() if each.dims == (key,)}
         if (variable.dims, own.keys()) != (first.dims, indexes.keys()) and (own or indexes):
             raise OutputError(f"the items of {name} differ in their dimensions; return arrays of one kind")
         try:
+            check_meaning("one", variable, first, "the first")
             rows.append(_joined(name, variable, own, indexes).variable.values)
         except Mismatch as error:
-            raise OutputError(f"the items of {name} have different coordinates: {error}") from None
+            raise OutputError(f"the items of {name} differ in their units or labels: {error}") from None
     dims = _numbered(name, depth, first.values.ndim + 1)
     renamed = dict(zip(first.dims, dims[1:], strict=True))
     indexes = {renamed[key]: each._replace(dims=(renamed[key],)) for key, each in indexes.items()}
-    units = {"units": first.units} if first.units else {}
-    return Labelled(Variable(dims, np.array(rows), {"long_name": name} | units), indexes)
+    return Labelled(Variable(dims, np.array(rows), {**first.attributes, "long_name": name}), indexes)
 
 
 def _numbered(name: str, first: int, count: int) -> tuple[str, ...]:
@@ -116,7 +122,8 @@ def _index(dim: str, index: Any) -> Variable:
         given = index.tolist()
         as_text = str if len(set(map(str, given))) == len(set(map(repr, given))) else repr  # 1 is not "1"
         labels = np.array([as_text(label) for label in given], dtype=object)
-    return Variable((dim,), labels, {} if index.name is None else {"long_name": str(index.name)})
+    long_name = {} if index.name is None else {"long_name": str(index.name)}
+    return Variable((dim,), labels, long_name | _indexed_by(index.names))
 
 
 def _coordinate(key: str, coordinate: Any) -> Variable:
@@ -126,7 +133,8 @@ def _coordinate(key: str, coordinate: Any) -> Variable:
         labels = np.array([str(label) for label in labels.flat], dtype=object).reshape(labels.shape)
     elif coordinate.dims == (key,) and labels.dtype.kind not in "biuf":
         raise OutputError(f"the coordinate {key} is {labels.dtype}; use numbers or text")
-    return Variable(coordinate.dims, labels, _described(coordinate.attrs) | units)
+    levels = _indexed_by(getattr(coordinate.variable, "level_names", None))
+    return Variable(coordinate.dims, labels, _described(coordinate.attrs) | units | levels)
 
 
 def _without_units(value: Any) -> tuple[Any, dict[str, str]]:
@@ -143,7 +151,8 @@ def _without_units(value: Any) -> tuple[Any, dict[str, str]]:
 def _described(attributes: Mapping[str, object]) -> dict[str, str]:
     """The attributes that describe a variable, without those that tell xarray to decode it."""
     kept = {key: text for key in ("long_name", "description") if isinstance(text := attributes.get(key), str)}
-    return kept if attributes.get("units") is None else kept | {"units": str(attributes["units"])}
+    spellings = {"units": "units", "unit": "unit", "Units": "unit", "Unit": "unit"}
+    return kept | {key: str(attributes[given]) for given, key in spellings.items() if attributes.get(given) is not None}
 
 
 def numeric(name: str, value: Any) -> Array:

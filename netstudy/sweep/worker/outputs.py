@@ -10,6 +10,7 @@ from netstudy.errors import quoted
 from netstudy.store.labels import Array, Indices, is_text
 from netstudy.store.schema import BOOKKEEPING, Arrays, Variable
 from netstudy.sweep.definition.task import Remarked, Task
+from netstudy.sweep.worker.alignment import MEANINGS
 from netstudy.sweep.worker.labelled import BARE, STORED_AS, OutputError, numeric, unpacked
 from netstudy.sweep.worker.remarks import Tally, tallied
 
@@ -108,9 +109,9 @@ def _bare(name: str, value: Any) -> Any:
 
 def _form(arrays: Arrays) -> list[Hashable]:
     """All that results must share to be stacked."""
-    form: list[Hashable] = [(k, v.dims, v.units, v.values.dtype, v.values.shape) for k, v in arrays.variables.items()]
-    for name, coordinate in arrays.coordinates.items():
-        labels = coordinate.values
-        content = tuple(labels.flat) if is_text(labels) else labels.tobytes()
-        form.append((name, coordinate.dims, coordinate.units, labels.dtype, content))
-    return form
+    form: list[Hashable] = [
+        (name, each.dims, each.units, each.values.dtype, each.values.shape, *map(each.attributes.get, MEANINGS))
+        for name, each in (*arrays.variables.items(), *arrays.coordinates.items())
+    ]
+    labels = (coordinate.values for coordinate in arrays.coordinates.values())
+    return form + [tuple(each.flat) if is_text(each) else each.tobytes() for each in labels]
