@@ -36,7 +36,9 @@ def is_whole(values: Floats) -> NDArray[np.bool_]:
 def is_difference(values: Floats, size: float, eps: float = 2.0**-52) -> NDArray[np.bool_]:
     """Which values have no finer bits than a difference of two numbers of `size`: 5.55e-17 of 0.3, but not 1e-20."""
     grain = max(2.0 ** (math.frexp(size)[1] - 3) * eps, math.ulp(0.0))
-    return np.asarray(np.fmod(values, grain) == 0)
+    rest = np.abs(np.fmod(values, grain))
+    # An even axis keeps only 10 digits of what arange leaves of 0.
+    return np.asarray(np.minimum(rest, grain - rest) <= 5e-10 * np.abs(values) * (np.abs(values) < 1e7 * grain))
 
 
 def _slack(column: Floats) -> Floats:
@@ -49,12 +51,12 @@ def _slack(column: Floats) -> Floats:
     is_single[where] = _was_single(column)
     slack = np.where(is_single, SINGLE_ROUNDING, DOUBLE_ROUNDING) * np.abs(values)
 
-    # Between the ends, start + i*step has the error of the ends, however near it is to 0.
+    # Between the ends, start + i*step has the error of the ends, however near it is to 0. In arange it grows with i.
     size = np.abs(values).max()
     for eps, applies in ((np.finfo(float).eps, True), (np.finfo(np.float32).eps, is_single)):
         has_cancelled = applies & (values != 0) & is_difference(values, size / len(values), float(eps))
         has_cancelled[[0, -1]] = False
-        slack = np.maximum(slack, has_cancelled * 4 * float(eps) * size)
+        slack = np.maximum(slack, has_cancelled * (4 + len(values) / 2) * float(eps) * size)
     return np.asarray(np.minimum(slack, SHARE_OF_GAP * gaps)[where])
 
 

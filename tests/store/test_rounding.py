@@ -32,6 +32,8 @@ SAME = [
     ([0.0, 0.1], np.linspace(-0.3, 0.4, 8)),
     ([2], [2.0000000000000004, 2.5]),
     ([1.5, 1.999], np.arange(1, 2, 0.001)),
+    (np.arange(-5, 5.05, 0.1), np.linspace(-5, 5, 101)),
+    (np.arange(-10, 10.005, 0.01), np.linspace(-10, 10, 2001)),
     (np.geomspace(3e-12, 7, 7), np.geomspace(3e-12, 7, 19)),
     ({"start": 1e-3, "stop": 5, "num": 7, "log": True}, np.geomspace(1e-3, 5, 19)),
     (np.linspace(-1.3e6, 1.3e6, 19, dtype=np.float32), np.linspace(-1.3e6, 1.3e6, 37)),
