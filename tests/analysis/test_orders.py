@@ -99,3 +99,15 @@ def test_self_convergence_says_what_would_mislead(run, cli):
 
 def test_richardson_gives_nan_for_a_mesh_that_did_not_change():
     assert LEVEL.netstudy.richardson(order=1, dx=xr.ones_like(LEVEL)).value.isnull()
+
+
+def test_what_has_no_order_is_refused_with_advice():
+    errors = xr.DataArray([0.4, 0.2, 0.1], {"level": [1, 2, 3]}, name="e")
+    for advice, call in {
+        "take abs": (errors * 1j).netstudy.richardson,
+        r"choose from \[1, 2, 3\]": lambda: errors.netstudy.fit_order(range(1, 9)),
+        "give a DataArray": lambda: errors.netstudy.eoc(dx=[0.3, 0.2, 0.1]),
+        "give the cell size": errors.assign_coords(level=["a", "b", "c"]).netstudy.eoc,
+    }.items():
+        with pytest.raises(ns.NetstudyError, match=advice):
+            call()

@@ -21,8 +21,10 @@ def cell_size(values: xr.DataArray, dim: str, dx: Sizes) -> xr.DataArray:
     for name in ("dx",) if _has_own_dx(values) else (ORDER_DX, "dx"):
         if dx is None and name in values.coords and dim in values[name].dims:
             dx = values[name]
-    if dx is None and dim != "level":
+    if dx is None and (dim != "level" or values[dim].dtype.kind not in "iuf"):
         raise InputError("dx", f"give the cell size along {dim}, as in dx=1/ds.{dim}")
+    if dx is not None and not isinstance(dx, xr.DataArray):
+        raise InputError("dx", f"give a DataArray along {dim}, as in dx=1/ds.{dim}, since only labels tell its order")
     return (2.0 ** -values[dim] if dx is None else dx).reset_coords(drop=True).sel({dim: values[dim]})
 
 
@@ -37,6 +39,8 @@ def _apply(
     function: Callable[..., object], values: xr.DataArray, dx: xr.DataArray, dim: str, **long_names: str
 ) -> xr.Dataset:
     """The outputs of a NumPy function along `dim`, by name. A single one keeps that dimension."""
+    if values.dtype.kind == "c":
+        raise InputError(str(values.name), "it is complex; take abs(), .real or .imag of it first")
     is_single = len(long_names) == 1
     outputs = xr.apply_ufunc(
         function,
@@ -62,7 +66,10 @@ def fitted_order(errors: xr.DataArray, levels: Iterable[int] | slice | None, dim
     dx = cell_size(errors, dim, dx)
     if levels is not None:
         chosen = {dim: levels if isinstance(levels, slice) else list(levels)}
-        errors, dx = errors.sortby(dim).sel(chosen), dx.sortby(dim).sel(chosen)
+        try:
+            errors, dx = errors.sortby(dim).sel(chosen), dx.sortby(dim).sel(chosen)
+        except KeyError:
+            raise InputError("levels", f"some are not there; choose from {errors[dim].values.tolist()}") from None
     return _apply(orders.fitted_order, errors, dx, dim, order="fitted order", stderr="standard error of the order")
 
 
