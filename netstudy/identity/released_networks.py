@@ -9,7 +9,7 @@ from typing import Any
 
 # Notes that have kept their words: those that stood before the note on alpha, and those after it.
 _BEFORE = re.compile(
-    r": (not UTF-8|the column\(s\)|no lengths|(no )?config\.csv|.* (blank length|directed left blank))"
+    r": (not UTF-8|the column\(s\).* used$|no lengths|(no )?config\.csv|.* (blank length|directed left blank))"
 )
 _AFTER = re.compile(r": (speed is |no usable .* so speed|no <FIRST|.* (have speed 1$|undirected link))")
 

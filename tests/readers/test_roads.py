@@ -125,6 +125,25 @@ def test_a_chain_of_connectors_carries_all_that_it_feeds(read, placeholder):
     assert noted(network, "3 link(s) with a placeholder capacity")
 
 
+@pytest.mark.parametrize("capacities", [(120_000, 80_000, 40_000), (4e5, 2e5, 1e5), (0.5, 1, 2), (1, 0.8, 0.5)])
+def test_capacities_in_any_unit_are_no_placeholders(read, capacities):
+    rows = [(i, i + 1, capacity, 50) for i, capacity in enumerate(capacities)]
+    gmns = f"{GMNS}capacity" + "".join(f"\n{a},{a},{b},{capacity}" for a, b, capacity, _ in rows)
+    for network in (read("a.tntp", tntp(*rows)), read("link.csv", gmns)):
+        assert flows(network, capacities[0]) == list(capacities)
+        assert "capacity" in network.corrections[0]
+
+
+@pytest.mark.parametrize(("heading", "blank"), [("speed_kph", 60), ("speed", 1)])
+def test_a_blank_among_speeds_with_a_unit_blocks_no_road(read, heading, blank):
+    assert read("e.csv", f"from,to,{heading}\na,b,50\nb,c,\nc,d,70").links["b-c"].speed == blank
+
+
+@pytest.mark.parametrize("heading", ["dir_flag", "oneway", "VDF_cap1", "distance", "drive_access"])
+def test_a_column_that_may_say_what_a_missing_one_would_is_named(read, heading):
+    assert noted(read("link.csv", f"{GMNS}{heading}\na,1,2,0"), f'"{heading}" are not used')
+
+
 def test_a_blank_capacity_goes_by_lanes_or_neighbours(read):
     rows = "a,1,2,1000,4\nb,2,3,,\nc,3,4,1000,3\nd,4,5,,2\ne,5,6,,1"
     network = read("link.csv", f"{GMNS}capacity,lanes\n{rows}", "node.csv", "node_id,node_type\n6,centroid")

@@ -10,17 +10,24 @@ from collections.abc import Mapping, Sequence
 from itertools import compress
 
 from netstudy.model.roads.links import Road
-from netstudy.model.roads.table import RoadTable
+from netstudy.model.roads.table import Column, RoadTable
 
-# In vehicles an hour, capacities outside this range are placeholders, such as 1 and 999999 on connectors.
-REAL_CAPACITIES = (1, 99_999)
+# In vehicles an hour, capacities outside this range may be placeholders, such as 1 and 999999 on connectors.
+_LEAST, _MOST = 1, 99_999
 
 
-def hourly(capacity: float | None) -> float | None:
-    """A capacity from a road format as `Road` wants it: infinite for a placeholder, and None for 0 or less."""
-    if capacity is None or capacity <= 0:
-        return None
-    return capacity if REAL_CAPACITIES[0] < capacity < REAL_CAPACITIES[1] else math.inf
+def without_placeholders(column: Column) -> list[float | None]:
+    """A road format's capacities as `Road` wants them: infinite for a placeholder, and None for 0 or less.
+
+    One outside the usual range is real if it is of the size of the others, as in a file of capacities by the day.
+    """
+    given = {value for value in column if value and value > 0}
+    possible = {value for value in given if value < math.inf and set(f"{value:.0f}") != {"9"}}
+    real = {value for value in given if _LEAST < value < _MOST}
+    if len(given) > 1 and (others := real or possible - {_LEAST}):
+        least, most = min(others), max(others)
+        real |= {value for value in possible if least / 5 <= value <= most * 5}
+    return [value if value in real else math.inf if value in given else None for value in column]
 
 
 def alphas(
@@ -42,7 +49,7 @@ def alphas(
     table.note(f"alpha follows the capacities: speed × alpha = 1 stands for a capacity of {unit:.6g}")
     flows = known if all(known) else _greatest_flows(table, known, typical, table.open_nodes(zones))
 
-    was_by_capacity = was_read and not any(lanes)
+    was_by_capacity = was_read and not any(lanes) and all(_LEAST < flow < _MOST for flow in known if flow)
     result = []
     for road, own, flow, speed in zip(table.roads, known, flows, speeds, strict=True):
         plain = own / typical if own and was_by_capacity else road.lanes or 1.0

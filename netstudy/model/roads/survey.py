@@ -25,7 +25,7 @@ def doubts(links: Collection[Link], open_ends: frozenset[str]) -> Iterator[str]:
     tips = [node for node, near in neighbours.items() if len(near) == 1 and node not in near]
     if dead_ends := [node for node in tips if node not in open_ends]:
         which = f"{len(dead_ends):,} dead end(s) ({join_quoted(dead_ends, 3)})"
-        yield f"traffic turns back at {which}; a zone there would be an open end"
+        yield f"traffic turns back at {which}; to let it leave, make the node a zone, or drop the link that leads back"
 
 
 def _spelt_alike(nodes: Iterable[str]) -> list[list[str]]:

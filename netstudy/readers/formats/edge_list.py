@@ -3,6 +3,7 @@
 import difflib
 import functools
 import re
+import statistics
 
 from netstudy.base import keys
 from netstudy.errors import join_quoted, quoted
@@ -32,6 +33,10 @@ def read(file: NetworkFile) -> Network:
         raise sheet.error(sheet.header_line, "alpha and lanes mean the same; keep one of them")
     has_alpha = "alpha" in sheet.columns
     length, speed = quantity(sheet, "length", "length"), quantity(sheet, "speed", "speed")
+    if speed.is_new and None in speed.values:  # it has a unit such as km/h, in which 1 would block the road
+        median = statistics.median(value for value in speed.values if value is not None)
+        notes.append(f"{file.path.name}: {speed.values.count(None):,} blank speed(s) count as {median:g}, the median")
+        speed = speed._replace(values=[median if value is None else value for value in speed.values])
     if has_alpha:
         lanes, flow = Quantity(sheet.numbers("alpha"), "alpha"), Quantity([None] * len(sheet.rows))
     else:

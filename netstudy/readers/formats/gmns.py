@@ -28,6 +28,15 @@ _COLUMNS = (
 # Shapefiles cut headings to ten characters.
 _HEADINGS = {name[:size].replace("_", ""): name for name in _COLUMNS for size in (10, None)}
 _QUANTITIES = {"length": "length", "lanes": "lanes", "capacity": "capacity", "speed": "free_speed"}
+# What other headings for these columns have in them.
+_SIGNS = {
+    "length": "len|dist",
+    "lanes": "lanes",
+    "capacity": "cap",
+    "free_speed": "speed|fftt",
+    "directed": r"dir(\b|_|ection)|(one|two)_?way",
+    "allowed_uses": "(drive|car|auto).?(access|allowed)",
+}
 _YES = ("1", "1.0", "1,0", "true", "t", "yes", "y")
 _NO = ("0", "0.0", "0,0", "false", "f", "no", "n")
 # osm2gmns marks a boundary node that links leave, enter, or both, by 1, -1 and 2.
@@ -69,9 +78,7 @@ def read(file: NetworkFile) -> Network:
     for kind, numbers in (("length", lengths), ("speed", speeds), ("lanes", alphas)):
         note_heading(table, kind, columns[kind], numbers)
     note_heading(table, "capacity", columns["capacity"], [])  # alphas has listed what it corrects
-    for kind, column in columns.items():
-        if not column.heading and (alike := [h for h in sheet.columns if kind in h.casefold() and h not in _COLUMNS]):
-            table.note(f"the column(s) {join_quoted(alike)} are not used; the one that is read is {_QUANTITIES[kind]}")
+    _note_unused(table, sheet, {_QUANTITIES[kind] for kind, column in columns.items() if column.heading})
     _note_unit(table, file.path.parent, columns["length"].unit)
 
     _note_nodes(table, node_file, nodes)
@@ -95,12 +102,12 @@ def _roads(sheet: Sheet, columns: dict[str, Quantity], centroids: frozenset[str]
     names, tails, heads = map(sheet.names, ("link_id", "from_node_id", "to_node_id"))
     is_per_lane = _is_per_lane(sheet, columns["capacity"], lanes, notes)
 
-    def whole_capacity(value: float | None, count: float | None, tail: str, head: str) -> float | None:
-        if flow := capacity.hourly(value):
+    def whole_capacity(flow: float | None, count: float | None, tail: str, head: str) -> float | None:
+        if flow:
             return flow * (count or 1) if is_per_lane else flow
         return math.inf if tail in centroids or head in centroids else None
 
-    flows = map(whole_capacity, columns["capacity"].values, lanes, tails, heads)
+    flows = map(whole_capacity, capacity.without_placeholders(columns["capacity"].values), lanes, tails, heads)
     places, lengths, speeds = line_places(sheet.path, sheet.lines), columns["length"].values, columns["speed"].values
     return list(map(Road, places, tails, heads, lengths, lanes, flows, speeds, names, closed, _directed(sheet)))
 
@@ -126,6 +133,16 @@ def _is_per_lane(sheet: Sheet, capacities: Quantity, lanes: list[float | None], 
             f"{_MOST_FOR_A_LANE:,}; name the column link_capacity if it is that of the whole link"
         )
     return True
+
+
+def _note_unused(table: RoadTable, sheet: Sheet, found: set[str]) -> None:
+    """The columns that may say what a missing one would."""
+    for proper, sign in _SIGNS.items():
+        alike = [
+            heading for heading in sheet.columns if re.search(sign, heading.casefold()) and heading not in _COLUMNS
+        ]
+        if alike and proper not in found and not any(sheet.texts(proper)):
+            table.note(f"the column(s) {join_quoted(alike)} are not used; the one that is read is {proper}")
 
 
 def _directed(sheet: Sheet) -> list[bool]:

@@ -86,7 +86,7 @@ def _roads(path: Path, header: list[str], rows: Rows) -> tuple[list[Road], str]:
     if math.inf in lengths:
         raise InputError(places[lengths.index(math.inf)], "length is inf; give a finite one")
     # A capacity of 0 is one more placeholder here: these files hold no closed links.
-    flows = [math.inf if value == 0 else capacity.hourly(value) for value in capacities]
+    flows = capacity.without_placeholders([math.inf if value == 0 else value for value in capacities])
     tails, heads = ([_node(row[end], path, line) for line, row in rows.items()] for end in (0, 1))
     return list(map(Road, places, tails, heads, lengths, lanes, flows, speeds)), source
 
