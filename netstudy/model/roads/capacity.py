@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import compress
 
-from netstudy.model.roads.links import Road
+from netstudy.model.roads.links import Road, first_to_reach
 from netstudy.model.roads.table import Column, RoadTable
 
 # In vehicles an hour, capacities outside this range may be placeholders, such as 1 and 999999 on connectors.
@@ -108,12 +108,6 @@ def _carried_along(joins: Sequence[tuple[str, str]], flows: Mapping[str, float])
     onward = defaultdict(list)
     for start, end in joins:
         onward[start].append(end)
-    reached: dict[str, float] = {}
     sources = flows.keys() & {node for ends in joins for node in ends}
-    for source in sorted(sources, key=flows.__getitem__, reverse=True):
-        stack = [source]
-        while stack:
-            if (node := stack.pop()) not in reached:
-                reached[node] = flows[source]
-                stack += onward[node]
-    return reached
+    greatest_first = sorted(sources, key=flows.__getitem__, reverse=True)
+    return {node: flows[source] for node, source in first_to_reach(greatest_first, onward).items()}

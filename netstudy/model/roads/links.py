@@ -1,6 +1,6 @@
 """A link, its name, and the row of a file or edge of a graph that it comes from."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from netstudy.errors import InputError, quoted
@@ -41,6 +41,18 @@ class Road(NamedTuple):
 def open_nodes(tails: set[str], heads: set[str], zones: frozenset[str]) -> frozenset[str]:
     """The zones, and the nodes that links only enter or only leave."""
     return frozenset((tails ^ heads) | (zones & tails))
+
+
+def first_to_reach(sources: Iterable[str], onward: Mapping[str, Iterable[str]]) -> dict[str, str]:
+    """For each node that `onward` leads to from one of `sources`, the first such source."""
+    reached: dict[str, str] = {}
+    for source in sources:
+        stack = [source]
+        while stack:
+            if (node := stack.pop()) not in reached:
+                reached[node] = source
+                stack += onward.get(node, ())
+    return reached
 
 
 def link_names(roads: Iterable[Road]) -> list[tuple[str, ...]]:

@@ -3,10 +3,10 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator
 
 from netstudy.errors import join_quoted
-from netstudy.model.roads.links import Link
+from netstudy.model.roads.links import Link, first_to_reach
 
 # Accents, leading zeros, and gaps after a letter. Between digits a gap means something: 1_12 is not 11_2.
 _SLIGHT = re.compile(r"[\u0300-\u036f\u200b]|(?<![\d.])0+(?=\d)|(?<=[^\W\d_])[\s_'’.-]+")
@@ -20,7 +20,8 @@ def doubts(links: Collection[Link], open_ends: frozenset[str]) -> Iterator[str]:
     if groups := _spelt_alike(neighbours):
         others = f" (so too for {len(groups) - 1:,} more name(s))" if len(groups) > 1 else ""
         yield f"{join_quoted(groups[0])} are different nodes{others}; if they are one, spell them alike"
-    if len(parts := _one_node_of_each_part(neighbours)) > 1:
+    parts = list(dict.fromkeys(first_to_reach(neighbours, neighbours).values()))
+    if len(parts) > 1:
         yield f"the links form {len(parts):,} separate networks, around the nodes {join_quoted(parts, 3)}"
     tips = [node for node, near in neighbours.items() if len(near) == 1 and node not in near]
     if dead_ends := [node for node in tips if node not in open_ends]:
@@ -35,16 +36,3 @@ def _spelt_alike(nodes: Iterable[str]) -> list[list[str]]:
         plain = _SLIGHT.sub("", unicodedata.normalize("NFKD", node).casefold())
         groups[" ".join(plain.split())].append(node)
     return [group for group in groups.values() if len(group) > 1]
-
-
-def _one_node_of_each_part(neighbours: Mapping[str, set[str]]) -> list[str]:
-    firsts: list[str] = []
-    seen: set[str] = set()
-    for first in neighbours:
-        if first not in seen:
-            firsts.append(first)
-            front = {first}
-            while front:
-                seen |= front
-                front = {near for node in front for near in neighbours[node]} - seen
-    return firsts
