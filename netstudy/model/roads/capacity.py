@@ -25,8 +25,8 @@ def without_placeholders(column: Column) -> list[float | None]:
     possible = {value for value in given if value < math.inf and set(f"{value:.0f}") != {"9"}}
     real = {value for value in given if _LEAST < value < _MOST}
     if len(given) > 1 and (others := real or possible - {_LEAST}):
-        least, most = min(others), max(others)
-        real |= {value for value in possible if least / 5 <= value <= most * 5}
+        usual = statistics.median(others)
+        real |= {value for value in possible if usual / 5 <= value <= usual * 5}
     return [value if value in real else math.inf if value in given else None for value in column]
 
 
