@@ -1,11 +1,7 @@
-"""How time and memory grow with cases and links, and what each block and flush costs the driver."""
+"""How time and memory grow with cases and links."""
 
-import time
-
-import netstudy as ns
 from benchmarks.measure import NETSTUDY, python, scratch, show
 from benchmarks.sweeps import run, warm_up, write_sweep
-from netstudy.sweep.driver import queue, recorder
 
 
 def show_growth(small, large):
@@ -55,30 +51,4 @@ print(time.perf_counter() - began, held)
     show_growth(*results)
 
 
-def driver():
-    """the driver's processor time, scheduler included, for one block and for one flush"""
-    flushes, flush = [], recorder.Recorder.flush
-
-    def timed_flush(self):
-        began = time.process_time()
-        flush(self)
-        flushes.append(time.process_time() - began)
-
-    def spent(count):
-        with scratch() as folder:
-            study = ns.Study.from_file(folder / write_sweep(folder, count // 50, 50))
-            flushes.clear()
-            began = time.process_time()
-            study.run(folder / "s.zarr", workers=2, progress=False)
-            return time.process_time() - began - sum(flushes)
-
-    most_cases = queue.MOST_CASES
-    queue.MOST_CASES, recorder.Recorder.flush = 1, timed_flush
-    try:
-        _, few, many = spent(50), spent(100), spent(2100)
-    finally:
-        queue.MOST_CASES, recorder.Recorder.flush = most_cases, flush
-    print(f"  a block: {(many - few) / 2000 * 1e3:.1f} ms; a flush: {sum(flushes) / len(flushes) * 1e3:.0f} ms")
-
-
-BENCHMARKS = [million, network, driver]
+BENCHMARKS = [million, network]

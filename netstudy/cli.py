@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from netstudy.errors import InputError, NetstudyError, printable
+from netstudy.errors import ClusterError, InputError, NetstudyError, StoreError, printable
 from netstudy.version import __version__
 
 if TYPE_CHECKING:
-    from netstudy.sweep.driver.plan import Plan
+    from netstudy.store.location import Location
+    from netstudy.study import Study
 
 FAILED_CASES, REFUSED, INTERRUPTED = 1, 2, 130
 FIGURES = ("convergence", "profiles", "spacetime", "network", "animation", "heatmap", "cost")
@@ -55,10 +56,10 @@ _cluster = click.option("--cluster", type=click.Path(path_type=Path), metavar="F
 _sel = click.option("--sel", multiple=True, metavar="NAME=VALUE", help="Pick one label of an axis; may be repeated.")
 
 
-def _plans(paths: Sequence[Path], out: str, overwrite: bool, for_run: bool) -> "list[Plan]":
-    """Every study is checked before any runs."""
+def _read_studies(paths: Sequence[Path], out: str) -> "list[tuple[Study, Location]]":
+    """Each with its store."""
     from netstudy.store.location import Location
-    from netstudy.study import Study, plan_study
+    from netstudy.study import Study
 
     files: dict[str, Path] = {}
     for path in paths:
@@ -69,8 +70,7 @@ def _plans(paths: Sequence[Path], out: str, overwrite: bool, for_run: bool) -> "
         for file in found:
             if files.setdefault(file.stem.casefold(), file).resolve() != file.resolve():
                 raise InputError(str(file), f"it would share a store with {files[file.stem.casefold()]}; rename one")
-    studies = {f"{file.stem}.zarr": Study.from_file(file) for file in files.values()}
-    return [plan_study(study, Location(out).child(name), overwrite, for_run) for name, study in studies.items()]
+    return [(Study.from_file(file), Location(out).child(f"{file.stem}.zarr")) for file in files.values()]
 
 
 @main.command()
@@ -86,17 +86,33 @@ def run(
     """Run, resume or extend studies, and print their table."""
     from netstudy.analysis.tables.contents import tables_of
     from netstudy.analysis.tables.formats import render
+    from netstudy.base.progress import say
     from netstudy.base.signals import interruptible
-    from netstudy.study import choose_cluster, run_plan
+    from netstudy.study import choose_cluster, plan_study
+    from netstudy.sweep.driver import runner
+
+    plans, refused = [], []
+
+    def refuse(store: "Location", error: NetstudyError) -> None:
+        refused.append(store)
+        name = "" if len(given) == 1 or str(error).startswith(str(store)) else f"{store.stem}: "
+        say(printable(f"{name}{error}"))
 
     with interruptible(), choose_cluster(workers=workers, scheduler=scheduler, profile=cluster) as chosen:
-        plans = _plans(studies, out, overwrite, for_run=True)
-        for planned in plans:
-            if len(planned.todo):
-                chosen.check_fits(planned.work.demand)
-        failed = sum(run_plan(planned, chosen) for planned in plans)
-    click.echo(render(tables_of([planned.request.location for planned in plans]), "text"))
-    sys.exit(FAILED_CASES if failed else 0)
+        # A mistake in any file stops the command before it starts. A store or a cluster refuses only its own study.
+        given = _read_studies(studies, out)
+        for study, store in given:
+            try:
+                planned = plan_study(study, store, overwrite, for_run=True)
+                if len(planned.todo):
+                    chosen.check_fits(planned.work.demand)
+                plans.append(planned)
+            except (StoreError, ClusterError) as error:
+                refuse(store, error)
+        failed = runner.run(plans, chosen, on_error=refuse)
+    if finished := [store for _, store in given if store not in refused]:
+        click.echo(render(tables_of(finished), "text"))
+    sys.exit(REFUSED if refused else FAILED_CASES if failed else 0)
 
 
 @main.command()
@@ -106,11 +122,11 @@ def run(
 @_cluster
 def plan(studies: Sequence[Path], out: str, workers: int | None, cluster: Path | None) -> None:
     """Show what a run would do and cost. Writes nothing."""
-    from netstudy.study import choose_cluster
+    from netstudy.study import choose_cluster, plan_study
     from netstudy.sweep.driver.messages import plan_summary
 
     chosen = choose_cluster(workers=workers, profile=cluster)
-    for planned in _plans(studies, out, overwrite=False, for_run=False):
+    for planned in [plan_study(*each, overwrite=False, for_run=False) for each in _read_studies(studies, out)]:
         click.echo(plan_summary(planned.request.location, planned.work, chosen.workers))
         chosen.check_fits(planned.work.demand)
     if script := chosen.job_script():

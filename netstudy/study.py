@@ -3,7 +3,8 @@
 import inspect
 import math
 import os
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,7 +30,6 @@ from netstudy.sweep.definition.axes import read_axes
 from netstudy.sweep.definition.function_task import FunctionTask
 from netstudy.sweep.definition.task import Task
 from netstudy.sweep.driver import runner
-from netstudy.sweep.driver.messages import after_run
 from netstudy.sweep.driver.plan import Plan, Request, make_plan
 
 if TYPE_CHECKING:
@@ -158,11 +158,8 @@ def plan_study(study: Study, location: Location, overwrite: bool, for_run: bool)
     """Check a study against its store, and tell the user what was assumed. Nothing is written."""
     if for_run:
         refuse_if_in_use(location)
-    with within(study._file):
-        try:
-            plan = make_plan(Request(study._task, study._axes, study._notes, location, overwrite))
-        except SolverError as error:
-            raise InputError("", str(error)) from None
+    with _mistakes_in(study._file):
+        plan = make_plan(Request(study._task, study._axes, study._notes, location, overwrite))
     for note in plan.notes:
         say(f"{location.stem}: {note}")
     return plan
@@ -170,16 +167,16 @@ def plan_study(study: Study, location: Location, overwrite: bool, for_run: bool)
 
 def run_plan(plan: Plan, cluster: Cluster, progress: bool = True) -> int:
     """Returns how many cases failed."""
-    location = plan.request.location
-    try:
-        failed = runner.run(plan, cluster, progress)
-    except KeyboardInterrupt:
-        again = "run it again" + (", without overwriting," if plan.request.overwrite else "")
-        say(f"interrupted: finished cases are saved in {location}; {again} to resume")
-        raise
-    for message in after_run(location, plan.work, quiet=not progress):
-        say(f"{location.stem}: {message}")
-    return failed
+    return runner.run([plan], cluster, progress)
+
+
+@contextmanager
+def _mistakes_in(file: Path | None) -> Iterator[None]:
+    with within(file):
+        try:
+            yield
+        except SolverError as error:
+            raise InputError("", str(error)) from None
 
 
 def _csv_files(sweep: Mapping[str, Any], folder: Path) -> dict[str, Path]:

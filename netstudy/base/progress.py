@@ -55,21 +55,29 @@ class _Lines(Progress):
 
 
 class _Terminal(Progress):
+    """A terminal has one live display, so the studies that run at once each have a line of it."""
+
     interval = 0.2
+    _display: Any = None
 
     def __init__(self, name: str, total: int) -> None:
         from rich import console, progress
 
         super().__init__(name, total)
-        columns = progress.BarColumn(), progress.TextColumn("{task.description}", markup=False)
-        self._bar = progress.Progress(*columns, console=console.Console(stderr=True), redirect_stdout=False)
-        self._task = self._bar.add_task(self.name, total=total)
-        self._bar.start()
+        if _Terminal._display is None:
+            columns = progress.BarColumn(), progress.TextColumn("{task.description}", markup=False)
+            _Terminal._display = progress.Progress(
+                *columns, console=console.Console(stderr=True), redirect_stdout=False
+            )
+        self._bars = _Terminal._display
+        self._task = self._bars.add_task(self.name, total=total, is_over=False)
+        self._bars.start()
 
     def show(self, text: str, count: int, last: bool) -> None:
-        self._bar.update(self._task, description=text, completed=count)
-        if last:
-            self._bar.stop()
+        self._bars.update(self._task, description=text, completed=count, is_over=last)
+        if last and all(task.fields["is_over"] for task in self._bars.tasks):
+            _Terminal._display = None
+            self._bars.stop()
 
 
 class _Notebook(Progress):

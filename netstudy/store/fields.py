@@ -1,32 +1,51 @@
-"""A worker's side of a store: it writes the profiles of its block, whose chunks no other block touches."""
+"""A worker's side of a store: it writes the profiles of its block.
+
+Dask may run a block twice at once, as when a retired worker's thread goes on beside its replacement. So a worker
+writes only whole chunks, which are the same whoever writes them last. The driver alone adds cases to a chunk.
+"""
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from netstudy.store.chunks import open_array, write_cases
-from netstudy.store.labels import Array
+from netstudy.store.labels import Array, Indices
 from netstudy.store.lock import Claim
+
+
+class Unwritten(NamedTuple):
+    """One field of the cases that fill only part of their chunks."""
+
+    group: str
+    name: str
+    cases: Indices
+    values: Array
 
 
 class FieldWriter:
     """Takes one array of each case, row by row. Small cases wait for `flush`; a large one goes out as it comes."""
 
     def __init__(self, claim: Claim, group: str, name: str, axes: int) -> None:
-        self.claim, self.name, self.path = claim, name, f"{group}/{name}"
+        self.claim, self.group, self.name, self.path = claim, group, name, f"{group}/{name}"
         with claim.store.reporting(f"open {self.path}"):
             self.array = open_array(claim.store.zarr_path(self.path, write=True))
         self.shape = self.array.shape[axes:]
         cases_share_chunks = math.prod(self.array.chunks[:axes]) > 1
         self._blank = np.full(self.shape, np.nan).reshape(-1, self.shape[-1]) if cases_share_chunks else None
-        self.waiting: dict[tuple[int, ...], Array] = {}
+        self._waiting: dict[int, tuple[tuple[int, ...], Array]] = {}
 
-    def recorder(self, position: tuple[int, ...]) -> Callable[[int, Array], None]:
+    def recorder(self, case: int, position: tuple[int, ...]) -> Callable[[int, Array], None]:
         """`record(row, values)`. The rows run along the array's first own dimension; with one, there is one."""
-        if self._blank is not None:
-            rows = self.waiting[position] = self._blank.copy()
-            return rows.__setitem__
+        if (blank := self._blank) is not None:
+
+            def keep(row: int, values: Array) -> None:
+                if case not in self._waiting:
+                    self._waiting[case] = position, blank.copy()
+                self._waiting[case][1][row] = values
+
+            return keep
         if len(self.shape) == 1:
             return lambda _, values: self._write(position, values)
         rows_per_chunk = self.array.chunks[-2]
@@ -47,10 +66,27 @@ class FieldWriter:
         with self.claim.store.reporting(f"write {self.path}"):
             self.array[region] = values
 
-    def flush(self) -> None:
-        if self.waiting:
-            positions = list(np.array(list(self.waiting), dtype=np.intp).T)
-            values = np.concatenate(list(self.waiting.values())).reshape(-1, *self.shape)
+    def forget(self, case: int) -> None:
+        self._waiting.pop(case, None)
+
+    def flush(self) -> Unwritten | None:
+        """Write the chunks that the waiting cases fill, and return the other cases."""
+        if not self._waiting:
+            return None
+        positions, rows = zip(*self._waiting.values(), strict=True)
+        places, values = np.array(positions, dtype=np.intp), np.concatenate(rows).reshape(-1, *self.shape)
+        whole = self._fill_their_chunks(places)
+        if whole.any():
             self.claim.check()
             with self.claim.store.reporting(f"write {self.path}"):
-                write_cases(self.array, positions, values)
+                write_cases(self.array, list(places[whole].T), values if whole.all() else values[whole])
+        cases = np.array(list(self._waiting), dtype=np.intp)
+        return None if whole.all() else Unwritten(self.group, self.name, cases[~whole], values[~whole])
+
+    def _fill_their_chunks(self, places: Indices) -> Array:
+        axes = places.shape[1]
+        sides, shape = np.array(self.array.chunks[:axes]), self.array.shape[:axes]
+        corners = places // sides * sides
+        chunks = np.ravel_multi_index(tuple(corners.T), shape)
+        _, chunk_of, counts = np.unique(chunks, return_inverse=True, return_counts=True)
+        return np.asarray(counts[chunk_of] == np.minimum(sides, shape - corners).prod(axis=1))

@@ -8,7 +8,7 @@ import xarray as xr
 import netstudy as ns
 from netstudy.store.location import Location
 from netstudy.study import plan_study
-from netstudy.sweep.driver.queue import BlockQueue, tile_sides
+from netstudy.sweep.driver.blocks import blocks_of, tile_sides
 from netstudy.sweep.worker import block
 from tests.helpers import ROOT, all_cells, assert_same_numbers, star, write_study
 
@@ -115,10 +115,8 @@ def test_the_run_counts_cases_outside_the_theory_and_the_physical_range(cli, tmp
 def test_blocks_hold_many_coarse_cases_or_one_fine_one_and_the_dearest_go_first(tmp_path):
     study = ns.Study.from_file(write_study(tmp_path, level=("[3, 4]", "[3, 17]"), a=("[2, 3]", "{start=2, stop=301}")))
     plan = plan_study(study, Location(tmp_path / "s.zarr"), overwrite=False, for_run=False)
-    queue, sizes = BlockQueue(plan.work, tile_sides(plan.work)), []
-    while (next_block := queue.pop(2, idle=True)) is not None:
-        sizes.append(len(next_block.cases))
-    assert sizes == [1] * 300 + [300]
+    # The coarse cases all fit beside one fine case, which makes that block the dearest.
+    assert [len(each.cases) for each in blocks_of(plan.work, tile_sides(plan.work))] == [301] + [1] * 299
 
 
 def test_plan_counts_and_writes_nothing(cli, tmp_path):

@@ -29,6 +29,7 @@ class FunctionTask(Task):
         self.function, self.version, self.split = function, version, frozenset(split_by)
         self.title = getattr(function, "__name__", "")
         self._doubts: list[str] = []
+        self.name = str(self.title) or "function"
         names = [name for axis in axes for name in axis.columns]
         for name in self.split - {*names, *(axis.name for axis in axes)}:
             raise InputError("split_by", unknown("axis", name, [axis.name for axis in axes]))

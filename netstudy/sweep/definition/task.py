@@ -50,6 +50,8 @@ class Task(abc.ABC):
 
     kind: Kind = "function"
     title = ""
+    # What the dashboard calls the work of `run`.
+    name = "solve"
     split: frozenset[str] = frozenset()
     shared: frozenset[str] = frozenset()
     fixed: Mapping[str, Any] = {}

@@ -1,102 +1,127 @@
-"""The Dask graph of a run. Blocks are submitted as workers come free, so the graph stays small."""
+"""The studies of a run on one cluster. Dask is shown a window of their blocks, dearest first, and schedules them."""
 
+import concurrent.futures
+import functools
+import itertools
 import queue
 import time
-import uuid
-import warnings
-from concurrent.futures import CancelledError
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
 
 from distributed import Future, KilledWorker
 
-from netstudy.base.progress import Progress
-from netstudy.base.signals import uninterrupted
-from netstudy.errors import ClusterError
+from netstudy.errors import ClusterError, NetstudyError
 from netstudy.store.location import without_secrets
 from netstudy.sweep.clusters.base import Cluster
-from netstudy.sweep.driver.queue import Block, BlockQueue
-from netstudy.sweep.driver.recorder import Recorder
-from netstudy.sweep.worker.block import Outcome, entry_point
-from netstudy.version import __version__
+from netstudy.sweep.driver.blocks import Block
+from netstudy.sweep.driver.feed import Feed, Result
+from netstudy.sweep.driver.fetching import fetch
+from netstudy.sweep.driver.graph import Key
 
-# A larger job is sent only to a worker that says it lacks it.
-SMALL_JOB = 2**16
-KILLED = "the case killed its worker: it crashed, or ran out of memory"
+# The blocks that Dask sees with no worker there, and for each thread. An adaptive cluster grows by what it sees.
+WINDOW, WINDOW_PER_THREAD = 256, 4
 
 
 class Dispatcher:
-    def __init__(self, cluster: Cluster, blocks: BlockQueue, recorder: Recorder, job: bytes) -> None:
-        self.cluster, self.blocks, self.recorder, self.job = cluster, blocks, recorder, job
-        self.token = uuid.uuid4().hex
-        self.function = entry_point(__version__)
-        self.flying: dict[Future[Outcome | str], Block] = {}
-        self.landed: queue.SimpleQueue[Future[Outcome | str]] = queue.SimpleQueue()
-        self.submitted, self.patience = 0, 3.0
+    def __init__(self, cluster: Cluster, feeds: Sequence[Feed]) -> None:
+        self.cluster, self.feeds = cluster, list(feeds)
+        self._landed: queue.SimpleQueue[tuple[Feed, Key, concurrent.futures.Future[Result]]] = queue.SimpleQueue()
+        self._errors: dict[Feed, NetstudyError] = {}
+        self._ranks = itertools.count()
+        self._threads, self._began, self._tended = 0, time.monotonic(), 0.0
 
-    def run(self, progress: Progress) -> None:
-        threads, asked, began = 0, 0.0, time.monotonic()
+    def endings(self) -> Iterator[tuple[Feed, NetstudyError | None]]:
+        """Each study as it ends, with the error that ended it. One that ends them all is raised."""
+        with self._cluster_may_be_lost():
+            for feed in self.feeds:
+                feed.deposit_job()
+        while self.feeds:
+            self._tend()
+            with self._cluster_may_be_lost():
+                self._submit()
+            self._collect()
+            for feed in list(self.feeds):
+                with self._on_its_own(feed):
+                    feed.keep_up()
+                if feed in self._errors or feed.is_done():
+                    self.feeds.remove(feed)
+                    yield feed, self._errors.get(feed)
+
+    @contextmanager
+    def _on_its_own(self, feed: Feed) -> Iterator[None]:
         try:
-            while self.flying or len(self.blocks):
-                # Often at first, while workers arrive.
-                if time.monotonic() - asked > (1.0 if threads and time.monotonic() > began + 3 else 0.1):
-                    threads = self.cluster.tend(len(self.blocks) + len(self.flying))
-                    asked = time.monotonic()
-                self._submit(threads)
-                with suppress(queue.Empty):
-                    self._collect(self.landed.get(timeout=0.1))
-                if self.recorder.is_due():
-                    self._submit(threads)
-                    with uninterrupted():
-                        self.recorder.flush()
-                progress.update(self.recorder.done, self.recorder.failed)
-        finally:
-            progress.update(self.recorder.done, self.recorder.failed, last=True)
-            for future in self.flying:
-                future.release()
+            yield
+        except NetstudyError as error:
+            self._errors.setdefault(feed, error)
 
-    def _submit(self, threads: int) -> None:
-        # Short blocks queue up on the workers to hide the round trip. A long one waits for a free worker.
-        while len(self.flying) < threads * (3 if self.blocks.next_is_short() else 1):
-            block = self.blocks.pop(threads, idle=not self.flying)
-            if block is None:
-                return
-            self.submitted += 1
-            job = self.job if block.send_job or len(self.job) < SMALL_JOB else None
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")
-                future = self.cluster.client.submit(
-                    self.function,
-                    *(self.token, job, block.sent.tobytes()),
-                    key=f"block-{self.token}{self.submitted:08x}",
-                    priority=-self.submitted,
-                )
-            self.flying[future] = block
-            future.add_done_callback(self.landed.put)
+    def _tend(self) -> None:
+        now = time.monotonic()
+        # Often at first, while workers arrive.
+        if now - self._tended > (1.0 if self._threads and now > self._began + 3 else 0.1):
+            self._threads = self.cluster.tend(sum(feed.work_left() for feed in self.feeds))
+            self._tended = time.monotonic()
+            for feed in self.feeds:
+                with self._on_its_own(feed):
+                    self.cluster.check_fits(feed.blocks.work.demand)
 
-    def _collect(self, future: "Future[Outcome | str]") -> None:
+    def _submit(self) -> None:
+        feeds = [feed for feed in self.feeds if feed not in self._errors]
+        window = WINDOW + WINDOW_PER_THREAD * self._threads
+        room = window - sum(len(feed.flying) for feed in feeds)
+        # Many blocks in one graph cost the scheduler less.
+        for feed, blocks in self._dearest(feeds, room if room > window // 8 else 0).items():
+            self._watch(feed, feed.submit(blocks))
+        suspected = [feed for feed in feeds if feed.blocks.suspects]
+        if suspected and all(feed.is_idle() for feed in feeds):
+            self._watch(suspected[0], suspected[0].try_suspect())
+
+    def _dearest(self, feeds: Sequence[Feed], count: int) -> dict[Feed, list[Block]]:
+        taken: dict[Feed, list[Block]] = {}
+        for _ in range(count):
+            feeds = [feed for feed in feeds if feed.has_room(self._threads, len(taken.get(feed, ())))]
+            if not feeds:
+                break
+            feed = max(feeds, key=lambda feed: feed.blocks.next_seconds() or 0)
+            block = feed.blocks.pop(self._threads)
+            if block.rank is None:
+                block.rank = next(self._ranks)
+            taken.setdefault(feed, []).append(block)
+        return taken
+
+    def _watch(self, feed: Feed, futures: "list[Future[Any]]") -> None:
+        for future in futures:
+            fetch(future).add_done_callback(functools.partial(self._note_landing, feed, future.key))
+
+    def _note_landing(self, feed: Feed, key: Any, fetched: "concurrent.futures.Future[Result]") -> None:
+        self._landed.put((feed, key, fetched))
+
+    def _collect(self) -> None:
+        """Take in what has landed, but no more than one flush should hold."""
+        with suppress(queue.Empty):
+            for turn in itertools.count():
+                feed, key, fetched = self._landed.get(timeout=0 if turn else 0.1)
+                if key in feed.flying and feed not in self._errors:
+                    result = self._result_of(fetched)
+                    with self._on_its_own(feed):
+                        feed.land(key, result)
+                    if feed.recorder.is_due():
+                        return
+
+    def _result_of(self, fetched: "concurrent.futures.Future[Result]") -> Result:
+        with self._cluster_may_be_lost():
+            try:
+                return fetched.result()
+            except KilledWorker as death:
+                return death
+
+    @contextmanager
+    def _cluster_may_be_lost(self) -> Iterator[None]:
         try:
-            outcome = future.result(timeout=self.patience)
-        except TimeoutError:  # its worker left before the result did, and Dask computes it again
-            self.patience *= 1.5
-            future.add_done_callback(self.landed.put)
-            return
-        except KilledWorker:
-            outcome = None
-        except (CancelledError, OSError) as error:
+            yield
+        except Exception as error:
+            is_lost = isinstance(error, concurrent.futures.CancelledError | OSError)
+            if not is_lost and self.cluster.client.status == "running":
+                raise
             reason = without_secrets(str(error)) or "its tasks were cancelled"
             raise ClusterError(f"lost the cluster ({reason}); run again to resume") from None
-        if isinstance(outcome, str):
-            raise ClusterError(without_secrets(outcome))
-        with uninterrupted():
-            self._record(self.flying.pop(future), outcome)
-        future.release()
-
-    def _record(self, block: Block, outcome: Outcome | None) -> None:
-        if outcome is None:
-            if self.blocks.lost(block):
-                self.recorder.fail({int(block.cases[0]): KILLED})
-            return
-        for batch in outcome.batches:
-            self.recorder.add(batch)
-        self.recorder.fail(outcome.failures)
-        self.blocks.finished(block, outcome.left, outcome.seconds, outcome.needs_job)

@@ -1,129 +1,101 @@
-"""The cases of a run cut into blocks, dearest first, and what becomes of a block whose worker dies."""
+"""The blocks that a run has yet to submit, and what becomes of one whose worker dies."""
 
 import math
 from collections import deque
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from netstudy.store.chunks import CHUNK_BYTES, case_chunks, groups_of
 from netstudy.store.labels import Indices
-from netstudy.sweep.driver.workload import Part, Workload
+from netstudy.sweep.driver.blocks import MOST_CASES, Block, Family, block_seconds, blocks_of, new_number
+from netstudy.sweep.driver.workload import Workload
 
-# A task costs Dask a few milliseconds. Long studies take longer blocks, for fewer files.
-SHORTEST_BLOCK, LONGEST_BLOCK = 0.25, 4.0
-MOST_CASES = 4096
-
-
-@dataclass
-class Block:
-    """Cases that may share chunks, so only one task works on them at a time: on the first `limit` of them."""
-
-    cases: Indices
-    seconds: float = 0.0
-    limit: int = MOST_CASES**2
-    alone: bool = False
-    send_job: bool = False
-
-    @property
-    def sent(self) -> Indices:
-        return self.cases[: self.limit]
-
-
-def tile_sides(work: Workload) -> dict[int, tuple[int, ...]]:
-    """For each part with an estimate, the cases that one block, and so one chunk of its field, should hold."""
-    target = min(max(work.seconds / 256, SHORTEST_BLOCK), LONGEST_BLOCK)
-    families = work.families(work.cases)
-    inner = [work.grid.axes[dim] for dim in work.grid.inner_dims]
-    sides = {}
-    for part in work.parts:
-        if part.estimate.seconds:
-            seconds = work.seconds / families if families else part.estimate.seconds
-            most = min(target / seconds, CHUNK_BYTES / part.estimate.field_bytes, MOST_CASES)
-            sides[part.key] = case_chunks(inner, most)
-    return sides
+# Dask blames every task on a dead worker. One that was there this often gets a last try while nothing else runs.
+STRIKES = 2
+GROWTH = 8
 
 
 class BlockQueue:
     """Tasks with estimates get blocks that follow the chunks. For others, blocks grow with the measured rate."""
 
     def __init__(self, work: Workload, sides: Mapping[int, Sequence[int]]) -> None:
+        self.work = work
         self.suspects: deque[Block] = deque()
         self._last_count, self._last_seconds = 0, math.inf
         self._loose = np.empty(0, dtype=np.intp) if sides else work.cases[::-1]
-        blocks = _tiles(work, sides) if sides else []
-        self._ready = deque(sorted(blocks, key=lambda block: -block.seconds))
+        self._ready = deque(blocks_of(work, sides) if sides else [])
 
     def __len__(self) -> int:
         """How many workers could be busy with what is left."""
         return len(self._ready) + math.ceil(len(self._loose) / self._size(1)) + min(len(self.suspects), 1)
 
-    def next_is_short(self) -> bool:
-        return (self._ready[0].seconds if self._ready else self._last_seconds) < 1
+    def next_seconds(self) -> float | None:
+        """How dear the next block is, or 0 if that is not known. None if there is none but the suspects."""
+        return self._ready[0].seconds if self._ready else 0.0 if len(self._loose) else None
 
-    def pop(self, threads: int, idle: bool) -> Block | None:
+    def is_learning(self) -> bool:
+        """Whether blocks are still growing, so that it is too early to cut many."""
+        return bool(len(self._loose)) and (not self._last_count or GROWTH * self._last_count < self._fitting())
+
+    def pop(self, threads: int) -> Block:
         if self._ready:
             return self._ready.popleft()
-        if len(self._loose):
-            size = self._size(threads)
-            cases, self._loose = self._loose[:size], self._loose[size:]
-            return Block(cases)
-        return self.suspects.popleft() if idle and self.suspects else None
+        size = self._size(threads)
+        cases, self._loose = self._loose[:size], self._loose[size:]
+        return Block(cases)
 
-    def finished(self, block: Block, left: Indices, seconds: float, needs_job: bool) -> None:
-        if count := len(block.sent) - len(left):
-            self._last_count, self._last_seconds = count, seconds
+    def finished(self, block: Block, left: Indices, seconds: float) -> None:
+        self._last_count, self._last_seconds = len(block.sent) - len(left), seconds
         rest = np.concatenate([left, block.cases[block.limit :]])
-        if len(rest):
-            self._requeue(Block(rest, block.seconds, 2 * block.limit, block.alone, needs_job), not block.seconds)
+        if not block.seconds and block.limit > MOST_CASES:
+            self._loose = np.concatenate([rest, self._loose]) if len(rest) else self._loose
+        elif len(rest):
+            self._ready.appendleft(_part(block, rest, 2 * block.limit))
 
     def lost(self, block: Block) -> bool:
-        """A worker died with this block. Returns whether its one case is now proven to be the cause.
-
-        Dask blames every task on the worker, so the block is tried in ever smaller parts, and a case
-        that dies in the end gets a last try while nothing else runs.
-        """
-        if block.alone:
+        """A worker died with this block, which is tried in ever smaller parts. Is its one case the proven cause?"""
+        if block.deaths == STRIKES:
             return True
         if len(block.sent) > 1:
-            self._requeue(Block(block.cases, block.seconds, max(1, len(block.sent) // 16)))
-        else:
-            self.suspects.append(Block(block.sent, block.seconds, alone=True))
-            if len(block.cases) > 1:
-                self._requeue(Block(block.cases[1:], block.seconds, 1))
+            self._ready.appendleft(_part(block, block.cases, max(1, len(block.sent) // 16), deaths=1))
+            return False
+        if len(block.cases) > 1:
+            self._ready.appendleft(_part(block, block.cases[1:], 1))
+        single = _part(block, block.sent, 1, block.deaths + 1)
+        if single.deaths < STRIKES:
+            self._ready.appendleft(single)
+            return False
+        if self.work.shared_seconds and not single.family:  # apart, so that the blame falls on the right one
+            single.family = Family(int(single.cases[0]), left=1)
+        self.suspects.append(single)
         return False
 
-    def _requeue(self, block: Block, may_split: bool = False) -> None:
-        if block.alone:
-            self.suspects.appendleft(block)
-        elif may_split and not block.send_job and block.limit > MOST_CASES:
-            self._loose = np.concatenate([block.cases, self._loose])
-        else:
-            self._ready.appendleft(block)
+    def wait_for_reference(self, block: Block) -> None:
+        """A worker died with this block's reference."""
+        assert block.family
+        is_suspect = max(block.deaths, block.family.deaths) >= STRIKES
+        (self.suspects if is_suspect else self._ready).appendleft(block)
+
+    def take_family(self, block: Block) -> list[Block]:
+        """`block`, and the suspects that need the same reference, which leave the queue."""
+        grid = self.work.grid
+        keys = grid.keys(np.array([each.cases[0] for each in (block, *self.suspects)]), grid.family_dims)
+        marked = list(zip(self.suspects, keys[1:] == keys[0], strict=True))
+        self.suspects = deque(each for each, is_kin in marked if not is_kin)
+        return [block, *(each for each, is_kin in marked if is_kin)]
+
+    def _fitting(self) -> float:
+        """The cases that fit into a block, by the rate of the last one."""
+        each = max(self._last_seconds, 1e-6) / max(self._last_count, 1)
+        return min(block_seconds(each * len(self._loose)) / each, MOST_CASES)
 
     def _size(self, threads: int) -> int:
-        """The cases for a block without an estimate, by the rate of the last one."""
-        in_time = self._last_count * SHORTEST_BLOCK / max(self._last_seconds, 1e-6)
-        fair_share = math.ceil(len(self._loose) / (2 * threads))
-        return int(max(1, min(in_time, 8 * self._last_count, MOST_CASES, fair_share)))
+        if not self._last_count:
+            return 1
+        fair_share = math.ceil(len(self._loose) / (2 * max(threads, 1)))
+        return int(max(1, min(self._fitting(), GROWTH * self._last_count, fair_share)))
 
 
-def _tiles(work: Workload, sides: Mapping[int, Sequence[int]]) -> list[Block]:
-    grid = work.grid
-    # Parts that differ only along shared axes are tiled together, by the largest of their chunks.
-    own_dims = [dim for dim in grid.split_dims if dim in grid.family_dims]
-    teams: dict[int, list[Part]] = {}
-    for part in work.parts:
-        teams.setdefault(int(grid.keys(part.cases[:1], own_dims)[0]), []).append(part)
-    blocks = []
-    for parts in teams.values():
-        shapes = [sides[part.key] for part in parts if part.key in sides] or [(16,) * len(grid.inner_dims)]
-        largest = dict(zip(grid.inner_dims, np.max(shapes, axis=0).tolist(), strict=True))
-        tile = [side if dim in grid.family_dims else grid.shape[dim] for dim, side in largest.items()]
-        cases = np.concatenate([part.cases for part in parts])
-        seconds = np.concatenate([np.full(len(part.cases), part.estimate.seconds or 1e-4) for part in parts])
-        for members in groups_of(grid.keys(cases, grid.inner_dims, tile)):
-            shared = work.families(cases[members]) * work.shared_seconds
-            blocks.append(Block(cases[members], float(seconds[members].sum()) + shared))
-    return blocks
+def _part(block: Block, cases: Indices, limit: int, deaths: int = 0) -> Block:
+    return replace(block, cases=cases, limit=limit, deaths=deaths, number=new_number())

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from netstudy.errors import StoreError
+from netstudy.store.fields import Unwritten
 from netstudy.store.labels import Array, Indices
 from netstudy.store.lock import now
 from netstudy.store.reader import Group
@@ -51,6 +52,10 @@ class Recorder:
         self._results["", "wall_time"].append((batch.cases, batch.seconds))
         self._remarks = merged(self._remarks, batch.remarks)
         self.done += len(batch.cases)
+
+    def add_field(self, field: Unwritten) -> None:
+        self._results[field.group, field.name].append((field.cases, field.values))
+        self._bytes += field.values.nbytes
 
     def is_due(self) -> bool:
         return time.monotonic() - self._flushed > FLUSH_SECONDS or self._bytes > FLUSH_BYTES

@@ -1,69 +1,146 @@
-"""A run: one attempt to finish a study in its store."""
+"""A run: one attempt to finish a study in its store. Several may share a cluster at once."""
 
 import functools
 import importlib.metadata
-import pickle
 import platform
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from typing import TYPE_CHECKING
 
-from netstudy.base.progress import progress_for
+from netstudy.base.progress import progress_for, say
 from netstudy.base.signals import uninterrupted
-from netstudy.errors import StoreError
+from netstudy.errors import NetstudyError, StoreError
+from netstudy.store.location import Location
 from netstudy.store.lock import Lock, now
 from netstudy.store.runlog import Run
 from netstudy.store.schema import Arrays
 from netstudy.store.writer import StoreWriter, discard
-from netstudy.sweep.clusters.base import Cluster
+from netstudy.sweep.clusters.base import Cluster, Demand
+from netstudy.sweep.driver.blocks import tile_sides
+from netstudy.sweep.driver.messages import after_run
 from netstudy.sweep.driver.plan import Plan, make_plan
-from netstudy.sweep.driver.queue import BlockQueue, tile_sides
+from netstudy.sweep.driver.queue import BlockQueue
 from netstudy.sweep.driver.recorder import Recorder
 from netstudy.sweep.worker.block import Job
 from netstudy.version import __version__
 
+if TYPE_CHECKING:
+    from netstudy.sweep.driver.feed import Feed
 
-def run(plan: Plan, cluster: Cluster, show_progress: bool = True) -> int:
-    """Compute what the store lacks, and return how many cases failed. No cluster starts if none is needed."""
-    request, task = plan.request, plan.request.task
-    if len(plan.todo):
-        cluster.start_for(plan.work.demand)
-    with Lock(request.location) as claim:
-        plan = make_plan(request, plan)  # until now, another run may have changed the store
+ErrorHandler = Callable[[Location, NetstudyError], None]
+
+
+def run(plans: Sequence[Plan], cluster: Cluster, progress: bool = True, on_error: ErrorHandler | None = None) -> int:
+    """Compute what the stores lack, and return how many cases failed. No cluster starts if none is needed.
+
+    An error that ends one study goes to `on_error`, and the others go on. Without that, it is raised.
+    """
+    runs = [_Run(plan, cluster, progress, on_error) for plan in plans]
+    try:
+        if any(len(plan.todo) for plan in plans):
+            cluster.start_for(Demand())  # each study's own is checked apart
+        for each in runs:
+            each.begin()
+        if feeding := {each.feed: each for each in runs if each.feed and not each.is_over}:
+            from netstudy.sweep.driver.dispatch import Dispatcher
+
+            for feed, error in Dispatcher(cluster, list(feeding)).endings():
+                feeding[feed].end(error)
+    except BaseException as error:
+        with uninterrupted():
+            for each in runs:
+                each.abandon(interrupted=isinstance(error, KeyboardInterrupt))
+        raise
+    return sum(each.recorder.failed for each in runs if each.recorder)
+
+
+class _Run:
+    """One study, from taking its lock to its last message."""
+
+    def __init__(self, plan: Plan, cluster: Cluster, progress: bool, on_error: ErrorHandler | None) -> None:
+        self.plan, self.location = plan, plan.request.location
+        self.cluster, self.progress, self.on_error = cluster, progress, on_error
+        self.recorder: Recorder | None = None
+        self.feed: Feed | None = None
+        self.is_over = False
+        self._exits = ExitStack()
+
+    def begin(self) -> None:
+        try:
+            if writer := self._open_store():
+                self._start(writer)
+                return
+        except NetstudyError as error:
+            self.end(error)
+        else:
+            self.end(None)
+
+    def end(self, error: NetstudyError | None) -> None:
+        try:
+            self._close(complete=error is None)
+            for message in () if error else after_run(self.location, self.plan.work, quiet=not self.progress):
+                say(f"{self.location.stem}: {message}")
+        except NetstudyError as later:
+            error = error or later
+        if error is not None:
+            if self.on_error is None:
+                raise error
+            self.on_error(self.location, error)
+
+    def abandon(self, interrupted: bool) -> None:
+        """Save what has arrived. The error that led here is the one to report."""
+        if self.is_over:
+            return
+        with suppress(StoreError):
+            self._close(complete=False)
+        if interrupted:
+            again = "run it again" + (", without overwriting," if self.plan.request.overwrite else "")
+            say(f"interrupted: finished cases are saved in {self.location}; {again} to resume")
+
+    def _open_store(self) -> StoreWriter | None:
+        """Lock the store, and create, repair or grow it. None if there is then no case to run."""
+        request, task = self.plan.request, self.plan.request.task
+        claim = self._exits.enter_context(Lock(self.location))
+        self.plan = plan = make_plan(request, self.plan)  # until now, another run may have changed the store
         writer = StoreWriter(claim, plan.manifest, plan.work.grid.axes)
         if len(plan.todo):
-            cluster.start_for(plan.work.demand)
-            versions = _versions() | request.packages
-            entry = Run(started=now(), cluster=cluster.description, versions=versions, notes=plan.notes, remarks={})
-            writer.manifest.runs.append(entry)
+            self.cluster.check_fits(plan.work.demand)
+            self.cluster.start_for(Demand())
+            where, versions = self.cluster.description, _versions() | request.packages
+            writer.manifest.runs.append(
+                Run(started=now(), cluster=where, versions=versions, notes=plan.notes, remarks={})
+            )
         elif plan.stored and plan.tidy and writer.adds_nothing_to(plan.stored, task.constants()):
-            return 0
+            return None
         with uninterrupted():
             if not plan.stored:
                 discard(claim)
             writer.begin(plan.stored, plan.tidy, task.constants())
             if not len(plan.todo):
                 writer.end()
-                return 0
-        return _compute(plan, cluster, writer, show_progress)
+                return None
+            self.recorder = Recorder(writer, plan.work.grid, plan.failed_before, task.arrays_in_groups)
+        return writer
 
+    def _start(self, writer: StoreWriter) -> None:
+        from netstudy.sweep.driver.feed import Feed
+        from netstudy.sweep.driver.graph import Graph
 
-def _compute(plan: Plan, cluster: Cluster, writer: StoreWriter, show_progress: bool) -> int:
-    task, work = plan.request.task, plan.work
-    recorder = Recorder(writer, work.grid, plan.failed_before, task.arrays_in_groups)
-    try:
-        from netstudy.sweep.driver.dispatch import Dispatcher
-
+        assert self.recorder
+        plan, task, work = self.plan, self.plan.request.task, self.plan.work
         sides = tile_sides(work)
         job = Job(plan.packed_task, work.grid, writer.claim, _declare_fields(plan, writer, sides))
-        dispatcher = Dispatcher(cluster, BlockQueue(work, sides), recorder, pickle.dumps(job))
-        dispatcher.run(progress_for(writer.location.stem, len(work.cases), show_progress))
-    except BaseException:
-        # Save what has arrived, but report the first error.
-        with suppress(StoreError), uninterrupted():
-            recorder.finish(complete=False)
-        raise
-    with uninterrupted():
-        recorder.finish(complete=True)
-    return recorder.failed
+        graph, blocks = Graph(task, self.location.stem, job), BlockQueue(work, sides)
+        progress = progress_for(self.location.stem, len(work.cases), self.progress)
+        self.feed = Feed(self.cluster.client, graph, blocks, self.recorder, progress)
+
+    def _close(self, complete: bool) -> None:
+        with uninterrupted(), self._exits:
+            self.is_over = True
+            if self.feed:
+                self.feed.close()
+            if self.recorder:
+                self.recorder.finish(complete)
 
 
 def _declare_fields(plan: Plan, writer: StoreWriter, sides: dict[int, tuple[int, ...]]) -> dict[int, str]:

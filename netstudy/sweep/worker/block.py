@@ -1,107 +1,63 @@
-"""What happens on a worker: one block of cases."""
+"""What happens on a worker: one block of cases, whole or in steps."""
 
 import itertools
-import pickle
-import socket
-import threading
 import time
-import uuid
-from collections.abc import Callable
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from netstudy.errors import ClusterError, NetstudyError, StoreError
+from netstudy.errors import NetstudyError, StoreError
 from netstudy.store.chunks import groups_of
-from netstudy.store.fields import FieldWriter
+from netstudy.store.fields import FieldWriter, Unwritten
 from netstudy.store.labels import Indices
 from netstudy.store.location import without_secrets
 from netstudy.store.lock import Claim
 from netstudy.sweep.definition.grid import Grid
-from netstudy.sweep.definition.task import Remarked, Task
+from netstudy.sweep.definition.task import Record, Remarked, Task, Unmeasured
 from netstudy.sweep.worker.outputs import Batch, Collector
 
 # A block that runs longer or returns more hands its other cases back, so a poor estimate costs little.
-MOST_SECONDS = 5.0
+MOST_SECONDS = 10.0
 MOST_BYTES = 2**26
 
 
 @dataclass
 class Job:
-    """What all blocks of a run have in common. `field_paths` is by the key of a case's group."""
+    """What all blocks of a study have in common. `field_paths` is by the key of a case's group.
+
+    Without a `claim` there is no store to write fields to, and no driver to hand cases back to.
+    """
 
     task: bytes
     grid: Grid
-    claim: Claim
-    field_paths: dict[int, str]
+    claim: Claim | None = None
+    field_paths: dict[int, str] = field(default_factory=dict)
 
 
 @dataclass
 class Outcome:
-    batches: list[Batch] = field(default_factory=list)
-    failures: dict[int, str] = field(default_factory=dict)
-    left: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))
-    seconds: float = 0.0
-    needs_job: bool = False
+    batches: list[Batch]
+    failures: dict[int, str]
+    unwritten: list[Unwritten]
+    left: Indices
+    seconds: float
+    size: int
 
 
-def entry_point(version: str) -> Callable[..., object]:
-    """The function that Dask runs. Being nested, it travels by value, and so can report a missing netstudy."""
+class Prepared(NamedTuple):
+    """What a family shares, or why it could not be made."""
 
-    def block(token: str, job: bytes | None, cases: bytes) -> object:
-        import importlib
-        import socket
-
-        import distributed
-
-        worker = f"the worker {distributed.get_worker().address} on {socket.gethostname()}"
-        try:
-            found = importlib.import_module("netstudy.version").__version__
-        except ImportError:
-            found = "not installed"
-        if found != version:
-            return f"{worker} has netstudy {found}, but this is {version}; install the same version there"
-        try:
-            return importlib.import_module("netstudy.sweep.worker.block").run_block(token, job, cases)
-        except Exception as error:
-            return f"{worker}: {error}"
-
-    return block
+    value: Any = None
+    failure: str = ""
 
 
-_jobs: dict[str, tuple[Job, Task]] = {}
-_loading = threading.Lock()
+class Solved(NamedTuple):
+    """A block that waits for its reference. `waiting` has each case's seconds and results, by its place."""
 
-
-def run_block(token: str, packed: bytes | None, indices: bytes) -> Outcome:
-    cases = np.frombuffer(indices, dtype=np.intp)
-    with _loading:
-        if token not in _jobs:
-            if packed is None:
-                return Outcome(left=cases, needs_job=True)
-            loaded = _load(packed)
-            while len(_jobs) > 3:
-                del _jobs[next(iter(_jobs))]
-            _jobs[token] = loaded
-        job, task = _jobs[token]
-    return _compute(job, task, cases)
-
-
-def _load(packed: bytes) -> tuple[Job, Task]:
-    job: Job = pickle.loads(packed)
-    store = job.claim.store
-    # Finding this run's own lock proves that the path leads to the driver's storage, not to a private disk.
-    if not job.claim.is_current():
-        raise ClusterError(f"it cannot see the store {store}; put the store on storage that all workers share")
-    with store.reporting("write the store"):
-        probe = f"status/{uuid.uuid4().hex}.partial"
-        store.write(probe, socket.gethostname().encode())
-        store.delete(probe)
-    try:
-        return job, pickle.loads(job.task)
-    except Exception as error:
-        raise ClusterError(f"it cannot load the task ({describe(error)}); install the same packages there") from None
+    outcome: Outcome
+    waiting: dict[int, tuple[float, Unmeasured]]
 
 
 def describe(error: BaseException) -> str:
@@ -109,58 +65,113 @@ def describe(error: BaseException) -> str:
     return without_secrets(text)[:2000].encode(errors="backslashreplace").decode()
 
 
-def _compute(job: Job, task: Task, cases: Indices) -> Outcome:
-    """The loop over cases is written out in one function, since a case may take only microseconds."""
-    began, grid = time.perf_counter(), job.grid
-    numbers, parameters, groups = cases.tolist(), grid.parameters(cases), grid.keys(cases, grid.split_dims).tolist()
-    inner = [along.tolist() for dim, along in enumerate(grid.unravel(cases)) if dim in grid.inner_dims]
-    positions = list(zip(*inner, strict=True)) or [()] * len(cases)
-    fields = {group: _field_writers(job, task, group) for group in set(groups)}
-    collector = Collector(task, grid.names)
-    tried: list[int] = []
-    for family in _families(grid, task, cases):
-        if tried and (time.perf_counter() - began > MOST_SECONDS or collector.bytes > MOST_BYTES):
-            break
-        tried += family
+class Steps:
+    """Each public method is one Dask task. A block is run `whole`, or by `reference`, `solve` and `measure`."""
+
+    def __init__(self, job: Job, task: Task, cases: Indices) -> None:
+        self.began, grid = time.perf_counter(), job.grid
+        self.job, self.task, self.cases = job, task, cases
+        # Lists by a case's place in the block, since a case may take only microseconds.
+        self.numbers, self.parameters = cases.tolist(), grid.parameters(cases)
+        self.groups = grid.keys(cases, grid.split_dims).tolist()
+        inner = [along.tolist() for dim, along in enumerate(grid.unravel(cases)) if dim in grid.inner_dims]
+        self.positions = list(zip(*inner, strict=True)) or [()] * len(cases)
+        self.writers = {group: self._field_writers(group) for group in set(self.groups)}
+        self.collector = Collector(task, grid.names)
+        self.tried: list[int] = []
+        self.waiting: dict[int, tuple[float, Unmeasured]] = {}
+
+    def whole(self) -> Outcome:
+        for family in self._while_there_is_time(self._families()):
+            prepared = self._prepare(family[0]) if self.task.shared else None
+            for i in family:
+                self._attempt(i, prepared)
+        return self._outcome()
+
+    def reference(self) -> Prepared:
+        return self._prepare(0)
+
+    def solve(self) -> Solved:
+        for (i,) in self._while_there_is_time([[i] for i in range(len(self.cases))]):
+            self._attempt(i, None)
+        return Solved(self._outcome(), self.waiting)
+
+    def measure(self, solved: Solved, prepared: Prepared) -> Outcome:
+        earlier, self.waiting = solved
+        self.collector.failures.update(earlier.failures)
+        for i in range(len(self.cases)) if prepared.failure else self.waiting:
+            self._attempt(i, prepared)
+        outcome = self._outcome()
+        outcome.left = earlier.left[:0] if prepared.failure else earlier.left
+        outcome.unwritten += earlier.unwritten
+        outcome.seconds += earlier.seconds
+        return outcome
+
+    # Every reference and every case is run by one of the next two methods.
+
+    def _prepare(self, i: int) -> Prepared:
         try:
-            prepared = task.prepare(parameters[family[0]])
+            return Prepared(self.task.prepare(self.parameters[i]))
         except (Exception, SystemExit) as error:
-            collector.failures.update(dict.fromkeys((numbers[i] for i in family), describe(error)))
-            continue
-        for i in family:
-            writers, records = fields[groups[i]], {}
+            return Prepared(failure=describe(error))
+
+    def _run(self, i: int, records: Mapping[str, Record]) -> Any:
+        return self.task.run(self.parameters[i], records)
+
+    def _attempt(self, i: int, prepared: Prepared | None) -> None:
+        """Take a case as far as it can go: to its results, to a failure, or to wait for its reference."""
+        task, case, writers = self.task, self.numbers[i], self.writers[self.groups[i]]
+        if prepared and prepared.failure:
+            self.collector.failures[case] = prepared.failure
+            return
+        records = {writer.name: writer.recorder(case, self.positions[i]) for writer in writers} if writers else {}
+        try:
+            started = time.perf_counter()
+            seconds, returned = self.waiting.get(i) or (0.0, self._run(i, records))
+            if task.fields and self.job.claim and not writers:
+                raise NetstudyError("the driver could not set this case up, though a worker can; run again")
+            if prepared:
+                returned = _joined(returned.results, task.measure(returned.final, prepared.value, records))
+            seconds += time.perf_counter() - started
+            if task.shared and not prepared:
+                self.waiting[i] = seconds, returned
+            else:
+                self.collector.add(case, self.groups[i], seconds, returned)
+        except BaseException as error:
+            if writers and isinstance(error, StoreError):  # ours, not the case's
+                raise
+            if isinstance(error, KeyboardInterrupt) and not self.job.claim:  # this may be the user's own thread
+                raise
+            self.collector.failures[case] = describe(error)
             for writer in writers:
-                records[writer.name] = writer.recorder(positions[i])
-            try:
-                started = time.perf_counter()
-                returned = task.run(parameters[i], records)
-                if task.shared:
-                    returned = _joined(returned.results, task.measure(returned.final, prepared, records))
-                if task.fields and not writers:
-                    raise NetstudyError("the driver could not set this case up, though a worker can; run again")
-                collector.add(numbers[i], groups[i], time.perf_counter() - started, returned)
-            except BaseException as error:
-                if writers and isinstance(error, StoreError):  # ours, not the case's
-                    raise
-                collector.failures[numbers[i]] = describe(error)
-                for writer in writers:
-                    writer.waiting.pop(positions[i], None)
-    for writer in itertools.chain(*fields.values()):
-        writer.flush()
-    return Outcome(collector.batches(), collector.failures, np.delete(cases, tried), time.perf_counter() - began)
+                writer.forget(case)
+
+    def _while_there_is_time(self, families: list[list[int]]) -> Iterator[list[int]]:
+        may_stop, deadline = self.job.claim is not None, self.began + MOST_SECONDS
+        for family in families:
+            self.tried += family
+            yield family
+            if may_stop and (time.perf_counter() > deadline or self.collector.bytes > MOST_BYTES):
+                return
+
+    def _outcome(self) -> Outcome:
+        unwritten = [rest for writer in itertools.chain(*self.writers.values()) if (rest := writer.flush())]
+        size = self.collector.bytes + sum(rest.values.nbytes for rest in unwritten)
+        batches, left = self.collector.batches(), np.delete(self.cases, self.tried)
+        return Outcome(batches, self.collector.failures, unwritten, left, time.perf_counter() - self.began, size)
+
+    def _field_writers(self, group: int) -> list[FieldWriter]:
+        claim, path = self.job.claim, self.job.field_paths.get(group)
+        axes = len(self.job.grid.inner_dims)
+        return [FieldWriter(claim, path, name, axes) for name in self.task.fields] if claim and path else []
+
+    def _families(self) -> list[list[int]]:
+        """The places of the cases that share a preparation. They keep the block's order, which follows the chunks."""
+        if not self.task.shared:
+            return [[i] for i in range(len(self.cases))]
+        grid = self.job.grid
+        return sorted(family.tolist() for family in groups_of(grid.keys(self.cases, grid.family_dims)))
 
 
 def _joined(results: Any, more: dict[str, Any]) -> Any:
     return results._replace(results=results.results | more) if type(results) is Remarked else results | more
-
-
-def _field_writers(job: Job, task: Task, group: int) -> list[FieldWriter]:
-    path = job.field_paths.get(group)
-    return [FieldWriter(job.claim, path, name, len(job.grid.inner_dims)) for name in task.fields] if path else []
-
-
-def _families(grid: Grid, task: Task, cases: Indices) -> list[list[int]]:
-    """The places in `cases` of those that share a preparation."""
-    if not task.shared:
-        return [[i] for i in range(len(cases))]
-    return [family.tolist() for family in groups_of(grid.keys(cases, grid.family_dims))]

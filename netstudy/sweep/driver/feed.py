@@ -1,0 +1,178 @@
+"""One study on its way through a cluster: its blocks become Dask tasks, and their outcomes go to its recorder."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from distributed import Client, Future, KilledWorker
+
+from netstudy.base.progress import Progress
+from netstudy.base.signals import uninterrupted
+from netstudy.errors import ClusterError
+from netstudy.store.location import without_secrets
+from netstudy.sweep.driver.blocks import Block, Family, new_number
+from netstudy.sweep.driver.graph import Graph, Key
+from netstudy.sweep.driver.queue import BlockQueue
+from netstudy.sweep.driver.recorder import Recorder
+from netstudy.sweep.worker.block import Outcome, Prepared
+from netstudy.sweep.worker.entry import job_key
+
+# A larger job is left with the scheduler, where each worker asks for it once.
+SMALL_JOB = 2**16
+FEW_BLOCKS = 8
+# Of the results that may pile up if the workers outrun the store.
+MOST_BYTES_IN_FLIGHT = 2**28
+KILLED = "the {} killed its worker: it crashed, or ran out of memory"
+
+Result = Outcome | Prepared | KilledWorker | str
+
+
+class Feed:
+    def __init__(
+        self, client: Client, graph: Graph, blocks: BlockQueue, recorder: Recorder, progress: Progress
+    ) -> None:
+        self.client, self.graph, self.blocks, self.recorder, self.progress = client, graph, blocks, recorder, progress
+        # Each block that is out, by the key that ends it.
+        self.flying: dict[Key, Block] = {}
+        self._held: dict[Key | str, Future[Any]] = {}
+        self._last_size = 0
+
+    def work_left(self) -> int:
+        """How many workers it could keep busy."""
+        references = {block.family.number for block in self.flying.values() if block.family}
+        return len(self.blocks) + len(self.flying) + len(references)
+
+    def is_done(self) -> bool:
+        return not self.flying and not len(self.blocks)
+
+    def is_idle(self) -> bool:
+        return not self.flying and all(future.done() for future in self._held.values())
+
+    def has_room(self, threads: int, taken: int) -> bool:
+        """Whether another block may go out, after `taken` that are about to."""
+        if self.blocks.next_seconds() is None:
+            return False
+        out = len(self.flying) + taken
+        if out < max(FEW_BLOCKS, 3 * threads):
+            return True
+        return not self.blocks.is_learning() and out * self._last_size < MOST_BYTES_IN_FLIGHT
+
+    def submit(self, blocks: Sequence[Block]) -> "list[Future[Any]]":
+        """Returns the futures that end the blocks."""
+        tasks: dict[Key, Any] = {}
+        priorities: dict[Key, int] = defaultdict(int)
+        for block in blocks:
+            tasks |= self.graph.tasks(block)
+            # Measuring is quick, and until it is done a kill loses the case. It keeps the top priority, 0.
+            priorities[self.graph.solve_key(block)] = -2 * (block.rank or 0) - 2
+            if block.family:
+                priorities.setdefault(self.graph.reference_key(block.family), -2 * (block.rank or 0) - 1)
+            self.flying[self.graph.outcome_key(block)] = block
+        self._send(tasks, priorities.__getitem__)
+        return [self._held[self.graph.outcome_key(block)] for block in blocks]
+
+    def try_suspect(self) -> "list[Future[Any]]":
+        """Submit one task that may kill its worker: a suspect's reference if that is not there, or else itself."""
+        block = self.blocks.suspects.popleft()
+        if block.family:
+            reference = self._held.get(self.graph.reference_key(block.family))
+            if reference is None or reference.status != "finished":
+                self._renew(block.family)
+                key = self.graph.reference_key(block.family)
+                self.flying[key] = block
+                self._send({key: self.graph.tasks(block)[key]})
+                return [self._held[key]]
+        return self.submit([block])
+
+    def land(self, key: Key, result: Result) -> None:
+        if isinstance(result, str):
+            raise ClusterError(without_secrets(result))
+        with uninterrupted():
+            block = self.flying.pop(key)
+            if key[0] == self.graph.name("reference"):
+                self._land_trial(block, isinstance(result, KilledWorker))
+                return
+            self._release(key)
+            if isinstance(result, KilledWorker):
+                self._land_death(block, result.task)
+            elif isinstance(result, Outcome):
+                self._land_outcome(block, result)
+
+    def keep_up(self) -> None:
+        if self.recorder.is_due():
+            with uninterrupted():
+                self.recorder.flush()
+        self.progress.update(self.recorder.done, self.recorder.failed)
+
+    def close(self) -> None:
+        self.flying.clear()
+        for key in list(self._held):
+            self._release(key)
+        self.progress.update(self.recorder.done, self.recorder.failed, last=True)
+
+    def _send(self, tasks: dict[Key, Any], priority: Any = 0) -> None:
+        new = {key: task for key, task in tasks.items() if key not in self._held}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            futures = self.client.get(new, list(new), sync=False, priority=priority)
+        self._held.update(zip(new, futures, strict=True))
+
+    def deposit_job(self) -> None:
+        """The scheduler forgets a key's metadata with the key, so even a killed driver leaves nothing there."""
+        if self.graph.job and len(self.graph.job) > SMALL_JOB:
+            key = job_key(self.graph.token)
+            self._held[key] = self.client.submit(int, key=key, priority=1)
+            self.client.set_metadata(key, self.graph.job)
+            self.graph.job = None
+
+    def _land_outcome(self, block: Block, outcome: Outcome) -> None:
+        for field in outcome.unwritten:
+            self.recorder.add_field(field)
+        for batch in outcome.batches:
+            self.recorder.add(batch)
+        self.recorder.fail(outcome.failures)
+        self.blocks.finished(block, outcome.left, outcome.seconds)
+        self._last_size = outcome.size
+        self._settle(block, len(block.sent) - len(outcome.left))
+
+    def _land_death(self, block: Block, blamed: Any) -> None:
+        if block.family and blamed[0] == self.graph.name("reference"):
+            # Each block of the family hears of it. Their own tasks go on, and are not run again.
+            if blamed == self.graph.reference_key(block.family):
+                block.family.deaths += 1
+                self._renew(block.family)
+            self.blocks.wait_for_reference(block)
+        elif self.blocks.lost(block):
+            self._fail(block, "case")
+        else:
+            self._settle(block, 0)
+
+    def _land_trial(self, block: Block, died: bool) -> None:
+        """Of a reference, which ran alone."""
+        if died:
+            for kin in self.blocks.take_family(block):
+                self._fail(kin, "reference of this case")
+        else:
+            self.blocks.suspects.appendleft(block)
+
+    def _fail(self, block: Block, killer: str) -> None:
+        self.recorder.fail(dict.fromkeys(block.cases.tolist(), KILLED.format(killer)))
+        self._settle(block, len(block.cases))
+
+    def _settle(self, block: Block, cases_over: int) -> None:
+        """Let go of the block's task, and of the reference once no case needs it."""
+        self._release(self.graph.solve_key(block))
+        if block.family:
+            block.family.left -= cases_over
+            if not block.family.left:
+                self._release(self.graph.reference_key(block.family))
+
+    def _renew(self, family: Family) -> None:
+        """Give the reference a new key, since Dask remembers the failure of the old one."""
+        self._release(self.graph.reference_key(family))
+        family.number = new_number()
+
+    def _release(self, key: Key | str) -> None:
+        if (future := self._held.pop(key, None)) is not None:
+            future.release()

@@ -1,0 +1,101 @@
+"""How a Dask task comes into netstudy on a worker: the version is checked, and the job loaded once."""
+
+import asyncio
+import pickle
+import socket
+import threading
+import uuid
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from netstudy.errors import ClusterError
+from netstudy.store.lock import Claim
+from netstudy.sweep.definition.task import Task
+from netstudy.sweep.worker.block import Job, Steps, describe
+
+MOST_JOBS = 16
+
+_jobs: dict[str, tuple[Job, Task]] = {}
+_loading = threading.Lock()
+
+
+def entry_point(version: str) -> Callable[..., object]:
+    """The function that Dask runs. Being nested, it travels by value, and so can report a missing netstudy.
+
+    What keeps a worker from its work, as opposed to a case that fails, is returned as text.
+    """
+
+    def step(name: str, token: str, job: bytes | None, cases: bytes, *inputs: object) -> object:
+        import importlib
+        import socket
+
+        import distributed
+
+        for given in inputs:
+            if isinstance(given, str):
+                return given
+        try:
+            worker = f"the worker {distributed.get_worker().address} on {socket.gethostname()}"
+        except ValueError:  # one of Dask's local schedulers
+            worker = socket.gethostname()
+        try:
+            found = importlib.import_module("netstudy.version").__version__
+        except ImportError:
+            found = "not installed"
+        if found != version:
+            return f"{worker} has netstudy {found}, but this is {version}; install the same version there"
+        try:
+            return importlib.import_module("netstudy.sweep.worker.entry").take_step(name, token, job, cases, *inputs)
+        except Exception as error:
+            return f"{worker}: {error}"
+
+    return step
+
+
+def take_step(name: str, token: str, packed: bytes | None, cases: bytes, *inputs: object) -> object:
+    """`name` is a method of `Steps`. A job that is not `packed` lies with the scheduler, under its token."""
+    with _loading:
+        loaded = _jobs.pop(token, None) or _load(packed or _from_scheduler(token))
+        _jobs[token] = loaded
+        while len(_jobs) > MOST_JOBS:
+            del _jobs[next(iter(_jobs))]
+    return getattr(Steps(*loaded, np.frombuffer(cases, dtype=np.intp)), name)(*inputs)
+
+
+def job_key(token: str) -> str:
+    return f"job-{token}"
+
+
+def _from_scheduler(token: str) -> bytes:
+    """By the worker's own connection: `get_client` would give the user's code another default scheduler."""
+    from distributed import get_worker
+
+    worker: Any = get_worker()
+
+    async def ask() -> bytes:
+        return bytes(await worker.scheduler.get_metadata(keys=[job_key(token)]))
+
+    return asyncio.run_coroutine_threadsafe(ask(), worker.loop.asyncio_loop).result()
+
+
+def _load(packed: bytes) -> tuple[Job, Task]:
+    job: Job = pickle.loads(packed)
+    if job.claim:
+        _check_store(job.claim)
+    try:
+        return job, pickle.loads(job.task)
+    except Exception as error:
+        raise ClusterError(f"it cannot load the task ({describe(error)}); install the same packages there") from None
+
+
+def _check_store(claim: Claim) -> None:
+    store = claim.store
+    # Finding this run's own lock proves that the path leads to the driver's storage, not to a private disk.
+    if not claim.is_current():
+        raise ClusterError(f"it cannot see the store {store}; put the store on storage that all workers share")
+    with store.reporting("write the store"):
+        probe = f"status/{uuid.uuid4().hex}.partial"
+        store.write(probe, socket.gethostname().encode())
+        store.delete(probe)
