@@ -137,6 +137,17 @@ class Study:
             run_plan(plan, chosen, progress)
         return open_study(store)
 
+    def lazy(self) -> "xarray.Dataset":
+        """The results as `run` would return them, but backed by Dask tasks and with no store.
+
+        Nothing runs until it is computed, and a selection computes only its own blocks. The exception is one case of a
+        function, which runs here and now to show the names and shapes of the results.
+        """
+        from netstudy.lazy import lazy_dataset
+
+        with _mistakes_in(self._file):
+            return lazy_dataset(self._task, self._axes, self._notes)
+
 
 def choose_cluster(
     *, client: Any = None, workers: int | None = None, scheduler: str | None = None, profile: PathLike | None = None

@@ -14,7 +14,7 @@ from netstudy.store.reader import StoreReader
 
 # The name of its coordinate, which no parameter can have.
 ORDER_DX = "order-dx"
-LARGEST, NOMINAL = "largest Δx", "nominal Δx"
+LARGEST, NOMINAL, ON_LONGEST = "largest Δx", "nominal Δx", "Δx on the longest edge"
 
 
 class CellSize(NamedTuple):
@@ -64,7 +64,7 @@ def _of_a_problem(store: StoreReader) -> CellSize:
         nominal = base_dx * 2.0**-level
         if _give_the_stored_mesh(lengths, nominal, cells):
             longest = lengths.max(axis=-1)
-            return sizes(longest / _steps(longest, nominal), "Δx on the longest edge")
+            return sizes(longest / _steps(longest, nominal), ON_LONGEST)
         nominal = np.nan_to_num(base_dx, nan=1) * 2.0 ** -np.nan_to_num(level)
     # Where all cells are equally wide, the largest width times the steps is the whole length, on every level.
     refining = tuple(dim for dim, size in enumerate(nominal.shape) if size > 1)

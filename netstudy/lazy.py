@@ -1,0 +1,60 @@
+"""A study as a dataset that is yet to be computed, laid out as `open_study` gives a store."""
+
+import json
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+import netstudy.analysis.accessor  # noqa: F401
+from netstudy.analysis.datasets.cell_size import LARGEST, ON_LONGEST, ORDER_DX
+from netstudy.base.progress import say
+from netstudy.solving.foreseen import cell_sizes, result_form
+from netstudy.solving.problem_task import SolverTask
+from netstudy.store.labels import Axis, is_text
+from netstudy.sweep.definition.grid import Grid
+from netstudy.sweep.definition.packing import pack
+from netstudy.sweep.definition.task import Task
+from netstudy.sweep.driver.arrays import form_by_trial, lazy_variables
+from netstudy.sweep.driver.workload import Workload, estimated
+from netstudy.sweep.worker.block import Job
+
+
+def lazy_dataset(task: Task, axes: Sequence[Axis], notes: Sequence[str]) -> xr.Dataset:
+    attributes = {"title": task.title, "definition": json.dumps(task.definition(), ensure_ascii=False)}
+    # In the order of analysis from the start, since sorting afterwards would tie chunks together.
+    axes = [Axis(axis.name, {name: column[axis.order()] for name, column in axis.columns.items()}) for axis in axes]
+    grid = Grid(axes, (), task.split_axes(axes), task.shared)
+    cases = np.arange(grid.size)
+    for note in [*notes, *task.warnings(), *task.check(grid.spread(cases, 1000))]:
+        say(note)
+    work, job = estimated(task, grid, cases), Job(pack(task), grid)
+    form = result_form(task) if isinstance(task, SolverTask) else form_by_trial(task, work, job)
+
+    variables = {name: tuple(variable) for name, variable in lazy_variables(task, work, job, form).items()}
+    dataset = xr.Dataset(variables, {name: tuple(labels) for name, labels in form.coordinates.items()}, attributes)
+    for axis in axes:
+        for name, labels in axis.coordinates().items():
+            dataset.coords[name] = axis.name, labels.astype(str) if is_text(labels) else labels
+    if isinstance(task, SolverTask):
+        names = {dim: tuple(labels) for dim, labels in task.constants().items() if dim in dataset.dims}
+        return dataset.drop_vars("dx").assign_coords(names | _cell_sizes(task, work))
+    if "dx" in dataset and "level" in dataset.dims and dataset["dx"].ndim == len(axes):
+        dataset.coords[ORDER_DX] = dataset["dx"].dims, dataset["dx"].data, {"long_name": "Δx"}
+    return dataset
+
+
+def _cell_sizes(task: SolverTask, work: Workload) -> dict[str, xr.Variable]:
+    """Along the axes that change the mesh, and NaN where no case is valid."""
+    axes = [work.grid.axes[dim] for dim in work.grid.split_dims]
+    dims, shape = [axis.name for axis in axes], [len(axis) for axis in axes]
+    sizes = np.full((2, math.prod(shape)), np.nan)
+    for part in work.parts:
+        if part.sample is not None:
+            sizes[:, part.key] = cell_sizes(task, part.sample)
+    largest, on_longest = sizes.reshape(2, *shape)
+    return {
+        "dx": xr.Variable(dims, largest, {"long_name": LARGEST}),
+        ORDER_DX: xr.Variable(dims, on_longest, {"long_name": ON_LONGEST}),
+    }

@@ -1,0 +1,34 @@
+"""What can be told of a case's results without solving it, for a dataset that is yet to be computed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netstudy.solver.mesh import steps_per_edge
+from netstudy.solving.problem_task import RESULTS, SolverTask
+from netstudy.store.schema import Arrays, Variable
+from netstudy.sweep.definition.task import Parameters
+
+
+class CellSizes(NamedTuple):
+    largest: float
+    on_longest_edge: float
+
+
+def result_form(task: SolverTask) -> Arrays:
+    """The results as variables of no cases. The labels of edges and vertices are among the task's constants."""
+    constants, kind = task.constants(), task.reference.kind if task.reference else None
+    is_given = {"l1_error": kind is not None, "reference_error": kind == "front-tracking"}
+    variables = {}
+    for name in RESULTS:
+        if is_given.get(name, True):
+            dims, attributes = task.described[name]
+            variables[name] = Variable(dims, np.empty((0, *(len(constants[dim].values) for dim in dims))), attributes)
+    return Arrays(variables, {})
+
+
+def cell_sizes(task: SolverTask, parameters: Parameters) -> CellSizes:
+    case = task.binding.case(parameters)
+    lengths = np.array([edge.length for edge in case.edges])
+    widths = lengths / steps_per_edge(case)
+    return CellSizes(float(widths.max()), float(widths[lengths.argmax()]))

@@ -1,0 +1,133 @@
+"""The graph of a study as Dask arrays, one for each result."""
+
+import itertools
+import operator
+from typing import Any
+
+import dask.array
+import numpy as np
+from dask.task_spec import Task as DaskTask
+from dask.task_spec import TaskRef
+
+from netstudy.errors import ClusterError, NetstudyError
+from netstudy.store.chunks import case_chunks, groups_of
+from netstudy.store.labels import Array, Indices, case_text
+from netstudy.store.schema import BOOKKEEPING, DONE, FAILED, Arrays, Variable
+from netstudy.sweep.definition.task import Task
+from netstudy.sweep.driver.blocks import Block, blocks_of, tile_sides
+from netstudy.sweep.driver.graph import Graph, Key
+from netstudy.sweep.driver.workload import Workload
+from netstudy.sweep.worker.alignment import Mismatch, conformed
+from netstudy.sweep.worker.block import Job, Outcome, Steps
+
+# A function's cost is not known, so each case is a block until there are about this many.
+FUNCTION_BLOCKS = 1024
+MOST_TRIES = 10
+
+_BOOKS = {
+    name: Variable((), np.empty(0, dtype), {"long_name": BOOKKEEPING[name]})
+    for name, dtype in (("wall_time", float), ("status", np.uint8), ("failure", object))
+}
+
+
+def form_by_trial(task: Task, work: Workload, job: Job) -> Arrays:
+    """The results of the first case that succeeds, run in this process, as variables of no cases."""
+    failures: list[str] = []
+    for case in [work.cases[:1], *np.random.default_rng(0).permutation(work.cases[1:])[: MOST_TRIES - 1, None]]:
+        outcome = Steps(job, task, case).whole()
+        for batch in outcome.batches:
+            variables, coordinates = _in_root(batch.arrays, _has_groups(task, work))
+            return Arrays({name: v._replace(values=v.values[:0].copy()) for name, v in variables.items()}, coordinates)
+        failures += outcome.failures.values()
+    first = f"{case_text(work.grid.case(0))}: {failures[0]}".removeprefix(": ")
+    raise NetstudyError(f"the results' names are not known, since all {len(failures)} case(s) tried failed: {first}")
+
+
+def lazy_variables(task: Task, work: Workload, job: Job, form: Arrays) -> dict[str, Variable]:
+    """Each of `form` and the bookkeeping, with the axes in front. A failed case is NaN, so booleans are floats."""
+    grid, graph = work.grid, Graph(task, task.title, job)
+    blocks, sides = _blocks(work)
+    tasks: dict[Key, Any] = {}
+    owners = np.empty(len(work.cases), dtype=np.intp)
+    for number, block in enumerate(blocks):
+        tasks |= graph.tasks(block)
+        owners[block.cases] = number
+
+    name, has_groups = graph.name("results"), _has_groups(task, work)
+    numbers = work.cases.reshape(grid.shape)
+    chunks = dask.array.core.normalize_chunks(sides, grid.shape) if grid.shape else ()
+    places = itertools.product(*(range(len(along)) for along in chunks))
+    for place, region in zip(places, dask.array.core.slices_from_chunks(chunks), strict=True):
+        cases = np.array(numbers[region])
+        inputs = [TaskRef(graph.outcome_key(blocks[number])) for number in np.unique(owners[cases])]
+        tasks[name, *place] = DaskTask((name, *place), _Chunk(cases, form, has_groups), *inputs)
+    results = dask.array.Array(tasks, name, chunks, meta=np.empty((0,) * len(chunks), dtype=object))
+
+    axes = tuple(axis.name for axis in grid.axes)
+    variables: dict[str, Variable] = {}
+    for key, (dims, blank, attributes) in (form.variables | _BOOKS).items():
+        values = dask.array.blockwise(
+            *(operator.getitem, (*axes, *dims), results, axes, key, None),
+            new_axes=dict(zip(dims, blank.shape[1:], strict=True)),
+            meta=np.empty((0,) * (len(axes) + len(dims)), _dtype(key, blank)),
+            name=f"{graph.name('pick')}-{len(variables)}",
+        )
+        variables[key] = Variable((*axes, *dims), values, attributes)
+    return variables
+
+
+def _blocks(work: Workload) -> tuple[list[Block], list[int]]:
+    """And the sides of the arrays' chunks. Tiles nest, so a chunk as small as the smallest lies in one block."""
+    grid = work.grid
+    if tiles := tile_sides(work):
+        blocks = blocks_of(work, tiles, join_tiles=False)
+        smallest = dict(zip(grid.inner_dims, np.min(list(tiles.values()), axis=0).tolist(), strict=True))
+        return blocks, [smallest.get(dim, 1) for dim in range(len(grid.shape))]
+    sides = list(case_chunks(grid.axes, len(work.cases) / FUNCTION_BLOCKS))
+    keys = grid.keys(work.cases, range(len(sides)), sides)
+    return [Block(work.cases[members]) for members in groups_of(keys)], sides
+
+
+class _Chunk:
+    """Turns the outcomes of blocks into the arrays of `cases`, which rise and have the chunk's shape."""
+
+    def __init__(self, cases: Indices, form: Arrays, has_groups: bool) -> None:
+        self.cases, self.form, self.has_groups = cases, form, has_groups
+
+    def __call__(self, *outcomes: Outcome | str) -> dict[str, Array]:
+        cases = self.cases.ravel()
+        failures: dict[int, str] = {}
+        arrays = {
+            name: np.full((len(cases), *blank.shape[1:]), np.nan, _dtype(name, blank))
+            for name, (_, blank, _) in (self.form.variables | {"wall_time": _BOOKS["wall_time"]}).items()
+        }
+        for outcome in outcomes:
+            if isinstance(outcome, str):
+                raise ClusterError(outcome)
+            failures |= outcome.failures
+            for batch in outcome.batches:
+                try:
+                    found = conformed(_in_root(batch.arrays, self.has_groups), self.form).variables
+                except Mismatch as error:
+                    failures |= dict.fromkeys(batch.cases.tolist(), str(error))
+                    continue
+                _, here, there = np.intersect1d(cases, batch.cases, assume_unique=True, return_indices=True)
+                arrays["wall_time"][here] = batch.seconds[there]
+                for name, variable in found.items():
+                    arrays[name][here] = variable.values[there]
+        arrays["status"] = np.where(np.isin(cases, list(failures)), FAILED, DONE).astype(np.uint8)
+        arrays["failure"] = np.array([failures.get(case, "") for case in cases.tolist()], dtype=object)
+        return {name: values.reshape(self.cases.shape + values.shape[1:]) for name, values in arrays.items()}
+
+
+def _dtype(name: str, blank: Array) -> np.dtype[Any]:
+    return blank.dtype if name in _BOOKS else np.result_type(blank.dtype, float)
+
+
+def _has_groups(task: Task, work: Workload) -> bool:
+    return task.arrays_in_groups and bool(work.grid.split_dims)
+
+
+def _in_root(arrays: Arrays, has_groups: bool) -> Arrays:
+    """Arrays that change their shape along an axis are no part of the dataset, as in a store."""
+    return Arrays({name: v for name, v in arrays.variables.items() if not v.dims}, {}) if has_groups else arrays
