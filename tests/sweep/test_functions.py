@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 
+import dask
 import numpy as np
 import pytest
 import xarray as xr
@@ -100,7 +101,9 @@ def test_a_case_that_kills_its_worker_is_singled_out(tmp_path):
             os._exit(1)
         return {"y": a}
 
-    dataset = ns.Study(crash, {"a": range(40)}).run(tmp_path / "s.zarr", workers=2, progress=False)
+    # As on a crowded machine, a worker takes longer to restart than Dask would wait for it.
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "10ms"}):
+        dataset = ns.Study(crash, {"a": range(40)}).run(tmp_path / "s.zarr", workers=2, progress=False)
     assert dataset.a[dataset.status != 1].values.tolist() == [17]
     assert "killed its worker" in dataset.failure.sel(a=17).item()
 

@@ -21,6 +21,8 @@ _SETTINGS = {
     "distributed.scheduler.allowed-failures": 0,
     # A case that holds the GIL sends no heartbeats, and a dead process is noticed without them.
     "distributed.scheduler.worker-ttl": None,
+    # Dask would close, for good, a worker that is away 15 s after a crash, and its next case would get the blame.
+    "distributed.deploy.lost-worker-timeout": "52w",
     # Every core runs a worker, so whatever Dask spends on watching itself is taken from the cases.
     "distributed.scheduler.work-stealing-interval": "250ms",
     "distributed.admin.tick.interval": "1s",
