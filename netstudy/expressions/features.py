@@ -1,0 +1,147 @@
+"""An expression cut at its jumps and kinks, and so finely at its peaks that a few samples of each piece show all."""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netstudy.errors import LimitError
+from netstudy.expressions.scanning import (
+    BLURRED,
+    BLURRED_JUMP,
+    ROUNDING,
+    SWITCHES,
+    WILD,
+    Scanner,
+    is_plain,
+    straight_switches,
+)
+from netstudy.expressions.trees import Floats, Tree, names_in
+
+MOST_PIECES = 1_000_000
+# As shares of the whole interval: how closely 0 is approached, and the widest stretch that rounding makes of a point.
+_FINEST, _WIDEST_POINT = 2.0**-100, 2.0**-40
+_BATCH = 2**13
+
+
+class Pieces(NamedTuple):
+    """Piece i reaches from `bounds[i]` to `bounds[i + 1]`, and is to be evaluated from `firsts[i]` to `lasts[i]`.
+
+    Those lie a few roundings inside any switch, so that the value at a single point counts for nothing.
+    """
+
+    bounds: Floats
+    firsts: Floats
+    lasts: Floats
+
+
+def rounding_inside(bounds: Floats) -> Pieces:
+    """Pieces that may switch at these bounds."""
+    insets = np.maximum(2 * np.spacing(np.abs(bounds)), _FINEST * (bounds[-1] - bounds[0]))
+    middles = (bounds[:-1] + bounds[1:]) / 2
+    return Pieces(bounds, np.minimum((bounds + insets)[:-1], middles), np.maximum((bounds - insets)[1:], middles))
+
+
+@functools.lru_cache(maxsize=256)
+def pieces_of(tree: Tree, start: float, stop: float, most: int = MOST_PIECES) -> Pieces:
+    """For a tree in one name. Raises a `LimitError` if it takes more than `most` pieces."""
+    # The many edges of a network share one look at a round length.
+    if is_plain(tree) or (start >= 0 and _is_featureless(tree, 2.0 ** math.ceil(math.log2(stop)))):
+        ends = np.array([start, stop])
+        return Pieces(ends, ends[:1], ends[1:])
+    search = _Search(tree, start, stop, most)
+    pieces = search.between(*search.switches())
+    return search.tamed(pieces) if search.may_be_wild else pieces
+
+
+@functools.lru_cache(maxsize=256)
+def _is_featureless(tree: Tree, length: float) -> bool:
+    return not Scanner(tree).findings(np.zeros(1), np.array([length])).any()
+
+
+class _Search:
+    def __init__(self, tree: Tree, start: float, stop: float, most: int) -> None:
+        self.scanner, self.start, self.stop, self.most = Scanner(tree), start, stop, most
+        self.finest, self.may_be_wild = _FINEST * (stop - start), False
+
+    def switches(self) -> tuple[Floats, Floats]:
+        """The starts and stops of the stretches, each as narrow as rounding allows, in which it may switch."""
+        known = np.array(straight_switches(self.scanner.tree))[:, None]
+        around = known + np.maximum(ROUNDING * np.abs(known), self.finest) * np.arange(-3, 4)
+        points = np.unique(np.clip(np.append(around, [self.start, self.stop]), self.start, self.stop))
+        starts, stops, found = points[:-1], points[1:], []
+        while len(starts):
+            findings = self._findings(starts, stops)
+            self.may_be_wild |= bool((findings & WILD).any())
+            divided = (findings & SWITCHES != 0) & self._is_divisible(starts, stops)
+            kept = (findings & (SWITCHES | BLURRED | BLURRED_JUMP) != 0) & ~divided
+            found.append([starts[kept], stops[kept]])
+            # A switch on a bound shows in the intervals on both sides.
+            self._check(np.count_nonzero(divided) // 2, starts[divided])
+            starts, stops = _divided(starts[divided], stops[divided], min(max(2048 // max(divided.sum(), 1), 4), 256))
+        starts, stops = np.sort(np.hstack(found))
+        apart = starts[1:] - stops[:-1] > 8 * np.spacing(np.abs(stops[:-1]))
+        return starts[np.append(True, apart)[: len(starts)]], stops[np.append(apart, True)[: len(stops)]]
+
+    def between(self, starts: Floats, stops: Floats) -> Pieces:
+        """The pieces that these stretches leave. One that is too wide for a point is a piece itself."""
+        wide = stops - starts > np.maximum(_WIDEST_POINT * (self.stop - self.start), 64 * np.spacing(np.abs(stops)))
+        own_bounds = np.concatenate([starts[wide], stops[wide]])
+        starts, stops = (np.sort(np.concatenate([ends[~wide], own_bounds])) for ends in (starts, stops))
+        cuts = np.where(starts == self.start, starts, np.where(stops == self.stop, stops, _roundest(starts, stops)))
+        bounds = np.concatenate([[self.start], cuts, [self.stop]])
+        firsts, lasts = np.append(self.start, stops), np.append(starts, self.stop)
+        kept = bounds[:-1] < bounds[1:]
+        return Pieces(np.append(bounds[:-1][kept], self.stop), firsts[kept], lasts[kept])
+
+    def tamed(self, pieces: Pieces) -> Pieces:
+        starts, stops, cuts = pieces.firsts, pieces.lasts, [np.empty(0)]
+        while len(starts):
+            wild = (self._findings(starts, stops) & WILD != 0) & self._is_divisible(starts, stops)
+            self._check(len(pieces.firsts) + sum(map(len, cuts)) + 3 * np.count_nonzero(wild), starts[wild])
+            starts, stops = _divided(starts[wild], stops[wild], 4)
+            cuts.append(starts.reshape(-1, 4)[:, 1:].ravel())
+        return Pieces(*(np.sort(np.concatenate([ends, *cuts])) for ends in pieces))
+
+    def _findings(self, starts: Floats, stops: Floats) -> Any:
+        return np.concatenate([self.scanner.findings(starts[i], stops[i]) for i in _batches(len(starts))])
+
+    def _is_divisible(self, starts: Floats, stops: Floats) -> Any:
+        rounding = 4 * np.spacing(np.maximum(-starts, stops))
+        return stops - starts > np.maximum(rounding, 2 * self.finest)
+
+    def _check(self, count: Any, places: Floats) -> None:
+        if count > self.most:
+            (name,) = names_in(self.scanner.tree)
+            where = f", most of them near {name} = {np.median(places):.3g}" if _are_close(places, self) else ""
+            raise LimitError(
+                "",
+                f"it has over {self.most:,} jumps, kinks or swings for {name} from {self.start:g} to {self.stop:g}"
+                f"{where}; check its numbers, or use its mean value where it changes that fast",
+            )
+
+
+def _are_close(places: Floats, search: _Search) -> bool:
+    return bool(len(places) and np.ptp(np.quantile(places, [0.2, 0.8])) < 0.01 * (search.stop - search.start))
+
+
+def _batches(count: int) -> Iterator[slice]:
+    return (slice(first, first + _BATCH) for first in range(0, count, _BATCH))
+
+
+def _divided(starts: Floats, stops: Floats, parts: int) -> tuple[Floats, Floats]:
+    points = starts[:, None] + (stops - starts)[:, None] * (np.arange(parts + 1) / parts)
+    points[:, -1] = stops
+    lefts, rights = points[:, :-1].ravel(), points[:, 1:].ravel()
+    return (lefts, rights) if parts == 4 else (lefts[lefts < rights], rights[lefts < rights])
+
+
+def _roundest(starts: Floats, stops: Floats) -> Floats:
+    """A point in each stretch: 0.41, if that is in it, and not a neighbour in the last digit."""
+    middles = (starts + stops) / 2
+    with np.errstate(all="ignore"):
+        scale = 10.0 ** (12 - np.floor(np.log10(np.abs(middles))))
+        rounded = np.where((starts <= 0) & (stops >= 0), 0.0, np.rint(middles * scale) / scale)
+    return np.where((starts <= rounded) & (rounded <= stops), rounded, middles)

@@ -1,0 +1,157 @@
+"""Interval arithmetic: from bounds on the operands of an operation to bounds on its result, for many at once.
+
+Nothing is rounded outwards. Rounding is monotone, so the bounds hold for the values that NumPy computes.
+Where an operation is defined on part of an interval the bounds are for that part, and where on none they are NaN.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netstudy.expressions.trees import OPERATIONS
+
+
+class Range(NamedTuple):
+    """Each bound is a number or an array."""
+
+    lo: Any
+    hi: Any
+
+    @property
+    def is_number(self) -> bool:
+        return self.lo is self.hi
+
+    def holds(self, value: Any) -> Any:
+        return (self.lo <= value) & (value <= self.hi)
+
+    def is_zero(self) -> Any:
+        return (self.lo == 0) & (self.hi == 0)
+
+
+EVERYTHING = Range(-math.inf, math.inf)
+
+
+def exactly(number: float) -> Range:
+    return Range(number, number)
+
+
+def chosen(condition: Any, one: Range, other: Range) -> Range:
+    return Range(np.where(condition, one.lo, other.lo), np.where(condition, one.hi, other.hi))
+
+
+def _between(one: Any, other: Any) -> Range:
+    """0 · ∞ is NaN, and is passed over."""
+    return Range(np.fmin(one, other), np.fmax(one, other))
+
+
+def hull(one: Range, other: Range) -> Range:
+    return Range(np.fmin(one.lo, other.lo), np.fmax(one.hi, other.hi))
+
+
+def _product(a: Range, b: Range) -> Range:
+    if a.is_number or b.is_number:
+        return _between(a.lo * b.lo, a.hi * b.hi)
+    return hull(_between(a.lo * b.lo, a.lo * b.hi), _between(a.hi * b.lo, a.hi * b.hi))
+
+
+def _quotient(a: Range, b: Range) -> Range:
+    by_lo = _between(np.divide(a.lo, b.lo), np.divide(a.hi, b.lo))
+    if b.is_number:
+        return by_lo
+    by_hi = _between(np.divide(a.lo, b.hi), np.divide(a.hi, b.hi))
+    return chosen(_passes_zero(b), EVERYTHING, hull(by_lo, by_hi))
+
+
+def _passes_zero(a: Range) -> Any:
+    return a.holds(0) & (a.lo < a.hi)
+
+
+def magnitude(a: Range) -> Range:
+    return Range(np.maximum(np.maximum(a.lo, -a.hi), 0.0), np.maximum(-a.lo, a.hi))
+
+
+def _not_negative(a: Range) -> Range:
+    return Range(np.where(a.hi < 0, a.lo, np.maximum(a.lo, 0.0)), a.hi)
+
+
+def _power(a: Range, b: Range) -> Range:
+    if not b.is_number:
+        base = magnitude(a)
+        corners = hull(*(_between(np.power(end, b.lo), np.power(end, b.hi)) for end in base))
+        # Only a whole exponent, such as floor(x), goes with a negative base.
+        signed = Range(-corners.hi, corners.hi)
+        return chosen(a.lo >= 0, corners, chosen(b.lo == b.hi, _signed_by(a, b.lo, corners), signed))
+    base = magnitude(a) if b.lo % 2 == 0 else a if b.lo % 1 == 0 else _not_negative(a)
+    ends = _between(np.power(base.lo, b.lo), np.power(base.hi, b.lo))
+    return chosen(_passes_zero(a), EVERYTHING, ends) if b.lo < 0 else ends
+
+
+def _signed_by(base: Range, exponent: Any, size: Range) -> Range:
+    odd = Range(-size.hi, np.where(base.hi < 0, -size.lo, size.hi))
+    return chosen(exponent % 2 == 0, size, odd)
+
+
+def _remainder(a: Range, b: Range) -> Range:
+    first, last = (np.floor(end) for end in _quotient(a, b))
+    one, other = np.mod(a.lo, b.lo), np.mod(a.hi, b.lo)
+    within = Range(one, other) if b.is_number else bounds_of("-", a, _product(b, Range(first, last)))
+    return chosen((first == last) & (within.lo <= within.hi), within, hull(b, exactly(0.0)))
+
+
+def _wave(function: Callable[[Any], Any], crest: float) -> Callable[[Range], Range]:
+    def bounds(a: Range) -> Range:
+        first, last = (a.lo - crest) / math.tau, (a.hi - crest) / math.tau
+        ends = _between(function(a.lo), function(a.hi))
+        has_crest, has_trough = np.ceil(first) <= last, np.ceil(first - 0.5) <= last - 0.5
+        return Range(np.where(has_trough, -1.0, ends.lo), np.where(has_crest, 1.0, ends.hi))
+
+    return bounds
+
+
+def _tangent(a: Range) -> Range:
+    ends = Range(np.tan(a.lo), np.tan(a.hi))
+    return chosen((a.hi - a.lo >= math.pi) | (ends.lo > ends.hi), EVERYTHING, ends)
+
+
+def _truth(surely: Any, maybe: Any) -> Range:
+    return Range(surely * 1.0, maybe * 1.0)
+
+
+def _equality(a: Range, b: Range) -> Range:
+    return _truth((a.lo == b.hi) & (a.hi == b.lo), (a.lo <= b.hi) & (b.lo <= a.hi))
+
+
+def _selection(test: Range, a: Range, b: Range) -> Range:
+    return chosen(test.is_zero(), b, chosen(test.holds(0), hull(a, b), a))
+
+
+_RULES: dict[str, Callable[..., Range]] = {
+    "-": lambda a, b: Range(a.lo - b.hi, a.hi - b.lo),
+    "*": _product,
+    "/": _quotient,
+    "^": _power,
+    "<": lambda a, b: _truth(a.hi < b.lo, a.lo < b.hi),
+    "<=": lambda a, b: _truth(a.hi <= b.lo, a.lo <= b.hi),
+    "==": _equality,
+    "!=": lambda a, b: bounds_of("-", exactly(1.0), _equality(a, b)),
+    "and": lambda a, b: _truth(np.logical_not(a.holds(0) | b.holds(0)), np.logical_not(a.is_zero() | b.is_zero())),
+    "or": lambda a, b: _truth(np.logical_not(a.holds(0) & b.holds(0)), np.logical_not(a.is_zero() & b.is_zero())),
+    "where": _selection,
+    "mod": _remainder,
+    "abs": magnitude,
+    "sqrt": lambda a: Range(*map(np.sqrt, _not_negative(a))),
+    "log": lambda a: Range(*map(np.log, _not_negative(a))),
+    "sin": _wave(np.sin, math.pi / 2),
+    "cos": _wave(np.cos, 0.0),
+    "tan": _tangent,
+}
+
+
+def bounds_of(operation: str, *operands: Range) -> Range:
+    """An operation without a rule of its own rises with each operand."""
+    if rule := _RULES.get(operation):
+        return rule(*operands)
+    function = OPERATIONS[operation]
+    return Range(function(*[a.lo for a in operands]), function(*[a.hi for a in operands]))
