@@ -1,14 +1,18 @@
 import contextlib
+import io
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
+import tarfile
 import time
 from pathlib import Path
 
 import numpy as np
 import psutil
+import pytest
 import xarray as xr
 
 import netstudy as ns
@@ -147,6 +151,19 @@ def assert_same_numbers(store, other):
     xr.testing.assert_equal(comparable(one), comparable(ns.open_study(other)))
     for level in one.level.values if StoreReader.open(Location(other)).groups() else ():
         xr.testing.assert_equal(*(comparable(ns.open_fields(path, level=level)) for path in (store, other)))
+
+
+def run_released(script, folder):
+    """Run a script in `folder` with version 0.1.0, and return what it prints."""
+    command = ["git", "archive", "5b42103", "netstudy"]
+    archive = shutil.which("git") and subprocess.run(command, cwd=ROOT, capture_output=True)
+    if not archive or archive.returncode:
+        pytest.skip("the release is not in this checkout's history")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+    (folder / "writer.py").write_text(script)
+    environment = os.environ | {"PYTHONPATH": str(folder)}
+    return subprocess.check_output([sys.executable, "writer.py"], cwd=folder, env=environment)
 
 
 def count_done(store):

@@ -12,6 +12,10 @@ from netstudy.expressions.trees import FUNCTIONS, Tree, paired
 MAX_LENGTH = 2000
 MAX_DEPTH = 100
 
+_SHORTEN = (
+    "name its constant parts as parameters, or give data in x or t as { breaks = [...], values = [...] } "
+    'or as { csv = "data.csv", at = "a column", value = "another" }'
+)
 _PASTED = {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/", "^": "**"}
 _SYMBOLS = str.maketrans(_PASTED | {"≤": "<=", "≥": ">=", "≠": "!="})
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
@@ -31,7 +35,7 @@ def canonical_name(name: str) -> str:
 
 def parse(text: str, key: str) -> Tree:
     if len(text) > MAX_LENGTH:
-        raise LimitError(key, f"the expression is over {MAX_LENGTH} characters; name parts of it as parameters")
+        raise LimitError(key, f"the expression is over {MAX_LENGTH} characters; {_SHORTEN}")
     try:
         return _parse(text)
     except InputError as error:
@@ -61,7 +65,7 @@ def _parse(text: str) -> Tree:
 
 
 def _too_deep() -> LimitError:
-    return LimitError("", f"the expression is nested more than {MAX_DEPTH} deep; simplify it")
+    return LimitError("", f"the expression is nested more than {MAX_DEPTH} deep; {_SHORTEN}")
 
 
 def _convert(node: ast.expr, depth: int) -> Tree:

@@ -18,6 +18,12 @@ _MARKS = {
 }
 
 
+class TextOfFile(str):
+    """Text from a file in `folder`. If it turns out to be a path, it starts there."""
+
+    folder: Path
+
+
 def read_text(path: Path, notes: list[str], most_bytes: int = MAX_BYTES) -> str:
     """The file in Unicode's composed form, with \\n for every line end. A guess goes into `notes`."""
     try:

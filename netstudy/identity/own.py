@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 # These change no number, and a later version may word them differently.
-_REMARKS = {"Network": ("notes", "corrections")}
+_REMARKS = {"Network": ("notes", "corrections"), "Problem": ("notes",), "Series": ("file", "notes")}
 
 
 def is_ours(kind: type) -> bool:
@@ -26,6 +26,8 @@ def fields_of(value: Any) -> dict[str, object] | None:
 
 def is_unset(value: Any, name: str, member: object) -> bool:
     """Whether a field says nothing, as one that a later version adds does for an older program."""
+    if name in _REMARKS.get(type(value).__name__, ()):
+        return True
     if member is None or (isinstance(member, tuple | list | dict | frozenset | str) and not member):
         return True
     record = getattr(value, "_statement", value)
@@ -43,5 +45,4 @@ def statement_of(value: Any) -> list[object] | None:
     fields = fields_of(value)
     if fields is None:
         return None
-    stated = (name for name in sorted(fields) if name not in _REMARKS.get(kind, ()))
-    return [part for name in stated if not is_unset(value, name, fields[name]) for part in (name, fields[name])]
+    return [part for name in sorted(fields) if not is_unset(value, name, fields[name]) for part in (name, fields[name])]

@@ -7,10 +7,10 @@ from netstudy.base import keys
 from netstudy.errors import InputError, join_quoted, quoted, unknown
 from netstudy.expressions.parser import canonical_name
 from netstudy.model import settings
+from netstudy.model.advice import unknown_name
 from netstudy.model.case import Case, Edge
 from netstudy.model.data import UNNAMED, DataSpec
 from netstudy.model.edge_maker import EdgeMaker
-from netstudy.model.edges import INITIAL, NEUMANN
 from netstudy.model.formula import Formula, finite, number, positive
 from netstudy.model.problem import Problem, statement_of
 
@@ -88,10 +88,7 @@ class Binding:
             if ".vertices." in formula.key:
                 local = local - {"alpha"}
             for name in sorted(formula.names - known - local):
-                words = {NEUMANN, INITIAL} if formula.key.endswith(".boundary") else set()
-                choices = known | local | words | ({formula.variable} if formula.variable else set())
-                hint = "" if key else f" (or give it a value, as in {name}=1)"
-                raise InputError(formula.key, unknown("name", name, choices) + hint)
+                raise unknown_name(formula, name, known | local, can_be_given=not key)
         used = self.problem.parameters.reached(common + [formula for formula, _ in data], self.swept)
         for name, canonical in self.canonical.items():
             if canonical not in used and name not in settings.SETTINGS:

@@ -7,16 +7,15 @@ import numpy as np
 
 from netstudy.expressions.trees import Floats
 from netstudy.junctions.junction import Junction
-from netstudy.model.data import Profile
 from netstudy.model.flux import Flux
-from netstudy.model.formula import Curve
+from netstudy.model.profile import Profile
 from netstudy.schemes.scheme import Scheme
 
 
 class Edge(NamedTuple):
     """An edge from `tail` to `head`; None there is an open end.
 
-    `left` and `right` are the values beyond the open ends, constant or in t; None means Neumann.
+    `left` and `right` are the values beyond the open ends, in t; None means Neumann.
     """
 
     name: str
@@ -26,8 +25,8 @@ class Edge(NamedTuple):
     alpha: float
     speed: float
     flux: Flux
-    left: float | Curve | None
-    right: float | Curve | None
+    left: Profile | None
+    right: Profile | None
     initial: Profile
 
     def f(self, u: Floats) -> Floats:

@@ -1,43 +1,23 @@
 """Initial data and exact solutions: on each edge, a function of x in pieces."""
 
-import bisect
-import itertools
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from netstudy.base import keys
 from netstudy.errors import InputError, join_quoted, unknown
 from netstudy.model import patterns
-from netstudy.model.formula import Curve, Formula, Value, number, read_value, resolve, show
+from netstudy.model.curves import Series
+from netstudy.model.formula import Formula, Spelling, Value, by_bytecode, number, read_value, resolve, show
+from netstudy.model.profile import Profile
+from netstudy.model.series import SERIES_KEYS, read_series
 
 UNNAMED = ""
-
-
-class Profile(NamedTuple):
-    """`values[i]` holds between `breaks[i - 1]` and `breaks[i]`."""
-
-    breaks: tuple[float, ...]
-    values: tuple[float | Curve, ...]
-
-    def pieces(self, length: float) -> Iterator[tuple[float, float, float | Curve]]:
-        """(start, stop, value) of each piece that reaches into [0, length]."""
-        bounds = [0.0, *(min(max(x, 0.0), length) for x in self.breaks), length]
-        for (start, stop), value in zip(itertools.pairwise(bounds), self.values, strict=True):
-            if start < stop:
-                yield start, stop, value
-
-    def end_value(self, x: float) -> float:
-        """The limit from inside the edge at its end `x`, which is 0 or its length."""
-        find = bisect.bisect_right if x == 0 else bisect.bisect_left
-        value = self.values[find(self.breaks, x)]
-        return float(value(x)) if isinstance(value, Curve) else value
 
 
 @dataclass(frozen=True)
 class ProfileSpec:
     breaks: tuple[Value, ...]
-    values: tuple[Value, ...]
+    values: tuple[Value | Series, ...]
 
     def formulas(self) -> Iterator[Formula]:
         return (value for value in (*self.breaks, *self.values) if isinstance(value, Formula))
@@ -49,9 +29,9 @@ class ProfileSpec:
             raise _out_of_order(key, breaks)
         return Profile(breaks, tuple([resolve(value, values) for value in self.values]))
 
-    def __str__(self) -> str:
-        values = ", ".join(map(show, self.values))
-        return f"[{values}] with breaks [{', '.join(map(show, self.breaks))}]" if self.breaks else values
+    def text(self, spell: Spelling = by_bytecode) -> str:
+        breaks, values = (", ".join([show(value, spell) for value in part]) for part in (self.breaks, self.values))
+        return f"[{values}] with breaks [{breaks}]" if breaks else values
 
 
 @dataclass(frozen=True)
@@ -69,15 +49,15 @@ class DataSpec:
 
 def read_data(table: object, key: str, edges: Collection[str], vertices: Collection[str]) -> dict[str, DataSpec]:
     """The sets of data under `[initial]` or `[exact]` by name; a single plain one is `UNNAMED`."""
-    if not isinstance(table, Mapping) or _is_piecewise(table):
+    if not isinstance(table, Mapping) or _is_profile(table, edges):
         table = {"default": table}
     entries = keys.named(table, key)
-    sets = [name for name, entry in entries.items() if _is_set(name, entry)]
+    sets = [name for name, entry in entries.items() if _is_set(name, entry, edges)]
     if not sets:
         return {UNNAMED: _read_set(entries, key, edges, vertices)}
     for name in sets:
         if name in edges and not any(k in edges or _is_keyword(k) for k in entries[name]):
-            _read_profile(entries[name], f"{key}.{name}")  # a misspelt breaks or values
+            read_profile(entries[name], f"{key}.{name}")  # a misspelt breaks or values
     if len(sets) < len(entries):
         plain = join_quoted(name for name in entries if name not in sets)
         raise InputError(key, f"{plain} cannot stand beside the named set {sets[0]}; move it into a set")
@@ -88,12 +68,16 @@ def _is_keyword(name: object) -> bool:
     return keys.folded(name) in ("default", "vertices") or patterns.is_pattern(str(name))
 
 
-def _is_piecewise(entry: Mapping[object, object]) -> bool:
-    return any(keys.folded(word) in ("breaks", "values") for word in entry)
+def _is_profile(entry: Mapping[object, object], edges: Collection[str]) -> bool:
+    """The keys of a series are not reserved: edges and sets of these names stay what they are."""
+    if any(keys.folded(word) in ("breaks", "values") for word in entry):
+        return True
+    own = [word for word, value in entry.items() if word not in edges and not isinstance(value, Mapping)]
+    return any(keys.folded(word) in SERIES_KEYS for word in own) and "csv" in map(keys.folded, entry)
 
 
-def _is_set(name: str, entry: object) -> bool:
-    return isinstance(entry, Mapping) and not _is_piecewise(entry) and not _is_keyword(name)
+def _is_set(name: str, entry: object, edges: Collection[str]) -> bool:
+    return isinstance(entry, Mapping) and not _is_profile(entry, edges) and not _is_keyword(name)
 
 
 def _read_set(table: object, key: str, edges: Collection[str], vertices: Collection[str]) -> DataSpec:
@@ -103,10 +87,10 @@ def _read_set(table: object, key: str, edges: Collection[str], vertices: Collect
     for name in entries:
         if name not in edges and not patterns.is_pattern(name):
             raise InputError(key, unknown("edge", name, [*edges, "default", "vertices"]))
-    read = {name: _read_profile(entry, f"{key}.{name}") for name, entry in entries.items()}
+    read = {name: read_profile(entry, f"{key}.{name}") for name, entry in entries.items()}
     profiles = patterns.assign(read, edges, key)
     if "default" in special:
-        profiles = dict.fromkeys(edges, _read_profile(special["default"], f"{key}.default")) | profiles
+        profiles = dict.fromkeys(edges, read_profile(special["default"], f"{key}.default")) | profiles
     if missing := [edge for edge in edges if edge not in profiles]:
         raise InputError(key, f"no data for the edge {join_quoted(missing)}; add an entry, or a default")
     stated = {}
@@ -117,16 +101,19 @@ def _read_set(table: object, key: str, edges: Collection[str], vertices: Collect
     return DataSpec(tuple(profiles[edge] for edge in edges), stated)
 
 
-def _read_profile(entry: object, key: str) -> ProfileSpec:
+def read_profile(entry: object, key: str, variable: str = "x") -> ProfileSpec:
     if not isinstance(entry, Mapping):
-        return ProfileSpec((), (read_value(entry, key, "x"),))
+        return ProfileSpec((), (read_value(entry, key, variable),))
+    table = keys.keyed(entry, key, ("breaks", "values", *SERIES_KEYS))
+    if "csv" in table or (table and not table.keys() & {"breaks", "values"} and table.keys() != {"value"}):
+        return ProfileSpec((), (read_series(entry, key),))
     table = keys.keyed(entry, key, ("breaks", "values"))
     breaks, values = (keys.listed(table.get(word, []), f"{key}.{word}") for word in ("breaks", "values"))
     if len(values) != len(breaks) + 1:
         raise InputError(key, f"{len(breaks)} break(s) need {len(breaks) + 1} values, not {len(values)}")
     spec = ProfileSpec(
         tuple(read_value(x, f"{key}.breaks") for x in breaks),
-        tuple(read_value(value, f"{key}.values", "x") for value in values),
+        tuple(read_value(value, f"{key}.values", variable) for value in values),
     )
     fixed = [x for x in spec.breaks if isinstance(x, float)]
     if fixed != sorted(set(fixed)):

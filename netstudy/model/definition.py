@@ -6,22 +6,22 @@ from collections.abc import Iterable
 from netstudy.base.digest import digest
 from netstudy.model.binding import Binding
 from netstudy.model.data import UNNAMED, DataSpec
-from netstudy.model.formula import Formula, show
+from netstudy.model.formula import Formula, Spelling, show
 
 MOST_LISTED_EDGES = 200
 
 
-def common_identity(binding: Binding) -> dict[str, str]:
+def common_identity(binding: Binding, spell: Spelling) -> dict[str, str]:
     """What holds for every set of initial data."""
-    entries = {key: show(value) for key, value in binding.numbers.items()}
+    entries = {key: show(value, spell) for key, value in binding.numbers.items()}
     entries |= {key: word for key, word in binding.words.items() if key not in binding.swept}
     if "t_end" not in binding.swept:
-        entries["t_end"] = show(binding.problem.parameters.definitions["t_end"])
-    times = ", ".join(map(show, binding.problem.times)) or "t_end"
+        entries["t_end"] = show(binding.problem.parameters.definitions["t_end"], spell)
+    times = ", ".join(show(t, spell) for t in binding.problem.times) or "t_end"
     entries["times"] = times if len(times) < 2000 else digest(times)
     entries["reference"] = str(binding.problem.reference or "none")
 
-    described = {edge.name: edge.describe() for edge in binding.problem.edges}
+    described = {edge.name: edge.describe(spell) for edge in binding.problem.edges}
     fluxes = {edge["flux"] for edge in described.values()}
     if len(fluxes) == 1:
         entries["flux"] = fluxes.pop()
@@ -31,29 +31,29 @@ def common_identity(binding: Binding) -> dict[str, str]:
         entries["network (the file's content, or [edges])"] = digest(json.dumps(edges))
     else:
         entries |= _listed_or_digest(edges, "edges", len(described))
-    return entries | _parameters(binding, binding.formulas())
+    return entries | _parameters(binding, binding.formulas(), spell)
 
 
-def data_identity(binding: Binding, name: str) -> dict[str, str]:
+def data_identity(binding: Binding, name: str, spell: Spelling) -> dict[str, str]:
     """What holds for the cases that start from the set `name`."""
     initial, exact = binding.problem.initial[name], binding.exact_for(name)
     suffix = "" if name == UNNAMED or "initial" not in binding.swept else f".{name}"
-    entries = _data(binding, initial, f"initial{suffix}")
-    return entries | _data(binding, exact, f"exact{suffix}") if exact else entries
+    entries = _data(binding, initial, f"initial{suffix}", spell)
+    return entries | _data(binding, exact, f"exact{suffix}", spell) if exact else entries
 
 
-def _data(binding: Binding, data: DataSpec, key: str) -> dict[str, str]:
-    texts = {profile: str(profile) for profile in set(data.profiles)}
+def _data(binding: Binding, data: DataSpec, key: str, spell: Spelling) -> dict[str, str]:
+    texts = {profile: profile.text(spell) for profile in set(data.profiles)}
     entries = {f"{key}.{edge.name}": texts[p] for edge, p in zip(binding.problem.edges, data.profiles, strict=True)}
-    entries |= {f"{key}.vertices.{name}": show(value) for name, value in sorted(data.vertices.items())}
-    return _listed_or_digest(entries, key, len(binding.problem.edges)) | _parameters(binding, data.formulas())
+    entries |= {f"{key}.vertices.{name}": show(value, spell) for name, value in sorted(data.vertices.items())}
+    return _listed_or_digest(entries, key, len(binding.problem.edges)) | _parameters(binding, data.formulas(), spell)
 
 
 def _listed_or_digest(entries: dict[str, str], key: str, edges: int) -> dict[str, str]:
     return entries if edges <= MOST_LISTED_EDGES else {key: digest(json.dumps(entries))}
 
 
-def _parameters(binding: Binding, formulas: Iterable[Formula]) -> dict[str, str]:
+def _parameters(binding: Binding, formulas: Iterable[Formula], spell: Spelling) -> dict[str, str]:
     definitions = binding.problem.parameters.definitions
     names = binding.problem.parameters.reached(formulas, binding.swept) - binding.swept - {"t_end"}
-    return {f"parameters.{name}": show(definitions[name]) for name in sorted(names & definitions.keys())}
+    return {f"parameters.{name}": show(definitions[name], spell) for name in sorted(names & definitions.keys())}

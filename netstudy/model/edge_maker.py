@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 
-from netstudy.errors import InputError, quoted
+from netstudy.errors import InputError, quoted, within
 from netstudy.model.case import Edge
-from netstudy.model.data import Profile, ProfileSpec
+from netstudy.model.data import ProfileSpec
 from netstudy.model.edges import NEUMANN, Boundary, EdgeSpec
 from netstudy.model.flux import Flux, flux_of
-from netstudy.model.formula import Curve, Value, finite, number, positive, resolve
+from netstudy.model.formula import Value, finite, number, positive, resolve
+from netstudy.model.profile import Profile
 
 
 class EdgeMaker:
@@ -16,7 +17,7 @@ class EdgeMaker:
         self.scale = positive(number(numbers.get("network.length_scale", 1.0), values), "network.length_scale")
         self.shortest = number(numbers["network.min_length"], values) if "network.min_length" in numbers else None
         self.stretched = 0
-        self.profiles: dict[tuple[int, float], Profile] = {}
+        self.profiles: dict[tuple[int, float | None], Profile] = {}
         self.fluxes: dict[Value, Flux] = {}
 
     def edge(self, spec: EdgeSpec, initial: ProfileSpec) -> Edge:
@@ -30,13 +31,16 @@ class EdgeMaker:
         if spec.flux not in self.fluxes:
             self.fluxes[spec.flux] = flux_of(resolve(spec.flux, values))
         profile = self.profile(initial, alpha)
-        left, right = self._boundary(spec.left, profile, 0.0), self._boundary(spec.right, profile, length)
+        left, right = (
+            self._boundary(spec.left, profile, length, False),
+            self._boundary(spec.right, profile, length, True),
+        )
         return Edge(name, spec.tail, spec.head, length, alpha, speed, self.fluxes[spec.flux], left, right, profile)
 
-    def profile(self, spec: ProfileSpec, alpha: float) -> Profile:
+    def profile(self, spec: ProfileSpec, alpha: float | None = None) -> Profile:
         key = id(spec), alpha
         if key not in self.profiles:
-            self.profiles[key] = spec.at({**self.values, "alpha": alpha})
+            self.profiles[key] = spec.at(self.values if alpha is None else {**self.values, "alpha": alpha})
         return self.profiles[key]
 
     def _network_length(self, name: str, length: float) -> float:
@@ -47,7 +51,12 @@ class EdgeMaker:
             raise InputError("network", f"the link {quoted(name)} has length 0; set min_length to stretch it")
         return length * self.scale
 
-    def _boundary(self, given: Boundary, profile: Profile, x: float) -> float | Curve | None:
-        if isinstance(given, str):
-            return None if given == NEUMANN else finite(profile.end_value(x), "initial")
-        return resolve(given, self.values)
+    def _boundary(self, given: Boundary, initial: Profile, length: float, at_head: bool) -> Profile | None:
+        if isinstance(given, ProfileSpec):
+            return self.profile(given)
+        if not isinstance(given, str):
+            return Profile((), (resolve(given, self.values),))
+        if given == NEUMANN:
+            return None
+        with within("initial"):
+            return Profile((), (finite(initial.end_value(length, at_head), ""),))

@@ -1,19 +1,24 @@
 """The edges of a problem: a network's links, with the `[edges]` table added and laid over them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from netstudy.base import keys
-from netstudy.errors import InputError, join_quoted, unknown
+from netstudy.base.digest import digest
+from netstudy.errors import InputError, join_quoted, quoted, unknown
 from netstudy.model import patterns
-from netstudy.model.formula import Formula, Value, read_value, show
+from netstudy.model.advice import BOUNDARIES
+from netstudy.model.data import ProfileSpec, read_profile
+from netstudy.model.formula import Formula, Spelling, Value, by_bytecode, read_value, show
 from netstudy.model.network import Network
 
 EDGE_KEYS = ("from", "to", "length", "alpha", "speed", "flux", "boundary")
 RESERVED_NAMES = ("default", "vertices", "breaks", "values")
 NEUMANN, INITIAL = "neumann", "initial"
 
-Boundary = Value | str
+Boundary = Value | str | ProfileSpec
+Entries = dict[str, dict[str, Any]]
 
 
 class EdgeSpec(NamedTuple):
@@ -31,17 +36,26 @@ class EdgeSpec(NamedTuple):
     scaled: bool  # the length is the network's, so length_scale and min_length apply
 
     def formulas(self) -> Iterator[Formula]:
-        return (value for value in self if isinstance(value, Formula))
+        for value in self:
+            if isinstance(value, Formula | ProfileSpec):
+                yield from [value] if isinstance(value, Formula) else value.formulas()
 
-    def describe(self) -> dict[str, str]:
+    def describe(self, spell: Spelling = by_bytecode) -> dict[str, str]:
         ends = {"from": self.tail or "", "to": self.head or ""}
-        numbers = {key: show(getattr(self, key)) for key in ("length", "alpha", "speed", "flux")}
+        numbers = {key: show(getattr(self, key), spell) for key in ("length", "alpha", "speed", "flux")}
         sides = ((self.tail, self.left), (self.head, self.right))
-        boundary = ", ".join(b if isinstance(b, str) else show(b) for end, b in sides if end is None)
+        boundary = ", ".join(_boundary_text(given, spell) for end, given in sides if end is None)
         return ends | numbers | {"boundary": boundary} | ({"scaled": "yes"} if self.scaled else {})
 
 
-def read_edges(table: object, network: Network | None, flux: Value | None) -> tuple[EdgeSpec, ...]:
+def _boundary_text(given: Boundary, spell: Spelling) -> str:
+    if isinstance(given, ProfileSpec):
+        text = given.text(spell)
+        return text if len(text) < 2000 else digest(text)
+    return given if isinstance(given, str) else show(given, spell)
+
+
+def read_edges(table: object, network: Network | None, flux: Value | None, notes: list[str]) -> tuple[EdgeSpec, ...]:
     """The edges in natural order of their names, so that the order in a file changes no result."""
     given = {name: _read_entry(entry, f"edges.{name}") for name, entry in keys.named(table, "edges").items()}
     entries = _links_as_entries(network) if network else {}
@@ -63,10 +77,24 @@ def read_edges(table: object, network: Network | None, flux: Value | None) -> tu
                 entries[name]["scaled"] = False
             if key == "boundary":
                 entries[name]["own boundary"] = name in values
+    notes += _idle_boundaries(given, entries, network)
     return tuple(_spec(name, entries[name], flux) for name in sorted(entries, key=keys.natural_order))
 
 
-def _links_as_entries(network: Network) -> dict[str, dict[str, Any]]:
+def _idle_boundaries(given: Entries, entries: Entries, network: Network | None) -> Iterator[str]:
+    """A note for each pattern whose `boundary` reaches no open end."""
+    open_edges = (entry for entry in entries.values() if None in (entry.get("from"), entry.get("to")))
+    in_use = {id(entry.get("boundary")) for entry in open_edges}
+    for pattern, entry in given.items():
+        if pattern not in entries and "boundary" in entry and id(entry["boundary"]) not in in_use:
+            why = "zones that traffic may pass through are vertices; " if network else ""
+            yield (
+                f"edges: the boundary of {quoted(pattern)} does nothing, since no open end takes it; "
+                f'{why}to feed a vertex, add an edge such as feed = {{ to = "v", boundary = ... }}'
+            )
+
+
+def _links_as_entries(network: Network) -> Entries:
     open_nodes = network.open_nodes
     return {
         name: {
@@ -98,7 +126,11 @@ def _read_entry(entry: object, key: str) -> dict[str, Any]:
 def _read_boundary(value: object, key: str) -> Boundary:
     if isinstance(value, str) and keys.folded(value) in (NEUMANN, INITIAL):
         return keys.folded(value)
-    return read_value(value, key, "t")
+    if isinstance(value, str) and len(value.split()) > 1 and all(map(str.isalpha, value.split())):
+        with suppress(InputError):
+            return read_value(value, key, "t")
+        raise InputError(key, f"cannot read {quoted(value)}; {BOUNDARIES}")
+    return read_profile(value, key, "t") if isinstance(value, Mapping) else read_value(value, key, "t")
 
 
 def _spec(name: str, entry: dict[str, Any], flux: Value | None) -> EdgeSpec:

@@ -7,10 +7,10 @@ import numpy as np
 from netstudy.expressions import trees
 from netstudy.expressions.tracing import Untraceable, trace
 from netstudy.expressions.trees import Floats
-from netstudy.model.formula import Curve
+from netstudy.model.curves import Curve
 
 # A point where the formula for f' is undefined, as for u·sqrt(abs(u)) at 0, is approached this closely.
-NUDGE = 1e-13
+NUDGE, LEAST_NUDGE = 1e-13, 1e-100
 
 
 class Flux:
@@ -33,40 +33,48 @@ class Flux:
                 return np.full(v.shape, np.nan)
             return np.array([self.sample(point) for point in v.reshape(-1, 1)]).reshape(v.shape)
 
-    def slope(self, v: Floats) -> Floats:
+    def slope(self, v: Floats, size: float) -> Floats:
+        """`size` is that of the values in use. It sets the step of a callable's difference quotient."""
         if self.derivative is None:
-            return self._difference_quotient(v)
+            return self._difference_quotient(v, difference_step(v, size))
         slope = self.derivative(v)
         if np.isnan(slope).any():
-            step = NUDGE * (1 + np.abs(v))
+            step = NUDGE * np.abs(v) + LEAST_NUDGE
             nearby = np.fmax(self.derivative(v - step), self.derivative(v + step))
             return np.where(np.isnan(slope), nearby, slope)
         return slope
 
-    def _difference_quotient(self, v: Floats) -> Floats:
-        step = 1e-7 * (np.abs(v) + 1e-2)
+    def _difference_quotient(self, v: Floats, step: Floats) -> Floats:
         below, at, above = self.sample(v - step), self.sample(v), self.sample(v + step)
         with np.errstate(all="ignore"):
             one_sided = np.fmax(above - at, at - below)
             return np.where(np.isnan(above - below), one_sided, (above - below) / 2) / step
 
-    @functools.cached_property
-    def jam_density(self) -> float | None:
-        """For a bell-shaped flux, positive between two zeros of which the first is 0: the second."""
-        if self.quadratic:
-            c0, c1, c2 = self.quadratic
-            return -c1 / c2 if c0 == 0 and c1 > 0 > c2 else None
-        v = np.concatenate([[0.0], np.geomspace(1e-6, 1e6, 241)])
-        f = self.sample(v)
-        if f[0] != 0 or not f[1] > 0:
+
+def difference_step(v: Floats, size: float) -> Floats:
+    return 1e-7 * (np.abs(v) + 1e-2 * size)
+
+
+@functools.lru_cache(maxsize=256)
+def jam_density(flux: Flux, size: float) -> float | None:
+    """For a bell-shaped flux, positive between two zeros of which the first is 0: the second.
+
+    It is sought within a factor of a million of `size`.
+    """
+    if flux.quadratic:
+        c0, c1, c2 = flux.quadratic
+        return -c1 / c2 if c0 == 0 and c1 > 0 > c2 else None
+    v = np.concatenate([[0.0], size * np.geomspace(1e-6, 1e6, 241)])
+    f = flux.sample(v)
+    if f[0] != 0 or not f[1] > 0:
+        return None
+    for _ in range(8):
+        stopped = np.flatnonzero(~(f[1:] > 0))
+        if not stopped.size:
             return None
-        for _ in range(8):
-            stopped = np.flatnonzero(~(f[1:] > 0))
-            if not stopped.size:
-                return None
-            v = np.linspace(v[stopped[0]], v[stopped[0] + 1], 65)
-            f = self.sample(v)
-        return float(v[-1])
+        v = np.linspace(v[stopped[0]], v[stopped[0] + 1], 65)
+        f = flux.sample(v)
+    return float(v[-1])
 
 
 def flux_of(curve: float | Curve) -> Flux:

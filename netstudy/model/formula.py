@@ -8,39 +8,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from netstudy.errors import InputError, quoted
 from netstudy.expressions import trees
 from netstudy.expressions.parser import canonical_name, parse
-from netstudy.expressions.trees import Floats, Tree
+from netstudy.expressions.trees import Tree
 from netstudy.identity.fingerprint import Fingerprint
-
-
-@dataclass(frozen=True)
-class Curve:
-    """A function of one variable, with every parameter put in.
-
-    Equal trees make equal curves, so results can be cached by curve. A callable is wrapped anew
-    for each case and equals no other: it may read globals that have changed.
-    """
-
-    tree: Tree | None = None
-    function: Callable[[Any], Any] | None = None
-
-    def __call__(self, variable: float | Floats) -> Floats:
-        points = np.asarray(variable, dtype=float)
-        with np.errstate(all="ignore"):
-            values = self._call(points) if self.tree is None else trees.evaluate(self.tree, points)
-        values = np.asarray(values, dtype=float)
-        return values if values.shape == points.shape else np.full(points.shape, values)
-
-    def _call(self, points: Floats) -> Any:
-        assert self.function is not None
-        try:
-            return self.function(points)
-        except (TypeError, ValueError):  # written for one number at a time
-            return np.vectorize(self.function, otypes=[float])(points)
+from netstudy.model.curves import Curve, Series
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +36,12 @@ class Formula:
         return Curve(function=bound) if self.variable else finite(bound(), self.key)
 
     def __str__(self) -> str:
-        return str(Fingerprint(self.source)) if callable(self.source) else trees.show(self.source)
+        return show(self)
 
 
 Value: TypeAlias = float | Formula
+# How a callable is written in a definition.
+Spelling: TypeAlias = Callable[[Callable[..., Any]], str]
 
 
 def read_value(given: object, key: str, variable: str | None = None) -> Value:
@@ -108,7 +83,7 @@ def finite(given: object, key: str) -> float:
     return given
 
 
-def resolve(value: Value, values: Mapping[str, float]) -> float | Curve:
+def resolve(value: Value | Series, values: Mapping[str, float]) -> float | Curve:
     return value.at(values) if isinstance(value, Formula) else value
 
 
@@ -124,5 +99,12 @@ def positive(value: float, key: str) -> float:
     return value
 
 
-def show(value: Value) -> str:
-    return str(value) if isinstance(value, Formula) else trees.show(value)
+def by_bytecode(function: Callable[..., Any]) -> str:
+    return Fingerprint(function).text()
+
+
+def show(value: Value | Series, spell: Spelling = by_bytecode) -> str:
+    if isinstance(value, Series):
+        return value.text
+    source = value.source if isinstance(value, Formula) else value
+    return spell(source) if callable(source) else trees.show(source)

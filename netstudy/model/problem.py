@@ -1,6 +1,6 @@
 """A conservation law on a network, as the user states it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,6 +35,7 @@ class Statement:
     junction: str
     parameters: Parameters
     times: list[Value]
+    notes: Sequence[str] = ()
 
     def formulas(self) -> Iterator[Formula]:
         values = (*self.numbers.values(), *self.times, *self.parameters.definitions.values())
@@ -86,7 +87,8 @@ class Problem:
         if network is None and (min_length is not None or length_scale is not None):
             raise InputError("network", "min_length and length_scale apply to a network's links; give one")
         default_flux = None if flux is None else read_value(flux, "flux", "u")
-        specs = read_edges({} if edges is None else edges, network, default_flux)
+        notes: list[str] = []
+        specs = read_edges({} if edges is None else edges, network, default_flux, notes)
         names = dict.fromkeys(edge.name for edge in specs)
         ends = {end for edge in specs for end in (edge.tail, edge.head) if end is not None}
         if initial is None:
@@ -110,6 +112,7 @@ class Problem:
             junction=settings.checked("junction", junction, "junction"),
             parameters=constants,
             times=_read_times(times, constants),
+            notes=notes,
         )
 
     def __repr__(self) -> str:

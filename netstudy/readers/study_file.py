@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from netstudy.base import keys
 from netstudy.errors import InputError, quoted, within
-from netstudy.files.text import beside
+from netstudy.files.text import TextOfFile, beside
 from netstudy.files.toml import read_toml
 from netstudy.model.problem import Problem
 from netstudy.readers.network import read_network
@@ -40,4 +40,16 @@ def read_study(path: Path) -> StudyFile:
             file = beside(path.parent, network.pop("file", None), "network.file")
             all_links = keys.flag(network.pop("all_links", False), "network.all_links")
             table |= {"network": read_network(file, all_links=all_links), **network}
+        _mark_paths(table, path.parent)
         return StudyFile(Problem(**table), sweep, title, fields, notes)
+
+
+def _mark_paths(value: object, folder: Path) -> None:
+    """Only the problem knows whether `csv` is a file here, or the name of an edge or a parameter."""
+    if isinstance(value, dict):
+        for key, item in value.items():
+            if isinstance(item, str) and keys.folded(key) == "csv":
+                value[key] = TextOfFile(item)
+                value[key].folder = folder
+    for item in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+        _mark_paths(item, folder)

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netstudy.expressions.trees import Floats
-from netstudy.model.data import Profile
-from netstudy.model.formula import Curve
+from netstudy.model.profile import Piecewise, Profile
 from netstudy.solver.quadrature import means
 
 
@@ -41,28 +40,29 @@ def l1_distance(steps: Steps, other: Steps | Profile) -> float:
     if isinstance(other, Steps):
         bounds = common_bounds(steps, other)
         return float((np.abs(steps.after(bounds[:-1]) - other.after(bounds[:-1])) * np.diff(bounds)).sum())
-    total = 0.0
-    for start, stop, value in other.pieces(steps.bounds[-1]):
-        bounds = np.clip(steps.bounds, start, stop)
-        inside = bounds[1:] > bounds[:-1]
-        a, b, u = bounds[:-1][inside], bounds[1:][inside], steps.values[inside]
-        total += _from_curve(value, a, b, u) if isinstance(value, Curve) else (np.abs(u - value) * (b - a)).sum()
-    return float(total)
+    data = other.up_to(steps.bounds.item(-1))
+    points, cells, pieces = data.overlaid(steps.bounds)
+    u, constants = steps.values[cells], data.constants[pieces]
+    curved = np.isnan(constants)
+    total = float((np.abs(u - constants) * np.diff(points))[~curved].sum())
+    if curved.any():
+        total += _from_curves(data, pieces[curved], points[:-1][curved], points[1:][curved], u[curved])
+    return total
 
 
-def _from_curve(curve: Curve, a: Floats, b: Floats, u: Floats) -> float:
+def _from_curves(data: Piecewise, pieces: Floats, a: Floats, b: Floats, u: Floats) -> float:
     # |u - curve| has a kink where they cross. Cutting there spares the quadrature most of its refining.
     left, right = a, b
     with np.errstate(all="ignore"):
-        gap_left, gap_right = curve(a) - u, curve(b) - u
+        gap_left, gap_right = data(a, pieces) - u, data(b, pieces) - u
         for _ in range(3):
             share = np.where(gap_left * gap_right < 0, gap_left / (gap_left - gap_right), 0.0)
             cut = np.clip(left + np.nan_to_num(share) * (right - left), a, b)
-            gap = curve(cut) - u
+            gap = data(cut, pieces) - u
             onward = gap * gap_right < 0
             left, gap_left = np.where(onward | (gap == 0), cut, left), np.where(onward, gap, gap_left)
             right, gap_right = np.where(onward, right, cut), np.where(onward, gap_right, gap)
-    starts, stops, u = np.concatenate([a, cut]), np.concatenate([cut, b]), np.tile(u, 2)
+    starts, stops = np.concatenate([a, cut]), np.concatenate([cut, b])
     wide = stops > starts
-    starts, stops, u = starts[wide], stops[wide], u[wide]
-    return float((means(lambda x, i: np.abs(curve(x) - u[i]), starts, stops, 1e-8) * (stops - starts)).sum())
+    starts, stops, u, pieces = starts[wide], stops[wide], np.tile(u, 2)[wide], np.tile(pieces, 2)[wide]
+    return float(means(lambda x, i: np.abs(data(x, pieces[i]) - u[i]), starts, stops, 1e-8) @ (stops - starts))

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netstudy.errors import InputError
+from netstudy.errors import InputError, within
 from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
-from netstudy.model.data import Profile
+from netstudy.model.profile import Profile
 from netstudy.model.settings import SCHEMES, Reference
 from netstudy.references.norms import Steps, l1_distance
 from netstudy.solver.averages import cell_averages
@@ -25,7 +25,8 @@ class ReferenceSolution(NamedTuple):
     error: float | None = None
 
     def distance(self, state: State) -> float:
-        distance = sum(map(l1_distance, profiles(state), self.edges))
+        with within("exact"):
+            distance = sum(map(l1_distance, profiles(state), self.edges))
         if not math.isfinite(distance):
             raise InputError("exact", "the solution is not finite somewhere at t_end; check its formulas")
         return distance
@@ -54,13 +55,11 @@ def reference_solution(reference: Reference, case: Case, finest: int, backend: s
         return ReferenceSolution(case.exact)
     if reference.kind == "level":
         check_finer(reference, finest)
-        state, _ = march(case._replace(level=reference.level), backend)
+        state = march(case._replace(level=reference.level), backend).state
         return ReferenceSolution([steps.merged() for steps in profiles(state)])
     from netstudy.references.fronts.network import converged_fronts
 
     # The sharpest scheme on the finest level has the smallest error that the reference must resolve.
     sharpest = case._replace(level=finest, scheme=SCHEMES["godunov"], cfl=0.5)
-    state, _ = march(sharpest, backend)
-    return ReferenceSolution(
-        *converged_fronts(sharpest, lambda edges: ReferenceSolution(edges).distance(state), reference.tolerance)
-    )
+    state = march(sharpest, backend).state
+    return ReferenceSolution(*converged_fronts(sharpest, profiles(state), reference.tolerance))

@@ -5,22 +5,29 @@ import functools
 import numpy as np
 
 from netstudy.expressions.trees import Floats
-from netstudy.model.data import Profile
-from netstudy.model.formula import Curve
+from netstudy.model.profile import Overlay, Piecewise, Profile
 from netstudy.solver.mesh import Mesh
 from netstudy.solver.quadrature import means
 
-
-def curve_means(curve: Curve, starts: Floats, stops: Floats) -> Floats:
-    return means(lambda x, _: curve(x), starts, stops, tolerance=1e-12)
+_BATCH = 2**16
 
 
 def cell_averages(profile: Profile, mesh: Mesh, k: int) -> float | Floats:
     """Of edge k. A constant comes back as one number."""
-    if not profile.breaks and isinstance(profile.values[0], float):
-        return profile.values[0]
+    if (constant := profile.constant) is not None:
+        return constant
     faces = mesh.faces(k)
     return _remembered(profile, faces.tobytes()) if len(faces) < 5000 else _averages(profile, faces)
+
+
+def means_on(data: Piecewise, overlay: Overlay) -> Floats:
+    """The mean over each interval of the overlay."""
+    points, _, pieces = overlay
+    values: Floats = data.constants[pieces]
+    if len(curved := np.flatnonzero(np.isnan(values))):
+        own = pieces[curved]
+        values[curved] = means(lambda x, i: data(x, own[i]), points[curved], points[curved + 1], tolerance=1e-12)
+    return values
 
 
 @functools.lru_cache(maxsize=256)
@@ -29,12 +36,13 @@ def _remembered(profile: Profile, faces: bytes) -> Floats:
 
 
 def _averages(profile: Profile, faces: Floats) -> Floats:
-    averages = np.zeros(len(faces) - 1)
-    for start, stop, value in profile.pieces(faces[-1]):
-        first, last = np.searchsorted(faces, start, "right") - 1, np.searchsorted(faces, stop, "left")
-        bounds = np.clip(faces[first : last + 1], start, stop)
-        share = np.diff(bounds) / np.diff(faces[first : last + 1])
-        averages[first:last] += share * (
-            curve_means(value, bounds[:-1], bounds[1:]) if isinstance(value, Curve) else value
-        )
+    data, averages = profile.up_to(faces.item(-1)), np.empty(len(faces) - 1)
+    for first in range(0, len(averages), _BATCH):
+        own = faces[first : first + _BATCH + 1]
+        overlay = data.overlaid(own)
+        values = means_on(data, overlay)
+        if len(values) >= len(own):
+            shares = np.diff(overlay.points) / np.diff(own)[overlay.cells]
+            values = np.bincount(overlay.cells, shares * values).astype(float)
+        averages[first : first + _BATCH] = values
     return averages

@@ -84,7 +84,7 @@ def _search(legs: Sequence[Leg], flow: float, sign: int, lo: float, hi: float) -
     if abs(excess(near)) <= rounding:
         return near
     direction = -math.copysign(1, excess(near))
-    step = 1e-2 * (abs(near) or 1.0)
+    step = 1e-2 * (abs(near) or max(leg.shape.size * leg.edge.alpha / leg.scale for leg in legs))
     for _ in range(60):
         far = min(max(near + direction * step, lo), hi)
         if direction * excess(far) >= 0:

@@ -12,6 +12,7 @@ from netstudy.solver.state import State
 
 MAX_STEPS = 10**12
 COPIES_OF_THE_STATE = 6
+FAST = 10
 
 
 class Cost(NamedTuple):
@@ -36,13 +37,33 @@ def cost_of(case: Case) -> Cost:
         raise coarse.stalled(*coarse.ranges())
     steps = 1 + case.t_end * pace / case.cfl
     if steps > MAX_STEPS:
-        raise LimitError("t_end", f"it takes {steps:.3g} time steps, over the limit of {MAX_STEPS:.0e}; shorten it")
+        cause = fast_edge_note(coarse) or short_edge_note(case) or "shorten it"
+        raise LimitError("t_end", f"it takes {steps:.3g} time steps, over the limit of {MAX_STEPS:.0e}; {cause}")
     if not is_compiled(case):
         per_step = 1e-4 * edges + 1e-8 * cells
     else:
         per_step = 2e-8 * edges + (2e-10 if all(edge.flux.quadratic for edge in case.edges) else 5e-10) * cells
     seconds = 2e-4 + 3e-5 * edges + 3e-8 * cells + steps * per_step
     return Cost(cells, seconds, 8 * COPIES_OF_THE_STATE * cells + 3000 * edges)
+
+
+def fast_edge_note(state: State) -> str | None:
+    """An edge whose waves are far faster than most makes the time step smaller for the whole network."""
+    edges = state.case.edges
+    speeds = [edge.speed for edge in edges]
+    if len(state.shapes) > 1:
+        speeds = [pace * dx for pace, dx in zip(state.paces(*state.ranges()), state.mesh.dx, strict=True)]
+    usual = statistics.median_low([speed for speed in speeds if speed] or [1.0])
+    fast = [k for k, speed in enumerate(speeds) if speed > FAST * usual]
+    if not fast:
+        return None
+    k = max(fast, key=speeds.__getitem__)
+    others = f", and on {len(fast) - 1:,} more over {FAST} times" if len(fast) > 1 else ""
+    return (
+        f"the edge {quoted(edges[k].name)}, of speed {edges[k].speed:g}, sets the time step: waves on it are "
+        f"{speeds[k] / usual:.3g} times as fast as on the median edge{others}; if that is not meant, lower its speed "
+        "under [edges]"
+    )
 
 
 def short_edge_note(case: Case) -> str | None:

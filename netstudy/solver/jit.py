@@ -23,7 +23,14 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _HELPER_OPTIONS = {"_nrt": False, "no_cpython_wrapper": True, **_OPTIONS}
 
 # All that goes into the kernels, besides Numba itself.
-_SOURCES = ("solver/compiled/*.py", "solver/jit.py", "expressions/vectors.py", "references/fronts/edge.py")
+_SOURCES = (
+    "solver/compiled/*.py",
+    "solver/jit.py",
+    "solver/history.py",
+    "model/flux.py",
+    "expressions/vectors.py",
+    "references/fronts/edge.py",
+)
 
 # Numba compiles a function anew for each kind of integer that it is given.
 as_index = cast(Callable[[Any], int], np.intp)

@@ -1,20 +1,17 @@
 """One case from its initial data to t_end."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from netstudy.errors import InputError, unknown
 from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
-from netstudy.model.formula import Curve
-from netstudy.solver.measures import Measures, check_scheme, mass_of, measures_of
+from netstudy.solver.measures import Measures, Start, check_scheme, measures_of
 from netstudy.solver.numpy_stepper import NumpyStepper
+from netstudy.solver.remarks import Remark, remarks_on
 from netstudy.solver.state import State
-
-# Raise this with any change that alters a stored number beyond rounding: older stores are then refused.
-NUMERICS_VERSION = 1
 
 Record = Callable[[int, Floats], None]
 
@@ -24,11 +21,17 @@ class Stepper(Protocol):
     def finish(self) -> None: ...
 
 
-def march(case: Case, backend: str = "numba", record: Record | None = None) -> tuple[State, Measures]:
-    """The final state and its measures. `record(i, u)` sees the cells at each output time, and must copy."""
+class Outcome(NamedTuple):
+    state: State
+    measures: Measures
+    remarks: list[Remark]
+
+
+def march(case: Case, backend: str = "numba", record: Record | None = None) -> Outcome:
+    """`record(i, u)` sees the cells at each output time, and must copy."""
     state = State(case)
     check_scheme(state)
-    initial_mass, initial_heads = mass_of(state), state.u[state.mesh.last_cells]
+    start = Start.of(state)
     stepper = _stepper(state, backend)
     for i, t in enumerate(case.times):
         if record and t < case.t_end:
@@ -39,18 +42,13 @@ def march(case: Case, backend: str = "numba", record: Record | None = None) -> t
     check_scheme(state)
     if record and case.times[-1] == case.t_end:
         record(len(case.times) - 1, state.u)
-    return state, measures_of(state, initial_mass, initial_heads)
+    measures = measures_of(state, start)
+    return Outcome(state, measures, list(remarks_on(state, start, measures)))
 
 
 def is_compiled(case: Case) -> bool:
     """Compiled code cannot call back into Python."""
-    curves = (curve for edge in case.edges for curve in (edge.flux.value, edge.left, edge.right))
-    return not any(isinstance(curve, Curve) and curve.function for curve in curves)
-
-
-def untraced_notes(case: Case) -> list[str]:
-    reasons = dict.fromkeys(edge.flux.untraced for edge in case.edges if edge.flux.untraced)
-    return [f"flux: it is only sampled, and runs on the slow NumPy stepper, since {reason}" for reason in reasons]
+    return not any(edge.flux.value.function for edge in case.edges)
 
 
 def _finite(state: State, u: Floats, t: float) -> Floats:

@@ -1,6 +1,6 @@
 """What is measured of a case at t_end."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,17 @@ from netstudy.solver.state import State
 Measures = dict[str, Any]
 
 
-def mass_of(state: State) -> float:
-    return float(np.add.reduce(state.u * state.mesh.widths))
+class Start(NamedTuple):
+    """What the measures need of the initial values. `heads` are the edges' last cells."""
+
+    mass: float
+    edge_mass: Floats
+    heads: Floats
+
+    @classmethod
+    def of(cls, state: State) -> "Start":
+        mesh, masses = state.mesh, state.u * state.mesh.widths
+        return cls(float(np.add.reduce(masses)), np.add.reduceat(masses, mesh.first_cells), state.u[mesh.last_cells])
 
 
 def signs_met(state: State) -> list[tuple[int, ...]]:
@@ -34,13 +43,13 @@ def check_scheme(state: State) -> None:
 def _stayed_physical(state: State) -> bool:
     """No edge with a bell-shaped flux went below 0 or above its jam density, beyond rounding."""
     for edge, lo, hi in zip(state.case.edges, state.seen_lo, state.seen_hi, strict=True):
-        jam = edge.flux.jam_density
+        jam = state.jam_density(edge.flux)
         if jam is not None and not (lo >= -1e-9 * jam and hi <= (1 + 1e-9) * jam):
             return False
     return True
 
 
-def measures_of(state: State, initial_mass: float, initial_heads: Floats) -> Measures:
+def measures_of(state: State, start: Start) -> Measures:
     mesh, u = state.mesh, state.u
     work = u * mesh.widths
     mass, edge_mass = float(np.add.reduce(work)), np.add.reduceat(work, mesh.first_cells)
@@ -51,7 +60,7 @@ def measures_of(state: State, initial_mass: float, initial_heads: Floats) -> Mea
         "steps": state.steps,
         "dx": max(mesh.dx),
         "mass": mass,
-        "mass_defect": mass - initial_mass - state.inflow,
+        "mass_defect": mass - start.mass - state.inflow,
         "total_variation": float(np.add.reduce(np.abs(work, out=work))),
         "u_min": u.item(u.argmin()),
         "u_max": u.item(u.argmax()),
@@ -60,5 +69,5 @@ def measures_of(state: State, initial_mass: float, initial_heads: Floats) -> Mea
         "u_vertex": state.nodes[: len(state.case.vertices)],
         "edge_mass": edge_mass,
         # What crossed the last inner face has either left the edge or stayed in its last half cell.
-        "throughput": state.passed - (u[mesh.last_cells] - initial_heads) * mesh.widths[mesh.last_cells],
+        "throughput": state.passed - (u[mesh.last_cells] - start.heads) * mesh.widths[mesh.last_cells],
     }

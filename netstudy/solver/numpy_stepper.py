@@ -9,8 +9,8 @@ import numpy as np
 
 from netstudy.expressions.trees import Floats
 from netstudy.junctions.junction import exchange_by
-from netstudy.model.formula import Curve
 from netstudy.solver.compiled.records import REACH
+from netstudy.solver.history import History
 from netstudy.solver.state import SHORTEST_STEP, ByEdge, State
 
 
@@ -88,13 +88,17 @@ class NumpyStepper:
         return net
 
     def open_inflows(self, dt: float) -> Floats:
-        """F between each open end and the value beyond it: the boundary data, or for Neumann its own."""
+        """F between each open end and the boundary data, in the mean over the step. Neumann's data is its own value."""
         state, mesh = self.state, self.state.mesh
         inflows = np.zeros(mesh.nodes)
         for end, ghost in zip(mesh.open_ends, state.ghosts, strict=True):
             inside, F = state.u[mesh.cell_of(end)], self.F[end.edge]
-            beyond = inside if ghost is None else ghost(state.t) if isinstance(ghost, Curve) else np.array(ghost)
-            inflows[end.node] = F(beyond, inside) if end.inward > 0 else -F(inside, beyond)
+            if isinstance(ghost, History):
+                beyond, weights = ghost.sampled(state.t, state.t + dt)
+            else:
+                beyond, weights = np.array([inside if ghost is None else ghost]), np.ones(1)
+            flows = np.broadcast_to(F(beyond, inside) if end.inward > 0 else -F(inside, beyond), beyond.shape)
+            inflows[end.node] = flows[0] + weights @ (flows - flows[0])
         return inflows
 
     def junction_inflows(self) -> Floats:

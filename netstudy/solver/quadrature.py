@@ -40,10 +40,12 @@ def _batch_means(integrand: Integrand, starts: Floats, stops: Floats, first: int
         # Measured from the middle value, a constant has its mean without any rounding.
         offsets = values - values[3]
         if allowed is None:
-            allowed = tolerance * np.abs(values[3]).mean()
-            allowed = max(allowed, 1e-3 * tolerance * np.abs(values).max())
-        error = np.abs(((_KRONROD - _LOBATTO)[:, None] * offsets).sum(axis=0))
-        rough = error * share > allowed
+            sizes = np.abs(values) * widths
+            allowed = tolerance * max(sizes[3].mean(), 1e-3 * sizes.max())
+        error = np.abs(((_KRONROD - _LOBATTO)[:, None] * offsets).sum(axis=0)) * widths
+        rough = error > allowed
+        if rough.any():  # halving does not help against the rounding of x
+            rough &= error > np.ptp(values, axis=0) * np.spacing(starts + widths)
         if share < 2.0**-45 or 2 * rough.sum() > _MOST_INTERVALS:
             rough[:] = False
         mean = values[3] + (_KRONROD[:, None] * offsets).sum(axis=0)

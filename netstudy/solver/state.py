@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from netstudy.errors import InputError, SolverError
+from netstudy.errors import InputError, SolverError, within
 from netstudy.expressions.trees import Floats
 from netstudy.junctions.junction import Arm
 from netstudy.model.case import Case
-from netstudy.model.flux import Flux
-from netstudy.model.formula import Curve
+from netstudy.model.flux import Flux, jam_density
 from netstudy.solver.averages import cell_averages
 from netstudy.solver.balance import Leg, balanced_value
-from netstudy.solver.mesh import mesh_of
+from netstudy.solver.history import History, history_of
+from netstudy.solver.mesh import End, mesh_of
 from netstudy.solver.shape import Shape, shape_of
 
 # Relative to t_end: a shorter time step is an error, and a shorter remainder is rounding.
@@ -40,13 +40,17 @@ class State:
         for tail, head, dx, scale in zip(mesh.tails, mesh.heads, mesh.dx, self.scales, strict=True):
             self.volumes[tail] += scale * dx / 2
             self.volumes[head] += scale * dx / 2
-        self.ghosts = [edges[k].left if inward > 0 else edges[k].right for k, _, inward in mesh.open_ends]
+        self.ghosts = [self._ghost(end) for end in mesh.open_ends]
 
         self.u = np.empty(mesh.cells)
         for k, edge in enumerate(edges):
-            self.u[mesh.span(k)] = cell_averages(edge.initial, mesh, k)
+            try:
+                self.u[mesh.span(k)] = cell_averages(edge.initial, mesh, k)
+            except InputError as error:
+                raise type(error)(f"initial.{edge.name}", error.problem) from None
         self.boundary_lo, self.boundary_hi = self._boundary_ranges()
         lo, hi = self.ranges()
+        self.data_lo, self.data_hi = min(lo), max(hi)
         self.shapes = self._survey(lo, hi)
         self.nodes = np.array(self._node_values(lo, hi))
         self.mirror_nodes()
@@ -72,6 +76,10 @@ class State:
         """See to it that the flux's shape is known on this range."""
         shape = self.shapes[flux] = self.shapes[flux].covering(lo, hi)
         return shape
+
+    def jam_density(self, flux: Flux) -> float | None:
+        size = max(-self.data_lo, self.data_hi) or 1.0
+        return jam_density(flux, 1.0 if flux.quadratic else 2.0 ** round(math.log2(size)))
 
     def paces(self, lo: ByEdge, hi: ByEdge) -> ByEdge:
         """max |f'| / dx of each edge on these ranges: the cells that a wave crosses in unit time."""
@@ -107,19 +115,24 @@ class State:
             "check that its flux and boundary data are defined for the values met"
         )
 
+    def _ghost(self, end: End) -> float | History | None:
+        """The value beyond an open end; None for Neumann."""
+        edge = self.case.edges[end.edge]
+        given = edge.left if end.inward > 0 else edge.right
+        if given is None or given.constant is not None:
+            return None if given is None else given.constant
+        with within(f"edges.{edge.name}.boundary"):
+            history = history_of(given, self.case.t_end)
+        return history if history.lo < history.hi else history.lo
+
     def _boundary_ranges(self) -> tuple[ByEdge, ByEdge]:
         """Over the whole run, so that no step from a network at rest jumps over data that comes later."""
         lo, hi = [math.inf] * len(self.scales), [-math.inf] * len(self.scales)
         for (k, _, _), ghost in zip(self.mesh.open_ends, self.ghosts, strict=True):
-            alpha = self.case.edges[k].alpha
-            if isinstance(ghost, Curve):
-                samples = min(max(2**13, 4 * round(self.mesh.lengths[k] / self.mesh.dx[k])), 2**20)
-                values = ghost(np.linspace(0, self.case.t_end, samples + 1)) / alpha
-                if not np.isfinite(values).all():
-                    raise InputError(f"edges.{self.case.edges[k].name}.boundary", "not finite at some time")
-                lo[k], hi[k] = min(lo[k], float(values.min())), max(hi[k], float(values.max()))
-            elif ghost is not None:
-                lo[k], hi[k] = min(lo[k], ghost / alpha), max(hi[k], ghost / alpha)
+            if ghost is not None:
+                least, greatest = (ghost.lo, ghost.hi) if isinstance(ghost, History) else (ghost, ghost)
+                alpha = self.case.edges[k].alpha
+                lo[k], hi[k] = min(lo[k], least / alpha), max(hi[k], greatest / alpha)
         return lo, hi
 
     def _survey(self, lo: ByEdge, hi: ByEdge) -> dict[Flux, Shape]:
@@ -128,7 +141,8 @@ class State:
             if not math.isfinite(b - a):
                 raise InputError("initial", f"the data is not finite on the edge {edge.name}; check its formula")
             ranges.setdefault(edge.flux, []).extend((a, b))
-        return {flux: shape_of(flux, min(values), max(values)) for flux, values in ranges.items()}
+        size = max(-self.data_lo, self.data_hi)
+        return {flux: shape_of(flux, min(values), max(values), size) for flux, values in ranges.items()}
 
     def _node_values(self, lo: ByEdge, hi: ByEdge) -> list[float]:
         """A vertex starts at its stated value, else balanced, else at its mean; any other node at its cell's."""

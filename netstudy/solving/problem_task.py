@@ -6,27 +6,30 @@ from typing import Any
 
 import numpy as np
 
-from netstudy.errors import InputError, LimitError, NetstudyError
+from netstudy.errors import InputError, LimitError, NetstudyError, unknown
 from netstudy.identity.fingerprint import Fingerprint
 from netstudy.model import settings
 from netstudy.model.binding import Binding
 from netstudy.model.case import Case
-from netstudy.model.definition import common_identity, data_identity
+from netstudy.model.data import UNNAMED
 from netstudy.model.edges import dead_end_warnings
 from netstudy.model.formula import Formula
 from netstudy.model.parameters import check_name
 from netstudy.model.problem import Problem, statement_of
 from netstudy.references.norms import Steps, l1_distance
 from netstudy.references.reference import ReferenceSolution, check_finer, profiles, reference_solution
-from netstudy.solver.cost import coarse_state, cost_of, short_edge_note
-from netstudy.solver.marching import NUMERICS_VERSION, march, untraced_notes
+from netstudy.solver.cost import coarse_state, cost_of, fast_edge_note, short_edge_note
+from netstudy.solver.marching import march
 from netstudy.solver.measures import check_scheme
 from netstudy.solver.mesh import Mesh
 from netstudy.solving.network_table import network_table
+from netstudy.solving.notes import input_notes
+from netstudy.solving.stored_definition import ProblemDefinition
 from netstudy.store.labels import Axis
-from netstudy.store.schema import Variable
+from netstudy.store.reader import StoreReader
+from netstudy.store.schema import Definition, Variable
 from netstudy.sweep.definition.axes import check_names
-from netstudy.sweep.definition.task import Estimate, Parameters, Record, Task, Unmeasured
+from netstudy.sweep.definition.task import Estimate, Parameters, Record, Remarked, Task, Unmeasured
 
 RESULTS = {
     "l1_error": ((), "L¹ error"),
@@ -67,6 +70,7 @@ class SolverTask(Task):
         self.initial_names = [binding.initial_name(n, "sweep.initial") for n in set(labels.get("initial", [None]))]
         for name in self.initial_names:
             binding.exact_for(name)
+        self._definition = ProblemDefinition(binding, self.initial_names, fields)
         self.levels = sorted(set(labels["level"].tolist())) if "level" in labels else self._fixed_level()
         self.fixed = {"level": self.levels[0]} if self.levels and "level" not in labels else {}
         if reference and self.levels:
@@ -83,22 +87,25 @@ class SolverTask(Task):
             return [settings.checked("level", given.at(values), "level")]
         return [settings.checked("level", given, "level")]
 
-    def definition(self) -> dict[str, dict[str, str]]:
-        common = {"numerics version": str(NUMERICS_VERSION), "fields": str(bool(self.fields)).lower()}
-        sections = {"": common | common_identity(self.binding)}
-        for name in sorted(self.initial_names):
-            section = f"initial={name}" if "initial" in self.binding.swept else ""
-            sections[section] = sections.get(section, {}) | data_identity(self.binding, name)
-        return sections
+    def definition(self) -> Definition:
+        return self._definition.today()
+
+    def upgraded(self, store: StoreReader) -> Definition:
+        return self._definition.upgraded(store)
 
     def _fingerprints(self) -> list[Fingerprint]:
-        return [Fingerprint(formula.source) for formula in self.binding.problem.formulas() if callable(formula.source)]
+        formulas = self.binding.problem.formulas()
+        callables = {id(formula.source): formula.source for formula in formulas if callable(formula.source)}
+        return [Fingerprint(function) for function in callables.values()]
 
     def modules(self) -> set[str]:
         return {module for fingerprint in self._fingerprints() for module in fingerprint.modules}
 
     def warnings(self) -> list[str]:
         return sorted({warning for fingerprint in self._fingerprints() for warning in fingerprint.warnings})
+
+    def packages(self) -> dict[str, str]:
+        return {name: version for found in self._fingerprints() for name, version in found.packages.items()}
 
     def prepare(self, parameters: Parameters) -> ReferenceSolution | None:
         if not self.shared or not self.reference:
@@ -109,18 +116,19 @@ class SolverTask(Task):
     def _finest(self, case: Case) -> int:
         return self.levels[-1] if self.levels else case.level
 
-    def run(self, parameters: Parameters, records: Mapping[str, Record]) -> dict[str, Any] | Unmeasured:
+    def run(self, parameters: Parameters, records: Mapping[str, Record]) -> Remarked | Unmeasured:
         case = self.binding.case(parameters)
-        state, results = march(case, record=records.get("u"))
+        state, results, remarks = march(case, record=records.get("u"))
         results["cell_updates"] = state.mesh.cells * state.steps
+        remarked = Remarked(results, {remark.kind: remark.text for remark in remarks})
         if self.shared:
-            return Unmeasured(results, profiles(state))
+            return Unmeasured(remarked, profiles(state))
         if self.reference:
             exact = reference_solution(self.reference, case, case.level)
             results["l1_error"] = exact.distance(state)
             if records:
                 records["u_reference"](0, exact.averages(state.mesh))
-        return results
+        return remarked
 
     def measure(self, final: list[Steps], prepared: Any, records: Mapping[str, Record]) -> dict[str, Any]:
         """Against a reference that was computed, and so is made of steps."""
@@ -164,7 +172,8 @@ class SolverTask(Task):
     def _notes(self, case: Case) -> list[str]:
         network = self.binding.problem.network
         notes = [*(network.notes if network else ()), *dead_end_warnings(self.binding.problem.edges)]
-        notes += untraced_notes(case)
+        notes += input_notes(self.binding.problem, case)
+        notes += filter(None, [fast_edge_note(coarse_state(case))])
         if case.stretched:
             notes.append(f"min_length stretched {case.stretched:,} link(s)")
         levels = (case._replace(level=level) for level in reversed(self.levels or [case.level]))
@@ -210,11 +219,13 @@ class SweepReader:
 
     def __init__(self, problem: Problem) -> None:
         stated = statement_of(problem)
-        self.parameters = stated.parameters
+        self.parameters, self.sets = stated.parameters, stated.initial.keys() - {UNNAMED}
         self.names = {*settings.SETTINGS, *(name for formula in stated.formulas() for name in formula.names)}
 
     def label(self, name: str, label: Any, key: str) -> Any:
         if name == "initial":
+            if str(label).strip() not in self.sets:
+                raise InputError(key, unknown("set of initial data", label, self.sets))
             return str(label).strip()
         if name not in settings.WORD_SETTINGS:
             label = self.parameters.fixed_number(label, key)

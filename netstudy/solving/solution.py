@@ -13,7 +13,8 @@ from netstudy.expressions.trees import Floats
 from netstudy.model.binding import Binding
 from netstudy.model.problem import Problem
 from netstudy.references.reference import reference_solution
-from netstudy.solver.marching import march, untraced_notes
+from netstudy.solver.marching import march
+from netstudy.solving.notes import input_notes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -68,7 +69,7 @@ def solve(problem: Problem, /, level: int | None = None, *, backend: str = "numb
         values["level"] = level
     binding = Binding(problem, values, key="")
     case = binding.case(values)
-    for note in untraced_notes(case) if backend == "numba" else ():
+    for note in input_notes(binding.problem, case, backend == "numba"):
         warnings.warn(note, stacklevel=2)
     history: list[Floats] = []
 
@@ -77,7 +78,10 @@ def solve(problem: Problem, /, level: int | None = None, *, backend: str = "numb
             history.append(np.empty((len(case.times), len(u))))
         history[0][i] = u
 
-    state, measures = march(case, backend, record)
+    state, measures, remarks = march(case, backend, record)
+    for remark in remarks:
+        if remark.surprising:
+            warnings.warn(remark.text, stacklevel=2)
     if binding.problem.reference:
         reference = reference_solution(binding.problem.reference, case, case.level, backend)
         measures |= {"l1_error": reference.distance(state), "reference_error": reference.error}

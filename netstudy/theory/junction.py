@@ -159,10 +159,11 @@ class Junction:
         return None
 
     def _legs(self, lo: Floats, hi: Floats) -> list[Leg]:
-        legs = []
+        legs, size = [], float(np.abs([lo, hi]).max())
         for edge, trace, most in zip(self._edges, lo.tolist(), hi.tolist(), strict=True):
             per_lane = trace / edge.alpha, most / edge.alpha
-            legs.append(Leg(edge, shape_of(edge.flux, *per_lane), edge.head is not None, 1.0, trace, *per_lane))
+            shape = shape_of(edge.flux, *per_lane, size / edge.alpha)
+            legs.append(Leg(edge, shape, edge.head is not None, 1.0, trace, *per_lane))
         return legs
 
     def _in_less_out(self, values: Floats) -> float:

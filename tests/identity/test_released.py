@@ -1,19 +1,14 @@
 """Stores of functions that version 0.1.0 itself has written."""
 
 import dataclasses
-import io
 import json
-import os
 import shutil
-import subprocess
-import sys
-import tarfile
 
 import pytest
 
 import netstudy as ns
 from netstudy.identity import released_text
-from tests.helpers import ROOT
+from tests.helpers import run_released
 
 SCRIPT = """
 import dataclasses
@@ -77,17 +72,8 @@ def in_a_folder_of_its_own(tmp_path, monkeypatch):
 @pytest.fixture(scope="module")
 def released(tmp_path_factory):
     """The folder with the stores, and the release's text for each function."""
-    archive = shutil.which("git") and subprocess.run(
-        ["git", "archive", "5b42103", "netstudy"], cwd=ROOT, capture_output=True
-    )
-    if not archive or archive.returncode:
-        pytest.skip("the release is not in this checkout's history")
     folder = tmp_path_factory.mktemp("released")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
-    (folder / "writer.py").write_text(SCRIPT + WRITER)
-    environment = os.environ | {"PYTHONPATH": str(folder)}
-    return folder, json.loads(subprocess.check_output([sys.executable, "writer.py"], cwd=folder, env=environment))
+    return folder, json.loads(run_released(SCRIPT + WRITER, folder))
 
 
 def test_the_released_text_of_a_callable(released, load):

@@ -10,7 +10,8 @@ from netstudy.errors import InputError, LimitError
 from netstudy.expressions import trees
 from netstudy.expressions.compiler import template_of
 from netstudy.expressions.parser import parse
-from netstudy.model.formula import Curve, read_value, resolve
+from netstudy.model.curves import Curve
+from netstudy.model.formula import read_value, resolve
 from netstudy.solver.compiled.rows import WIDTH, compile_face_flux
 
 

@@ -3,9 +3,9 @@ import pytest
 
 import netstudy as ns
 from netstudy.model.binding import Binding
-from netstudy.references.fronts import network
+from netstudy.references.fronts import layout, network
 from netstudy.references.norms import l1_distance
-from netstudy.references.reference import ReferenceSolution
+from netstudy.references.reference import ReferenceSolution, profiles
 from netstudy.solver.marching import march
 from tests.helpers import PAPER, ROOT, random_data, random_edges, star
 
@@ -19,7 +19,7 @@ def case_of(problem, level, **values):
 def test_it_reproduces_the_papers_exact_solutions(path):
     problem = ns.Study.from_file(path).problem
     case, finest_error = case_of(problem, 12), ns.solve(problem, 12).l1_error
-    solution, estimate = network.converged_fronts(case, lambda _: finest_error, 0.01)
+    solution, estimate = network.converged_fronts(case, profiles(march(case).state), 0.01)
     error = sum(map(l1_distance, solution, case.exact))
     if path.stem in ("burgers_waves", "traffic_junction"):
         assert error < estimate < 0.01 * finest_error
@@ -90,7 +90,8 @@ def test_where_it_does_not_apply_it_points_to_a_finer_level(incoming, outgoing, 
 
 
 def test_multiplying_fronts_are_refused(monkeypatch):
-    monkeypatch.setattr(network, "MAX_FRONTS", 300_000)
+    for module in (network, layout):
+        monkeypatch.setattr(module, "MAX_FRONTS", 300_000)
     loops = {f"e{k}": {"from": "v", "to": "v", "length": 1 + k**0.5 / 7} for k in range(6)}
     problem = ns.Problem(flux="u", edges=loops, initial="1 + x", t_end=30, reference="front-tracking")
     with pytest.raises(ns.NetstudyError, match=r"over 300,000 fronts.*level = N"):

@@ -158,7 +158,7 @@ def test_memory_is_a_few_copies_of_the_state_whatever_the_output_times():
     case = Binding(problem, ["level"]).case({"level": 20})
     ns.solve(problem, 2)
     tracemalloc.start()
-    state, _ = march(case, record=lambda i, u: None)
+    state = march(case, record=lambda i, u: None).state
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 5 * state.u.nbytes

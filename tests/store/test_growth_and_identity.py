@@ -10,7 +10,7 @@ import xarray as xr
 import zarr
 
 import netstudy as ns
-from netstudy.solving import problem_task as task
+from netstudy.solving import stored_definition
 from netstudy.store import lock
 from netstudy.store.location import Location
 from tests.helpers import MERGE, ROOT, all_cells, assert_same_numbers, write_study
@@ -111,8 +111,8 @@ def test_a_changed_network_file_is_refused(run, tmp_path):
 
 
 def test_other_numerics_and_newer_formats_are_refused(run, merge_store, tmp_path, monkeypatch):
-    monkeypatch.setattr(task, "NUMERICS_VERSION", 99)
-    with pytest.raises(ns.NetstudyError, match="numerics version changed from 1 to 99"):
+    monkeypatch.setattr(stored_definition, "NUMERICS_VERSION", 1)
+    with pytest.raises(ns.NetstudyError, match="a later netstudy wrote this store.*upgrade netstudy"):
         run(study(tmp_path))
     root = tmp_path / "study.zarr/zarr.json"
     root.write_text(root.read_text().replace('"netstudy_format": 1', '"netstudy_format": 2'))
@@ -145,7 +145,7 @@ def test_a_store_of_format_1_opens_and_grows(run, tmp_path):
     assert "alpha" in old.failure.sel(a=-1).values[0]
     fields = ns.open_fields(tmp_path / "study.zarr", level=2).sel(a=2)
     assert (fields.u * fields.dx).sum("cell").values == pytest.approx([1, 1 + 1 / 2])
-    # If this fails, the numerics have changed, and NUMERICS_VERSION must rise.
+    # If this fails, the numerics have changed, and solving/corrections.py needs an entry.
     today = ns.solve(ns.Study.from_file(definition).problem, 2, a=2)
     assert fields.u.values == pytest.approx(all_cells(today), abs=1e-13)
     grown = run(study(tmp_path, text=definition.read_text(), a=("[-1, 2]", "[2, 3]")))

@@ -1,8 +1,8 @@
 """Fronts on one edge whose flux increases.
 
 A state is a pair (u, f(u)) with the true f, so a shock moves at its exact speed. A fan is cut into
-jumps at the nodes of a lattice in u. The lattice is (first node's index, spacing, f at the nodes,
-runs), and a run (first, last, +1 or -1) is a stretch of nodes where f is convex or concave.
+jumps at the nodes of a lattice in u. The lattice is (nodes, f at the nodes, runs), and a run
+(first, last, +1 or -1) is a stretch of nodes where f is convex or concave.
 """
 
 import heapq
@@ -124,14 +124,13 @@ def _next_on_envelope(lattice: Any, u: float, f: float, u_end: float, f_end: flo
     This walks the lower convex envelope of f upwards, or the upper concave one downwards. Only a
     run that curves the same way can touch it, and there the slope from (u, f) has one minimum.
     """
-    origin, spacing, values, runs = lattice
+    nodes, values, runs = lattice
     if abs(u_end - u) < 1e-8 * scale:  # the quotient would be mostly rounding
-        j = int(np.floor(u / spacing)) - origin
-        return u_end, f_end, (values[j + 1] - values[j]) / spacing
+        j = _node_below(nodes, u, 0.0)
+        return u_end, f_end, (values[j + 1] - values[j]) / (nodes[j + 1] - nodes[j])
     best = u_end, f_end, (f_end - f) / (u_end - u)
     way = 1 if u_end > u else -1
-    lowest = int(np.ceil(min(u, u_end) / spacing + 1e-2)) - origin
-    highest = int(np.floor(max(u, u_end) / spacing - 1e-2)) - origin
+    lowest, highest = _node_below(nodes, min(u, u_end), 1e-2) + 1, _node_below(nodes, max(u, u_end), -1e-2)
     for r in range(len(runs)):
         lo, hi = max(runs[r, 0], lowest), min(runs[r, 1], highest)
         if runs[r, 2] != way or lo > hi:
@@ -147,11 +146,21 @@ def _next_on_envelope(lattice: Any, u: float, f: float, u_end: float, f_end: flo
             probe = (skipped + at_most) // 2
         j = near + way * skipped
         if _slope(lattice, u, f, j) < best[2]:
-            best = (origin + j) * spacing, values[j], _slope(lattice, u, f, j)
+            best = nodes[j], values[j], _slope(lattice, u, f, j)
     return best
 
 
 @helper
 def _slope(lattice: Any, u: float, f: float, j: int) -> Any:
-    origin, spacing, values, _ = lattice
-    return (values[j] - f) / ((origin + j) * spacing - u)
+    nodes, values, _ = lattice
+    return (values[j] - f) / (nodes[j] - u)
+
+
+@helper
+def _node_below(nodes: Any, u: float, shift: float) -> int:
+    """The last node up to u, once u is moved by this share of the spacing there."""
+    j, above = as_index(0), len(nodes) - 1
+    while above - j > 1:
+        middle = (j + above) // 2
+        j, above = (middle, above) if nodes[middle] <= u else (j, middle)
+    return j + int(np.floor((u - nodes[j]) / (nodes[j + 1] - nodes[j]) + shift))

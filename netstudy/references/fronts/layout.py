@@ -1,22 +1,29 @@
 """A case as front tracking sees it: steps for data, and every edge turned to run downwind."""
 
-import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from netstudy.errors import SolverError
 from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case, Edge
-from netstudy.model.formula import Curve
+from netstudy.model.profile import Piecewise, Profile
 from netstudy.references.norms import Steps
-from netstudy.solver.averages import curve_means
+from netstudy.solver.averages import means_on
 from netstudy.solver.balance import Leg
+from netstudy.solver.history import GAUSS_POINTS
 from netstudy.solver.shape import Shape, shape_of
+
+MAX_FRONTS = 30_000_000
 
 
 def refusal(reason: str) -> SolverError:
     return SolverError(f"reference: {reason}; use reference = {{ level = N }} with N above every swept level")
+
+
+def too_many(purpose: str = "") -> SolverError:
+    return refusal(f"front tracking would need over {MAX_FRONTS:,} fronts{purpose}")
 
 
 def not_applicable(reason: str) -> SolverError:
@@ -44,7 +51,8 @@ class Layout:
     def __init__(self, case: Case, resolution: int) -> None:
         self.case = case
         self.roads = [_road(edge, case.t_end, resolution) for edge in case.edges]
-        self.shapes = [shape_of(road.edge.flux, *road.per_lane) for road in self.roads]
+        size = max(abs(bound) for road in self.roads for bound in road.per_lane)
+        self.shapes = [shape_of(road.edge.flux, *road.per_lane, size) for road in self.roads]
         self.size = max(max(-road.lo, road.hi) for road in self.roads)
         self.sign = _direction(self.roads, self.shapes)
         self.legs: dict[str, list[tuple[int, Leg]]] = {vertex: [] for vertex in case.vertices}
@@ -80,21 +88,32 @@ class Layout:
         return steps if self.sign > 0 else Steps(steps.bounds[-1] - steps.bounds[::-1], steps.values[::-1])
 
 
-def _steps(start: float, stop: float, value: float | Curve, count: float) -> Steps:
-    if not isinstance(value, Curve):
-        return Steps(np.array([start, stop]), np.array([value]))
-    bounds = np.linspace(start, stop, math.ceil(count) + 1)
-    return Steps(bounds, curve_means(value, bounds[:-1], bounds[1:])).merged()
+def _steps(profile: Profile, stop: float, resolution: int) -> Steps:
+    """Each piece on a curve gets its share of the steps, and a narrow one enough to follow the resolution."""
+    data = profile.up_to(stop)
+    widths = np.diff(data.bounds)
+    counts = np.maximum(np.ceil(resolution * widths / stop), resolution // 128).astype(int)
+    counts[~np.isnan(data.constants) | _is_level(data)] = 1
+    if counts.sum() > MAX_FRONTS:
+        raise too_many()
+    pieces = np.repeat(np.arange(len(counts)), counts)
+    places = np.arange(len(pieces)) - (counts.cumsum() - counts)[pieces]
+    overlay = data.overlaid(np.unique(np.append(data.bounds[pieces] + (widths / counts)[pieces] * places, stop)))
+    return Steps(overlay.points, means_on(data, overlay)).merged()
+
+
+def _is_level(data: Piecewise) -> Any:
+    """Which pieces of an expression or a table are constant."""
+    points = data.bounds[:-1] + np.diff(data.bounds) * np.append([0, 1], GAUSS_POINTS)[:, None]
+    return (np.ptp(data(points, np.arange(len(data.constants))), axis=0) == 0) & (not data.is_sampled)
 
 
 def _road(edge: Edge, t_end: float, resolution: int) -> Road:
-    pieces = [_steps(a, b, v, resolution * (b - a) / edge.length) for a, b, v in edge.initial.pieces(edge.length)]
-    bounds: Floats = np.concatenate([*(piece.bounds[:-1] for piece in pieces), [edge.length]])
-    initial = Steps(bounds, np.concatenate([piece.values for piece in pieces]))
+    initial = _steps(edge.initial, edge.length, resolution)
     # Where a Neumann end lets waves in, u_x = 0 makes u_t = 0: it keeps its first value.
     left, right = (
-        _steps(0.0, t_end, edge.initial.end_value(x) if ghost is None else ghost, resolution)
-        for x, ghost in ((0.0, edge.left), (edge.length, edge.right))
+        _steps(given or Profile((), (edge.initial.end_value(edge.length, at_head),)), t_end, resolution)
+        for at_head, given in ((False, edge.left), (True, edge.right))
     )
     values = np.concatenate([initial.values, left.values, right.values])
     if not np.isfinite(values).all():

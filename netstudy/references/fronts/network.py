@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,46 +10,55 @@ import numpy as np
 from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
 from netstudy.references.fronts.edge import FRONT, OUT_OF_ROOM, track
-from netstudy.references.fronts.layout import Layout, refusal
+from netstudy.references.fronts.layout import MAX_FRONTS, Layout, too_many
 from netstudy.references.fronts.vertex import Vertex
 from netstudy.references.norms import Steps, l1_distance
 from netstudy.solver.balance import balanced_value
 
-MAX_FRONTS = 30_000_000
 # What one visit to an edge costs, in fronts.
 _VISIT = 1000
 
 
-def track_fronts(case: Case, resolution: int) -> tuple[list[Steps], int]:
+# For some edges, a narrow range of u in which the lattice has as many nodes again.
+Windows = Mapping[int, tuple[float, float]]
+
+
+def track_fronts(case: Case, resolution: int, windows: Windows | None = None) -> tuple[list[Steps], int]:
     """Each edge's solution at t_end, with fans cut into about `resolution` jumps, and the work it took."""
-    tracker = _Tracker(case, resolution)
+    tracker = _Tracker(case, resolution, windows or {})
     return tracker.solve(), tracker.work
 
 
-def converged_fronts(
-    case: Case, error_of: Callable[[list[Steps]], float], tolerance: float
-) -> tuple[list[Steps], float]:
-    """A solution with its estimated L¹ error, which is below `tolerance` times `error_of(solution)`.
+def converged_fronts(case: Case, scheme: Sequence[Steps], tolerance: float) -> tuple[list[Steps], float]:
+    """A solution with its estimated L¹ error, which is below `tolerance` times that of the `scheme`'s solution.
 
     The estimate is the distance to a solution of about half the resolution, whose error is twice as large.
     """
     resolution = 2 ** min(max(case.level, 8), 18)
+    windows: Windows = {}
     while True:
-        fine, work = track_fronts(case, resolution)
-        coarse, _ = track_fronts(case, int(0.53 * resolution))
-        estimate = sum(map(l1_distance, fine, coarse))
+        tracker = _Tracker(case, resolution, windows)
+        fine = tracker.solve()
         rounding = 1e-13 * sum(float(np.abs(steps.values).max() * steps.bounds[-1]) for steps in fine)
-        target = max(0.9 * tolerance * error_of(fine), rounding)
+        target = max(0.9 * tolerance * sum(map(l1_distance, scheme, fine)), rounding)
+        if not windows and (windows := _faint_edges(scheme, tracker.spacing, target)):
+            continue
+        estimate = sum(map(l1_distance, fine, track_fronts(case, int(0.53 * resolution), windows)[0]))
         if estimate <= target:
             return fine, estimate
         growth = 1.25 * estimate / target
-        if growth * max(work, resolution) > MAX_FRONTS:
-            raise _too_many(f", to be within {tolerance:g} of the finest level's error (see reference.tolerance)")
+        if growth * max(tracker.work, resolution) > MAX_FRONTS:
+            raise too_many(f", to be within {tolerance:g} of the finest level's error (see reference.tolerance)")
         resolution = math.ceil(resolution * growth)
 
 
-def _too_many(purpose: str = "") -> Exception:
-    return refusal(f"front tracking would need over {MAX_FRONTS:,} fronts{purpose}")
+def _faint_edges(scheme: Sequence[Steps], spacing: float, target: float) -> Windows:
+    """Where what is left at t_end lies between a few nodes, two resolutions would agree in missing it."""
+    ranges = {k: (float(steps.values.min()), float(steps.values.max())) for k, steps in enumerate(scheme)}
+    faint = {k: (lo, hi) for k, (lo, hi) in ranges.items() if 0 < hi - lo < 4 * spacing}
+    if sum((hi - lo) * scheme[k].bounds[-1] for k, (lo, hi) in faint.items()) <= target:
+        return {}
+    return {k: (2 * lo - hi, 2 * hi - lo) for k, (lo, hi) in faint.items() if hi - lo > 1e-9 * max(-lo, hi)}
 
 
 class _Tracker:
@@ -59,8 +68,9 @@ class _Tracker:
     of time, bit for bit, and the visits come to an end.
     """
 
-    def __init__(self, case: Case, resolution: int) -> None:
+    def __init__(self, case: Case, resolution: int, windows: Windows) -> None:
         self.case, self.layout = case, Layout(case, resolution)
+        self.resolution, self.windows = resolution, windows
         self.vertices = {name: Vertex(self.layout, name) for name in case.vertices}
         self.work = 0
         values = [value for road in self.layout.roads for value in (road.lo, road.hi)]
@@ -124,26 +134,35 @@ class _Tracker:
         entering = np.column_stack([inflow.bounds[:-1], inflow.values, self.layout.f(k, inflow.values)])
         lattice = self._lattice(k, np.concatenate([initial.values, inflow.values]))
         bounds, t_end = np.ascontiguousarray(initial.bounds), self.case.t_end
-        room, made = 2 * (len(states) + len(entering)) + len(lattice[2]), OUT_OF_ROOM
+        room, made = 2 * (len(states) + len(entering)) + len(lattice[0]), OUT_OF_ROOM
         while made == OUT_OF_ROOM:
             fronts, most = np.zeros(room, FRONT), MAX_FRONTS - self.work
             made, outflow, steps = track(bounds, states, entering, lattice, t_end, self.scale, fronts, most)
             room *= 4
         self.work += max(made, len(entering), _VISIT)
         if self.work > MAX_FRONTS:
-            raise _too_many()
+            raise too_many()
         return (
             Steps(np.append(outflow[:, 0], t_end), outflow[:, 1]).merged(),
             Steps(np.append(steps[:, 0], bounds[-1]), steps[:, 1]),
         )
 
-    def _lattice(self, k: int, values: Floats) -> tuple[int, float, Floats, Any]:
+    def _lattice(self, k: int, values: Floats) -> tuple[Floats, Floats, Any]:
         first, last = math.floor(values.min() / self.spacing) - 2, math.ceil(values.max() / self.spacing) + 2
         if last - first > MAX_FRONTS:
-            raise _too_many()
-        f = self.layout.f(k, np.arange(first, last + 1) * self.spacing)
-        bend = np.diff(f, 2)
-        rounding = 4e-16 * (np.abs(f[:-2]) + 2 * np.abs(f[1:-1]) + np.abs(f[2:]))
+            raise too_many()
+        nodes = np.arange(first, last + 1) * self.spacing
+        if k in self.windows:
+            lo, hi = self.windows[k]
+            step = (hi - lo) / self.resolution
+            # The window's nodes lie around a node of the others, which may be where the flux ends.
+            anchor = round(lo / self.spacing) * self.spacing
+            own = anchor + step * np.arange(math.floor((lo - anchor) / step), math.ceil((hi - anchor) / step) + 1)
+            nodes = np.union1d(nodes[(nodes < own[0] - step) | (nodes > own[-1] + step)], own)
+        f, widths = self.layout.f(k, nodes), np.diff(nodes)
+        bend = np.diff(np.diff(f) / widths)
+        noise = 4e-16 * (np.abs(f[:-1]) + np.abs(f[1:])) / widths
+        rounding = 2 * (noise[:-1] + noise[1:])
         edge = self.layout.roads[k].edge
         if edge.flux.quadratic:
             kind = np.full(len(bend), self.layout.sign * np.sign(edge.flux.quadratic[2]))
@@ -154,4 +173,4 @@ class _Tracker:
         starts = bent[np.diff(kind[bent], prepend=0) != 0]
         stops = bent[np.diff(kind[bent], append=0) != 0]
         runs = np.column_stack([starts + 1, stops + 1, kind[starts]]).astype(np.int64)
-        return first, self.spacing, f, runs
+        return nodes, f, runs

@@ -59,7 +59,7 @@ class Vertex:
         times = np.unique(common_bounds(*arriving)) if arriving else np.array([0.0, t_end])
         total = Steps(times, sum((steps.after(times[:-1]) for steps in arriving), np.zeros(len(times) - 1))).merged()
         flow = np.clip(total.values, self.flows[0], self.flows[-1])
-        self.is_overloaded = bool((np.abs(flow - total.values) > 1e-12 * np.abs(flow) + 1e-30).any())
+        self.is_overloaded = bool((np.abs(flow - total.values) > 1e-12 * np.abs(flow).max()).any())
 
         above = np.searchsorted(self.flows, flow).clip(0, len(self.flows) - 1)
         below = np.maximum(above - 1, 0)

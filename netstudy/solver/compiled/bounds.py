@@ -7,6 +7,7 @@ and its edges are looked at again only when it leaves that.
 import numpy as np
 
 from netstudy.expressions.trees import Floats
+from netstudy.model.flux import LEAST_NUDGE, NUDGE
 from netstudy.solver.compiled.lanes import at_two_points, flushed, greater, greatest, lesser, load, spread, store
 from netstudy.solver.compiled.records import Clock, Detail, Edge, Flux, Nodes, Peak, Records, Tables, Work
 from netstudy.solver.compiled.rows import WIDTH
@@ -30,7 +31,7 @@ def max_slope(peaks: Records[Peak], flux: Flux, lo: float, hi: float) -> float:
     at_lo, at_hi = at_two_points(flux.code, flux.numbers, (lo, hi))
     for v, steepness in ((lo, at_lo), (hi, at_hi)):
         if steepness != steepness:
-            step = flux.nudge * (1 + abs(v))
+            step = NUDGE * abs(v) + LEAST_NUDGE
             below, above = at_two_points(flux.code, flux.numbers, (v - step, v + step))
             steepness = above if below != below or above > below else below
         slope = greater(slope, steepness) if steepness == steepness else np.inf

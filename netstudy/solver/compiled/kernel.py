@@ -1,7 +1,8 @@
 """The time loop. Each step makes the same choices as `NumpyStepper.step`."""
 
 from netstudy.solver.compiled import bounds
-from netstudy.solver.compiled.lanes import address, apply_rule, at_two_points, greater, lesser, spread, step_row, store
+from netstudy.solver.compiled.lanes import address, apply_rule, greater, lesser, spread, step_row, store
+from netstudy.solver.compiled.open_ends import open_flows
 from netstudy.solver.compiled.records import ARRIVED, DUE, NEEDS_TABLES, PAUSED, REACH, STALLED, Work
 from netstudy.solver.compiled.rows import WIDTH
 from netstudy.solver.compiled.spans import as_spans
@@ -64,7 +65,7 @@ def _step_to_end_of_epoch(work: Work) -> int:
         while True:
             if not settled and not dt >= lesser(clock.shortest, remaining):
                 return STALLED
-            inflow = _open_flows(work, dt)
+            inflow = open_flows(work, dt)
             all_free = bounds.try_step(nodes, dt, clock.tiny)
             allowed = dt if all_free or settled else clock.cfl / bounds.reassess(work, False)
             if clock.lacking:
@@ -90,24 +91,6 @@ def _step_to_end_of_epoch(work: Work) -> int:
         if clock.lacking:  # the old forms held for this step
             return NEEDS_TABLES
     return PAUSED
-
-
-@merged
-def _open_flows(work: Work, dt: float) -> float:
-    """Give each open end's node what flows in from beyond it, and return the sum."""
-    total, clock = 0.0, work.clock[0]
-    for i in range(len(work.ends)):
-        end = work.ends[i]
-        edge = work.edges[end.edge]
-        form, inside = work.tables.forms[edge.form], work.nodes.value[end.node] / edge.unit
-        if end.code:
-            end.ghost = at_two_points(end.code, end.numbers, (clock.t, clock.t))[0] / work.details[end.edge].alpha
-        beyond = inside if end.neumann else end.ghost
-        left, right = (beyond, inside) if end.inward > 0 else (inside, beyond)
-        row_of_two = (address(work.room.scratch, 0), 2, edge.reach, 0.0, 0.0, clock.pace, left, right)
-        work.nodes.outer[end.node] = end.inward * edge.weight * step_row(form.step_row, form.numbers, row_of_two)[0]
-        total += work.nodes.outer[end.node]
-    return total
 
 
 @inlined

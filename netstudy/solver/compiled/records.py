@@ -66,9 +66,19 @@ class OpenEnd:
     node: int
     inward: int
     neumann: int
-    code: int
-    numbers: int
-    ghost: float
+    first_piece: int  # its slice of `Work.pieces`, which is empty if the value beyond it is the constant `lo`
+    last_piece: int
+    piece: int  # the one that was last in use
+    per_lane: float  # 1 / α
+    lo: float  # the range of the values beyond it
+    hi: float
+
+
+class Piece:
+    """A piece of boundary data. Its Chebyshev series is in `Work.series`, at TERMS times its own index."""
+
+    start: float
+    stop: float
 
 
 class Flux:
@@ -82,7 +92,6 @@ class Flux:
     last_peak: int
     first_form: int
     last_form: int
-    nudge: float
     lo: float
     hi: float
 
@@ -169,6 +178,9 @@ class Work(NamedTuple):
     edges: Records[Edge]
     details: Records[Detail]
     ends: Records[OpenEnd]
+    pieces: Records[Piece]
+    series: Floats
+    gauss: Floats  # the points of Gauss's rule, then its weights
     touching: NDArray[np.intp]
     first_touching: NDArray[np.intp]
     nodes: Nodes

@@ -68,11 +68,11 @@ def compile_face_flux(tree: Tree) -> Sequence[int]:
 
 
 @functools.cache
-def compile_curve(tree: Tree, variable: str) -> int:
-    """The address of AT_TWO_POINTS."""
+def compile_curve(tree: Tree) -> int:
+    """The address of AT_TWO_POINTS, for a tree in u."""
     body = _Body(ir.Module(), AT_TWO_POINTS, tree)
     v = body.vectors(2)
-    return machine_code(body.return_pair(v, **{variable: v.packed(list(body.given.values()))}))[0]
+    return machine_code(body.return_pair(v, u=v.packed(list(body.given.values()))))[0]
 
 
 def _faces(body: _Body) -> ir.Function:

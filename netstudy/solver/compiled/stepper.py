@@ -1,22 +1,25 @@
 """Packs a state into the kernel's records, calls it, and unpacks the outcome."""
 
+import itertools
 import math
 
 import numpy as np
 
 from netstudy.expressions.trees import Floats
 from netstudy.junctions.junction import Rule
-from netstudy.model.formula import Curve
 from netstudy.solver.compiled import kernel, records
 from netstudy.solver.compiled.layout import layout_of
 from netstudy.solver.compiled.records import REACH, Nodes, Records, Room, Work, column, copied, filled
 from netstudy.solver.compiled.rows import WIDTH
 from netstudy.solver.compiled.tables import tables_for
 from netstudy.solver.compiled.tiles import HALO
+from netstudy.solver.history import GAUSS_POINTS, GAUSS_WEIGHTS, History
 from netstudy.solver.state import SHORTEST_STEP, ByEdge, State
 
 # Values this far below the data are the dying tail of a wave. Left alone they turn subnormal, and slow.
 NEGLIGIBLE = 1e-100
+_GAUSS = np.append(GAUSS_POINTS, GAUSS_WEIGHTS)
+_NO_PIECES = records.records(records.Piece, 0), np.empty(0)
 
 
 class CompiledStepper:
@@ -38,11 +41,16 @@ class CompiledStepper:
             scratch=_aligned(HALO + REACH if layout.tiles else 2 * WIDTH),
             taken=np.empty(2 * REACH),
         )
+        histories = {id(ghost): ghost for ghost in state.ghosts if isinstance(ghost, History)}
+        pieces, series = _packed_pieces(list(histories.values())) if histories else _NO_PIECES
         self.work = Work(
             clock=clock,
             edges=self._packed_edges(),
             details=self._packed_details(),
-            ends=self._packed_ends(),
+            ends=self._packed_ends(histories),
+            pieces=pieces,
+            series=series,
+            gauss=_GAUSS,
             touching=layout.touching,
             first_touching=layout.first_touching,
             nodes=Nodes(*node_table),
@@ -123,13 +131,18 @@ class CompiledStepper:
             boundary_hi=[state.boundary_hi[k] for k in order],
         )
 
-    def _packed_ends(self) -> Records[records.OpenEnd]:
+    def _packed_ends(self, histories: dict[int, History]) -> Records[records.OpenEnd]:
         state, ends = self.state, copied(self.layout.ends)
+        counts = [len(history.coefficients) for history in histories.values()]
+        firsts = dict(zip(histories, itertools.accumulate(counts, initial=0), strict=False))
         for i, (end, ghost) in enumerate(zip(state.mesh.open_ends, state.ghosts, strict=True)):
-            if isinstance(ghost, Curve) and ghost.tree:
-                column(ends, "code")[i], column(ends, "numbers")[i] = self.tables.curve(ghost.tree, "t")
-            elif isinstance(ghost, float):
-                column(ends, "ghost")[i] = ghost / state.case.edges[end.edge].alpha
+            alpha = state.case.edges[end.edge].alpha
+            if isinstance(ghost, History):
+                first = firsts[id(ghost)]
+                filled(ends[i], first_piece=first, piece=first, last_piece=first + len(ghost.coefficients))
+                filled(ends[i], per_lane=1 / alpha, lo=ghost.lo / alpha, hi=ghost.hi / alpha)
+            elif ghost is not None:
+                column(ends, "lo")[i] = ghost / alpha
         return filled(ends, neumann=[ghost is None for ghost in state.ghosts])
 
     def _pack_arms(self, rule: Rule) -> None:
@@ -139,6 +152,13 @@ class CompiledStepper:
         self._in_use.append(arms)
         self.work = self.work._replace(tables=self.tables.packed)
         filled(self.work.clock, rule=compile_rule(rule).address, arms=arms.ctypes.data, arm_count=len(arms))
+
+
+def _packed_pieces(histories: list[History]) -> tuple[Records[records.Piece], Floats]:
+    starts = np.concatenate([history.bounds[:-1] for history in histories])
+    stops = np.concatenate([history.bounds[1:] for history in histories])
+    series = np.concatenate([history.coefficients.ravel() for history in histories])
+    return records.records(records.Piece, len(starts), start=starts, stop=stops), series
 
 
 def _aligned(count: int) -> Floats:

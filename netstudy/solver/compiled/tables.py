@@ -9,7 +9,6 @@ import numpy as np
 from netstudy.expressions.compiler import template_of
 from netstudy.expressions.tracing import Term, as_term
 from netstudy.expressions.trees import Floats, Tree, derivative, substitute
-from netstudy.model.flux import NUDGE
 from netstudy.schemes.scheme import LocalFlux, Scheme
 from netstudy.solver.compiled import records
 from netstudy.solver.compiled.rows import compile_curve, compile_face_flux
@@ -25,14 +24,14 @@ class FluxTables:
     def __init__(self, scheme: Scheme, shapes: Sequence[Shape]) -> None:
         self.scheme, self.shapes = scheme, shapes
         self._numbers: list[Floats] = []  # the kernel has only their addresses
-        self._slopes = [self.curve(("abs", derivative(_tree(shape))), "u") for shape in shapes]
+        self._slopes = [self._slope(shape) for shape in shapes]
         self.forms: dict[Branches, dict[str, int]] = {}
         self.add(())
 
-    def curve(self, tree: Tree, variable: str) -> tuple[int, int]:
-        """The addresses of a function's code and of its numbers."""
-        template = template_of(tree)
-        return compile_curve(template.tree, variable), self._kept(template.numbers)
+    def _slope(self, shape: Shape) -> tuple[int, int]:
+        """The addresses of the code for |f'|, and of its numbers."""
+        template = template_of(("abs", derivative(_tree(shape))))
+        return compile_curve(template.tree), self._kept(template.numbers)
 
     def add(self, wanted: Iterable[Branches]) -> records.Tables:
         """Make the forms that are missing, and pack all anew: another thread may be using the old tables."""
@@ -42,7 +41,7 @@ class FluxTables:
         first_turns = [0, *itertools.accumulate(len(shape.extrema) for shape in shapes)]
         first_peaks = [0, *itertools.accumulate(len(shape.peaks) for shape in shapes)]
         codes, numbers = zip(*self._slopes, strict=True)
-        fluxes = records.records(records.Flux, len(shapes), code=codes, numbers=numbers, nudge=NUDGE)
+        fluxes = records.records(records.Flux, len(shapes), code=codes, numbers=numbers)
         records.filled(fluxes, lo=[shape.panels[0] for shape in shapes], hi=[shape.panels[-1] for shape in shapes])
         for name, firsts in (("turn", first_turns), ("peak", first_peaks), ("form", first_forms)):
             fluxes[f"first_{name}"], fluxes[f"last_{name}"] = firsts[:-1], firsts[1:]

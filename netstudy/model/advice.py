@@ -1,0 +1,40 @@
+"""What to tell a user whose expression has a name that means nothing there."""
+
+from collections.abc import Collection
+
+from netstudy.errors import InputError, unknown
+from netstudy.model.formula import Formula
+
+BOUNDARIES = (
+    'a boundary is "neumann" (u_x = 0), "initial", or a value of u: a number, an expression in t, or a table. '
+    'For an end that lets nothing through, give the edge a vertex of its own there, as in to = "wall"; '
+    "for a periodic edge, give from and to the same vertex"
+)
+_SERIES = "{ breaks = [...], values = [...] }, whose values may be expressions"
+_HOMES = {"u": "the flux", "x": "the initial data", "t": "the boundary data"}
+_CUT = "cut the edge in two at a vertex, and give each part its own"
+
+
+def unknown_name(formula: Formula, name: str, known: Collection[str], can_be_given: bool) -> InputError:
+    """`can_be_given` says that the caller takes values as keywords."""
+    if name in ("u", "x", "t"):
+        return InputError(formula.key, f"it cannot depend on {name}; {_instead(formula, name)}")
+    is_boundary = formula.key.endswith(".boundary")
+    problem = unknown("name", name, [*known, *filter(None, [formula.variable]), *("neumann", "initial") * is_boundary])
+    if is_boundary and formula.names.isdisjoint(known) and "did you mean" not in problem:
+        problem = f"{problem.partition('; ')[0]}; {BOUNDARIES}"
+    return InputError(formula.key, problem + (f" (or give it a value, as in {name}=1)" if can_be_given else ""))
+
+
+def _instead(formula: Formula, name: str) -> str:
+    if formula.key.startswith("parameters."):
+        return f"a parameter is one number, so write this part into {_HOMES[name]}" + (
+            "" if name == "u" else f", or give that as {_SERIES}"
+        )
+    if formula.key.startswith(("initial", "exact")):
+        return "write the values at t = 0, in x" if name == "t" and formula.variable else "only its values may use x"
+    if name == "x" and formula.key.endswith((".alpha", ".speed", "flux")):
+        return f"where it changes, {_CUT}"
+    if name == "u" and formula.key.endswith((".alpha", ".speed")):
+        return "put that into the edge's flux"
+    return f"only {_HOMES[name]}{'' if name == 'u' else ' and [exact]'} can, so remove it"

@@ -1,0 +1,76 @@
+"""Functions of one variable, with every parameter put in."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from netstudy.expressions import trees
+from netstudy.expressions.features import Pieces, pieces_of, rounding_inside
+from netstudy.expressions.tracing import Untraceable, trace
+from netstudy.expressions.trees import Floats, Tree
+
+
+@dataclass(frozen=True)
+class Curve:
+    """An expression or a callable.
+
+    Equal trees make equal curves, so results can be cached by curve. A callable is wrapped anew
+    for each case and equals no other: it may read globals that have changed.
+    """
+
+    tree: Tree | None = None
+    function: Callable[[Any], Any] | None = None
+
+    def __call__(self, variable: float | Floats) -> Floats:
+        points = np.asarray(variable, dtype=float)
+        with np.errstate(all="ignore"):
+            values = self._call(points) if self.tree is None else trees.evaluate(self.tree, points)
+        values = np.asarray(values, dtype=float)
+        return values if values.shape == points.shape else np.full(points.shape, values)
+
+    def _call(self, points: Floats) -> Any:
+        assert self.function is not None
+        try:
+            return self.function(points)
+        except (TypeError, ValueError):  # written for one number at a time
+            return np.vectorize(self.function, otypes=[float])(points)
+
+    def pieces(self, start: float, stop: float) -> Pieces:
+        """Where it is smooth. A callable that cannot be traced is one piece, in which only samples can find more."""
+        with suppress(Untraceable):
+            return pieces_of(trace(self.function, "x") if self.function else self.tree, start, stop)
+        return rounding_inside(np.array([start, stop]))
+
+
+@dataclass(frozen=True)
+class Series(Curve):
+    """A column of a table against another. Before the first row and after the last, their values hold."""
+
+    text: str = ""  # stands for the content, in comparisons too
+    is_linear: bool = False
+    at: Floats = field(default_factory=lambda: np.zeros(1), compare=False)
+    values: Floats = field(default_factory=lambda: np.zeros(1), compare=False)
+    file: str = field(default="", compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
+
+    def _call(self, points: Floats) -> Any:
+        if self.is_linear:
+            return np.interp(points, self.at, self.values)
+        return self.values[np.searchsorted(self.at[1:], points, "right")]
+
+    def pieces(self, start: float, stop: float) -> Pieces:
+        return rounding_inside(np.unique(np.clip(np.append(self.at, [start, stop]), start, stop)))
+
+    def gap_note(self, stop: float) -> str | None:
+        """What is assumed if the rows do not reach from 0 to `stop`. A held value may last as long as any other."""
+        first, last, slack = self.at[0], self.at[-1], 1e-9 * stop
+        reach = last if self.is_linear else last + np.diff(self.at).max(initial=0)
+        if first <= slack and reach >= stop - slack:
+            return None
+        return (
+            f"{self.file}: its rows reach from {first:g} to {last:g}, but it is needed from 0 to {stop:g}; "
+            "the nearest row's value is used beyond them"
+        )

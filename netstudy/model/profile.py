@@ -1,0 +1,119 @@
+"""Data in x or t, as it is given and as it is integrated."""
+
+import functools
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netstudy.errors import InputError
+from netstudy.expressions.features import Pieces
+from netstudy.expressions.trees import Floats
+from netstudy.model.curves import Curve
+
+
+class Profile(NamedTuple):
+    """`values[i]` holds between `breaks[i - 1]` and `breaks[i]`."""
+
+    breaks: tuple[float, ...]
+    values: tuple[float | Curve, ...]
+
+    @property
+    def constant(self) -> float | None:
+        return None if self.breaks or isinstance(self.values[0], Curve) else self.values[0]
+
+    def up_to(self, stop: float) -> "Piecewise":
+        return _piecewise(self, stop)
+
+    def end_value(self, length: float, at_head: bool) -> float:
+        """The limit from inside an edge at one of its ends."""
+        if self.constant is not None:
+            return self.constant
+        piece = np.array([-1 if at_head else 0])
+        return self.up_to(length)(np.array([length if at_head else 0.0]), piece).item()
+
+
+class Piecewise:
+    """A profile from 0 to `stop`, cut at its breaks and at the features of its curves.
+
+    Piece i lies between `bounds[i]` and `bounds[i + 1]`. `constants[i]` is its value, or NaN if it is on a curve.
+    """
+
+    def __init__(self, profile: Profile, stop: float) -> None:
+        breaks = [0.0, *(min(max(x, 0.0), stop) for x in profile.breaks), stop]
+        self._curves: dict[Curve, int] = {}
+        columns: list[list[float]] = [[], [], [], [], []]
+        for (start, end), value in zip(itertools.pairwise(breaks), profile.values, strict=True):
+            if start < end:
+                for column, entries in zip(columns, self._entries(value, start, end), strict=True):
+                    column.extend(entries)
+        starts, self._firsts, self._lasts, self.constants, self._owners = map(np.array, columns)
+        self.bounds: Floats = np.append(starts, stop)
+
+    def _entries(self, value: float | Curve, start: float, stop: float) -> tuple[list[float], ...]:
+        if not isinstance(value, Curve):
+            return [start], [start], [stop], [value], [-1]
+        pieces = value.pieces(start, stop)
+        if value.tree and (len(pieces.firsts) > 1 or pieces.firsts[0] > start or pieces.lasts[0] < stop):
+            _refuse_poles(value, pieces)
+        owner, count = self._curves.setdefault(value, len(self._curves)), len(pieces.firsts)
+        ends = (pieces.bounds[:-1], pieces.firsts, pieces.lasts)
+        return *(end.tolist() for end in ends), [math.nan] * count, [owner] * count
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether a piece may hide features: it is a Python callable."""
+        return any(curve.function for curve in self._curves)
+
+    def __call__(self, points: Floats, pieces: Any) -> Floats:
+        """`points` has a column for each of `pieces`. At the end of a piece, the value is the limit from inside it."""
+        points = np.minimum(np.maximum(points, self._firsts[pieces]), self._lasts[pieces])
+        values, owners = np.empty(points.shape), self._owners[pieces]
+        values[...] = self.constants[pieces]
+        for curve, owner in self._curves.items():
+            if (own := owners == owner).all():
+                return curve(points)
+            if own.any():
+                values[..., own] = curve(points[..., own])
+        return values
+
+    def overlaid(self, faces: Floats) -> "Overlay":
+        """The intervals that lie both in one piece and between two neighbours among `faces`."""
+        cells = np.arange(len(faces) - 1)
+        if len(self.bounds) == 2:
+            return Overlay(faces, cells, np.zeros_like(cells))
+        first, last = np.searchsorted(self.bounds, faces[0], "right"), np.searchsorted(self.bounds, faces[-1])
+        cuts = self.bounds[first:last]
+        places = np.searchsorted(faces, cuts)
+        is_new = faces[places] != cuts
+        points = np.insert(faces, places[is_new], cuts[is_new])
+        counts = np.diff(np.searchsorted(points, cuts), prepend=0, append=len(points) - 1)
+        cells = np.insert(cells, places[is_new], places[is_new] - 1)
+        return Overlay(points, cells, np.repeat(np.arange(first - 1, last), counts))
+
+
+class Overlay(NamedTuple):
+    """The interval from `points[i]` to `points[i + 1]` lies in `cells[i]` and in `pieces[i]`."""
+
+    points: Floats
+    cells: Any
+    pieces: Any
+
+
+_piecewise = functools.lru_cache(maxsize=64)(Piecewise)
+
+
+def _refuse_poles(curve: Curve, pieces: Pieces) -> None:
+    """Where it grows like 1/x, the part that rounding leaves out of its integral is not small."""
+    bounds, firsts, lasts = pieces
+    edges, inward = np.append(firsts, lasts), np.append(firsts - bounds[:-1], lasts - bounds[1:])
+    further = np.clip(edges + 1000 * inward, firsts[0], lasts[-1])
+    near, far = np.abs(curve(edges)), np.abs(curve(further))
+    total = np.nansum(np.abs(curve((firsts + lasts) / 2)) * np.diff(bounds))
+    nearer = np.abs(curve(np.clip(edges + inward, np.tile(firsts, 2), np.tile(lasts, 2))))
+    with np.errstate(all="ignore"):
+        poles = (near > 1.2 * nearer) & (near > 20 * far) & (near * np.abs(inward) > 1e-6 * total)
+    if poles.any():
+        place = np.append(bounds[:-1], bounds[1:])[poles].min()
+        raise InputError("", f"it grows without bound near {place:g}, too fast to be integrated; cap it with min(...)")

@@ -1,0 +1,58 @@
+"""What flows in at the open ends in a step."""
+
+from netstudy.solver.compiled.lanes import address, faces, greater, lesser, load, spread, step_row, store
+from netstudy.solver.compiled.records import OpenEnd, Work
+from netstudy.solver.compiled.rows import WIDTH
+from netstudy.solver.history import TERMS
+from netstudy.solver.jit import merged
+
+
+@merged
+def open_flows(work: Work, dt: float) -> float:
+    """Give each open end's node what flows in from beyond it, and return the sum."""
+    total = 0.0
+    for i in range(len(work.ends)):
+        end = work.ends[i]
+        edge = work.edges[end.edge]
+        inside = work.nodes.value[end.node] / edge.unit
+        if end.first_piece < end.last_piece:
+            flux = _mean_flux(work, end, inside, dt)
+        else:
+            beyond, form = inside if end.neumann else end.lo, work.tables.forms[edge.form]
+            left, right = (beyond, inside) if end.inward > 0 else (inside, beyond)
+            row_of_two = (address(work.room.scratch, 0), 2, edge.reach, 0.0, 0.0, work.clock[0].pace, left, right)
+            flux = step_row(form.step_row, form.numbers, row_of_two)[0]
+        work.nodes.outer[end.node] = end.inward * edge.weight * flux
+        total += work.nodes.outer[end.node]
+    return total
+
+
+@merged
+def _mean_flux(work: Work, end: OpenEnd, inside: float, dt: float) -> float:
+    """Over the step, by Gauss's rule on each piece of the data that it meets."""
+    edge, scratch, start = work.edges[end.edge], work.room.scratch, work.clock[0].t
+    form, stop, beyond = work.tables.forms[edge.form], start + dt, 0 if end.inward > 0 else WIDTH
+    while end.piece > end.first_piece and work.pieces[end.piece].start > start:
+        end.piece -= 1
+    while end.piece + 1 < end.last_piece and work.pieces[end.piece].stop <= start:
+        end.piece += 1
+    first = excess = 0.0
+    for j in range(end.piece, end.last_piece):
+        piece = work.pieces[j]
+        if piece.start >= stop:
+            break
+        early, late, half = greater(piece.start, start), lesser(piece.stop, stop), (piece.stop - piece.start) / 2
+        across = spread((early - piece.start) / half - 1) + spread((late - early) / half) * load(work.gauss, 0)
+        # Clenshaw's recurrence.
+        newer = older = spread(0.0)
+        for term in range(TERMS * j + TERMS - 1, TERMS * j, -1):
+            newer, older = (across + across) * newer + (spread(work.series[term]) - older), newer
+        values = (across * newer + (spread(work.series[TERMS * j]) - older)) * spread(end.per_lane)
+        store(scratch, beyond, lesser(greater(values, spread(end.lo)), spread(end.hi)))
+        store(scratch, WIDTH - beyond, spread(inside))
+        faces(form.faces, form.numbers, (address(scratch, 0), address(scratch, WIDTH), work.clock[0].pace / edge.reach))
+        # Measured from the first value, a constant has its mean without any rounding.
+        first = scratch[0] if j == end.piece else first
+        for k in range(WIDTH):
+            excess += (late - early) * work.gauss[WIDTH + k] * (scratch[k] - first)
+    return first + excess / (stop - start)

@@ -1,0 +1,98 @@
+"""Boundary data over a whole run, as polynomials on pieces: one form for expressions, tables and callables."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+
+from netstudy.errors import InputError
+from netstudy.expressions.trees import Floats
+from netstudy.model.profile import Piecewise, Profile
+
+TERMS = 12
+# Gauss's rule on [0, 1].
+GAUSS_POINTS, GAUSS_WEIGHTS = (legendre.leggauss(8)[0] + 1) / 2, legendre.leggauss(8)[1] / 2
+# A callable is first sampled on this many equal pieces.
+SAMPLED_PIECES = 1024
+
+_NODES = chebyshev.chebpts2(TERMS)
+_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, TERMS - 1))
+_MOST_HALVED = 2**17
+
+
+class History(NamedTuple):
+    """From `bounds[i]` to `bounds[i + 1]` it is the Chebyshev series `coefficients[i]`. It stays in [lo, hi]."""
+
+    bounds: Floats
+    coefficients: Floats
+    lo: float
+    hi: float
+
+    def sampled(self, start: float, stop: float) -> tuple[Floats, Floats]:
+        """Values and weights that give the mean of any function of the data, from `start` to `stop`."""
+        first = min(int(np.searchsorted(self.bounds, start, "right")), len(self.bounds) - 1) - 1
+        last = min(int(np.searchsorted(self.bounds, stop)), len(self.bounds) - 1)
+        bounds = self.bounds[first : last + 1]
+        ends = np.clip(bounds, start, stop)
+        times = ends[:-1] + np.diff(ends) * GAUSS_POINTS[:, None]
+        across = 2 * (times - bounds[:-1]) / np.diff(bounds) - 1
+        values = chebyshev.chebval(across, self.coefficients[first:last].T, tensor=False)
+        weights = np.diff(ends) / (stop - start) * GAUSS_WEIGHTS[:, None]
+        return np.clip(values, self.lo, self.hi).ravel().astype(float), weights.ravel()
+
+
+@functools.lru_cache(maxsize=64)
+def history_of(profile: Profile, t_end: float) -> History:
+    """Each piece of the profile is halved until its polynomial is right to rounding."""
+    data = profile.up_to(t_end)
+    points, _, pieces = data.overlaid(np.linspace(0, t_end, 1 + (SAMPLED_PIECES if data.is_sampled else 1)))
+    starts, stops, settled, integral, lo, hi = points[:-1], points[1:], [], 0.0, math.inf, -math.inf
+    while len(starts):
+        values, widths = _values(data, starts, stops, pieces, _NODES[:, None]), stops - starts
+        lo, hi = min(lo, values.min()), max(hi, values.max())
+        integral = integral or float(np.abs(values).mean(axis=0) @ widths)
+        # Measured from one of its values, a constant is fitted without any rounding.
+        coefficients = _TO_COEFFICIENTS @ (values - values[0])
+        coefficients[0] += values[0]
+        error, swing = np.abs(coefficients[-2:]).sum(axis=0), np.ptp(values, axis=0)
+        rounding = 1e-14 * np.abs(values).max(axis=0) + 8 * swing * np.spacing(stops) / widths
+        rough = (error > rounding) & (error * widths > 1e-16 * integral)
+        # What is left of a jump, or of noise, must not overshoot.
+        rough &= 2 * rough.sum() <= max(_MOST_HALVED, 4 * len(points))
+        unresolved = ~rough & (error > 1e-3 * swing)
+        coefficients[0, unresolved], coefficients[1:, unresolved] = values[:, unresolved].mean(axis=0), 0
+        settled.append(np.vstack([starts, pieces, coefficients])[:, ~rough])
+        middles = (starts + widths / 2)[rough]
+        starts, stops = np.append(starts[rough], middles), np.append(middles, stops[rough])
+        pieces = np.tile(pieces[rough], 2)
+    table = np.hstack(settled)
+    table = table[:, np.argsort(table[0])]
+    bounds, pieces, coefficients = np.append(table[0], t_end), table[1].astype(int), table[2:]
+    # The range is of true values, since a flux may end where the data does.
+    for sign, known in ((-1, lo), (1, hi)):
+        rivals = np.flatnonzero(sign * coefficients[0] + np.abs(coefficients[1:]).sum(axis=0) > sign * known)
+        peaks = _peaks(sign * coefficients[:, rivals])
+        values = _values(data, bounds[rivals], bounds[rivals + 1], pieces[rivals], peaks)
+        lo, hi = values.min(initial=lo), values.max(initial=hi)
+    return History(bounds, np.ascontiguousarray(coefficients.T), float(lo), float(hi))
+
+
+def _values(data: Piecewise, starts: Floats, stops: Floats, pieces: Any, across: Floats) -> Floats:
+    """At the points `across` each interval, which run from -1 to 1."""
+    values = data(starts + (stops - starts) * (1 + across) / 2, pieces)
+    if not np.isfinite(values).all():
+        t = starts[~np.isfinite(values).all(axis=0)].min()
+        raise InputError("", f"not finite at some time from t = {t:g} on; check its formula")
+    return values
+
+
+def _peaks(coefficients: Floats) -> Floats:
+    """Where the series in each column is greatest: on a grid, and then ever closer around its best point."""
+    best = np.zeros((1, coefficients.shape[1]))
+    for zoom in range(9 if best.size else 0):
+        points = np.clip(best + np.linspace(-1, 1, 17)[:, None] / 8**zoom, -1, 1)
+        highest = chebyshev.chebval(points, coefficients, tensor=False).argmax(axis=0)
+        best = np.take_along_axis(points, highest[None], axis=0)
+    return best

@@ -1,0 +1,117 @@
+"""What a user should know of a solution that is right for the problem as stated, but may not be what was meant."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from netstudy.errors import join_quoted, quoted
+from netstudy.solver.history import History
+from netstudy.solver.measures import Measures, Start
+from netstudy.solver.mesh import End
+from netstudy.solver.state import State
+
+
+class Remark(NamedTuple):
+    """One that is not `surprising` is usual at junctions, so `solve` does not warn of it."""
+
+    kind: str
+    text: str
+    surprising: bool = True
+
+
+def remarks_on(state: State, start: Start, measures: Measures) -> Iterator[Remark]:
+    slack = 1e-9 * max(-state.data_lo, state.data_hi)
+    lo, hi = state.data_lo - slack, state.data_hi + slack
+    if min(state.seen_lo) < lo or max(state.seen_hi) > hi:
+        yield from list(_piles(state)) or _excursions(state, lo, hi)
+    if state.ghosts.count(None) < len(state.ghosts):
+        yield from _queues(state, start, measures)
+
+
+def _piles(state: State) -> Iterator[Remark]:
+    held = {name: mass for i, name in enumerate(state.case.vertices) if (mass := _held_at(state, i))}
+    if held:
+        name = max(held, key=lambda vertex: abs(held[vertex]))
+        what, amount = "piles up at" if held[name] > 0 else "is drawn from", float(f"{abs(held[name]):.2g}")
+        others = f" (and {len(held) - 1:,} more)" if len(held) > 1 else ""
+        yield Remark(
+            "pile",
+            f"mass {what} the vertex {quoted(name)}{others}: about {amount:,g} by t_end, since its edges cannot "
+            "balance their flows. Its value grows as 1/dx, and errors and orders say little",
+        )
+
+
+def _held_at(state: State, vertex: int) -> float:
+    """The excess mass of a vertex whose value is over twice the data's and its neighbours', and still not checked."""
+    value, beside = state.nodes.item(vertex), []
+    for end in state.mesh.arms[vertex] if state.volumes[vertex] else ():
+        edge, scale = state.case.edges[end.edge], state.scales[end.edge]
+        near, own = state.u.item(state.mesh.cell_of(end) + end.inward) / edge.alpha, value * scale / edge.alpha
+        if abs(own) <= 2 * max(-state.data_lo, state.data_hi, abs(near)):
+            return 0.0
+        if {1, -1} <= set(state.shapes[edge.flux].signs_on(min(near, own), max(near, own))):  # it pushes back
+            return 0.0
+        beside.append(near * edge.alpha / scale)
+    nearest = max(beside, default=value) if value > 0 else min(beside, default=value)
+    return float(state.volumes[vertex] * (value - nearest))
+
+
+def _excursions(state: State, lo: float, hi: float) -> Iterator[Remark]:
+    """Edges whose values left the data's range. A bell-shaped flux has its own range, which `physical` is about."""
+    edges = state.case.edges
+    beyond = {
+        k: max(lo - least, greatest - hi)
+        for k, (least, greatest) in enumerate(zip(state.seen_lo, state.seen_hi, strict=True))
+        if (least < lo or greatest > hi) and state.jam_density(edges[k].flux) is None
+    }
+    if not beyond:
+        return
+    k = max(beyond, key=beyond.__getitem__)
+    reached = state.seen_hi[k] if state.seen_hi[k] - hi >= beyond[k] else state.seen_lo[k]
+    worst = [edges[j] for j in beyond if beyond[j] >= 0.999 * beyond[k]]
+    common = {edges[k].tail, edges[k].head}.intersection(*({edge.tail, edge.head} for edge in worst)) - {None}
+    place = f"at the vertex {quoted(common.pop())}, " if len(common) == 1 else ""
+    name = "u" if all(edge.alpha == 1 for edge in edges) else "u/alpha"
+    nearest = min(max(reached, state.data_lo), state.data_hi)
+    shape = state.shapes[edges[k].flux]
+    signs = shape.signs_on(*sorted((nearest, reached)))
+    has_turned = len(signs) > 1 or any(abs(turn - nearest) <= 1e-7 * abs(nearest) for turn in shape.turns)
+    yield Remark(
+        "past a turn" if has_turned else "range",
+        f"{name} left the range of the data, from {state.data_lo:.4g} to {state.data_hi:.4g}: it reached {reached:.4g} "
+        f"{place}on {join_quoted([edge.name for edge in worst], 3)}"
+        + (", past a turning point of the flux" if has_turned else ""),
+        surprising=has_turned,
+    )
+
+
+def _queues(state: State, start: Start, measures: Measures) -> Iterator[Remark]:
+    """Open ends at which less came in than their data carries, by more than one cell can hold."""
+    lost: dict[str, tuple[float, float]] = {}
+    for end, ghost in zip(state.mesh.open_ends, state.ghosts, strict=True):
+        k, edge = end.edge, state.case.edges[end.edge]
+        lo, hi = state.seen_lo[k], state.seen_hi[k]
+        if ghost is None or len(state.shapes[edge.flux].signs_on(lo, hi)) < 2 or edge.name in lost:
+            continue
+        gained = measures["edge_mass"][k] - start.edge_mass[k] if end.inward > 0 else 0.0
+        offered, entered = _offered(state, end, ghost), gained + end.inward * measures["throughput"][k]
+        if offered > 0 and offered - entered > state.mesh.dx[k] * edge.alpha * (hi - lo):
+            lost[edge.name] = offered - entered, offered
+    if lost:
+        missing, offered = (sum(amounts) for amounts in zip(*lost.values(), strict=True))
+        yield Remark(
+            "queue",
+            f"the queue reached the entrance of {join_quoted(lost, 3)}: {missing:,.4g} of the {offered:,.4g} that the "
+            "boundary data carries never entered, since a boundary is a density. A longer edge would hold the queue",
+        )
+
+
+def _offered(state: State, end: End, ghost: float | History) -> float:
+    """The mass that the data beyond an open end carries towards it, while its waves run that way too."""
+    edge, t_end = state.case.edges[end.edge], state.case.t_end
+    values, weights = ghost.sampled(0, t_end) if isinstance(ghost, History) else (np.array([ghost]), np.ones(1))
+    slopes = edge.flux.slope(values / edge.alpha, state.shapes[edge.flux].size)
+    if not (end.inward * slopes > 0).any():
+        return 0.0
+    return end.inward * t_end * float(weights @ edge.f(values))

@@ -1,0 +1,138 @@
+"""The corrections that have changed some cases' numbers, and which cases each can have touched.
+
+A change that alters a stored number beyond rounding adds an entry here, under the next numerics version.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from netstudy.expressions import trees
+from netstudy.expressions.features import pieces_of
+from netstudy.model.case import Case
+from netstudy.model.formula import Formula
+from netstudy.model.problem import Statement
+from netstudy.model.profile import Profile
+from netstudy.solver.cost import coarse_state
+
+
+class Stored(NamedTuple):
+    """A case in a store. `result` reads one of its numbers by name."""
+
+    problem: Statement
+    case: Case
+    result: Callable[[str], float]
+
+
+class Correction(NamedTuple):
+    """`may_apply` spares most problems a look at each case. `suspects` may err only by saying yes."""
+
+    version: int
+    text: str
+    may_apply: Callable[[Statement], bool]
+    suspects: Callable[[Stored], bool]
+
+
+def _formulas_in(variable: str, problem: Statement) -> list[Formula]:
+    return [formula for formula in problem.formulas() if formula.variable == variable]
+
+
+def _has_changing_boundary(stored: Stored) -> bool:
+    return any(side and side.constant is None for edge in stored.case.edges for side in (edge.left, edge.right))
+
+
+def _is_tracked(problem: Statement) -> bool:
+    return problem.reference is not None and problem.reference.kind == "front-tracking"
+
+
+def _is_faint(stored: Stored) -> bool:
+    state = coarse_state(stored.case)
+    spread = (state.data_hi - state.data_lo) * max(edge.alpha for edge in stored.case.edges)
+    return 0 < stored.result("total_variation") < spread / 32
+
+
+def _has_narrow_data(stored: Stored) -> bool:
+    """A feature narrower than a cell or than front tracking's first steps, or another value at an edge's very end."""
+    case, is_tracked = stored.case, _is_tracked(stored.problem)
+    for k, edge in enumerate(case.edges):
+        cell = max(1.5 * case.base_dx * 2.0**-case.level, edge.length / 128 if is_tracked else 0)
+        if any(_is_narrow(data, edge.length, cell) for data in (edge.initial, *(case.exact or ())[k : k + 1])):
+            return True
+    return False
+
+
+def _is_narrow(profile: Profile, length: float, width: float) -> bool:
+    if all(isinstance(value, float) for value in profile.values):
+        return False
+    data = profile.up_to(length)
+    is_found = ~np.isin(data.bounds, [0, length, *profile.breaks])
+    if (np.diff(data.bounds)[is_found[1:] | is_found[:-1]] < width).any():
+        return True
+    for value, x in ((profile.values[0], 0.0), (profile.values[-1], length)):
+        if callable(value) and not math.isclose(
+            value(x), profile.end_value(length, x > 0), rel_tol=1e-9, abs_tol=1e-13
+        ):
+            return True
+    return False
+
+
+def _has_general_flux(problem: Statement) -> bool:
+    def is_quadratic(flux: Formula) -> bool:
+        if callable(flux.source):
+            return False
+        # Any parameter but an exponent leaves a quadratic one.
+        tree = trees.substitute(flux.source, {name: math.e + i for i, name in enumerate(flux.names)})
+        return trees.quadratic_coefficients(tree) is not None
+
+    return not all(map(is_quadratic, _formulas_in("u", problem)))
+
+
+def _has_narrow_flux(stored: Stored) -> bool:
+    """Values far from 1 in size, or features that 2,048 samples of the data's range, or of [0, 1], may have missed."""
+    state = coarse_state(stored.case)
+    size = max(-state.data_lo, state.data_hi)
+    for flux, shape in state.shapes.items():
+        if flux.quadratic:
+            continue
+        if not 0.02 < size < 1e4:
+            return True
+        features = [shape.turns]
+        if flux.value.tree is not None:
+            features.append(tuple(pieces_of(flux.value.tree, shape.panels[0], shape.panels[-1]).bounds[1:-1]))
+        for a, b in itertools.chain(*map(itertools.pairwise, features)):
+            if b - a < max(shape.size, 1) / 256 and b >= state.data_lo - size and a <= state.data_hi + size:
+                return True
+    return False
+
+
+CORRECTIONS = (
+    Correction(
+        2,
+        "boundary data now enters by its mean over each step, not by its value at the step's start",
+        lambda problem: bool(_formulas_in("t", problem)),
+        _has_changing_boundary,
+    ),
+    Correction(
+        2,
+        "output times no longer cut the time steps",
+        lambda problem: bool(problem.times),
+        lambda stored: any(0 < t < stored.case.t_end for t in stored.case.times),
+    ),
+    Correction(
+        2,
+        "narrow features of data are no longer missed, and its value at a single point no longer counts",
+        lambda problem: bool(_formulas_in("x", problem)),
+        _has_narrow_data,
+    ),
+    Correction(
+        2,
+        "the shape of a flux is now found in any units, and however narrow its features are",
+        _has_general_flux,
+        _has_narrow_flux,
+    ),
+    Correction(2, "front tracking now resolves a faint remainder of the data", _is_tracked, _is_faint),
+)
+NUMERICS_VERSION = max(correction.version for correction in CORRECTIONS)

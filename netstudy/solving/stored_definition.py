@@ -1,0 +1,97 @@
+"""A problem's definition as a store keeps it, and an earlier store's brought up to date."""
+
+import json
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from netstudy.base.digest import digest
+from netstudy.errors import StoreError
+from netstudy.identity import Fingerprint, released_text
+from netstudy.model.binding import Binding
+from netstudy.model.definition import common_identity, data_identity
+from netstudy.model.formula import Spelling, by_bytecode
+from netstudy.solving.audit import Audit, corrected
+from netstudy.solving.corrections import NUMERICS_VERSION
+from netstudy.store.reader import StoreReader
+from netstudy.store.schema import Definition
+
+VERSION = "numerics version"
+# With callables, each section has a twin: its digest as their source spells it, which outlasts a change of Python.
+_BY_SOURCE = "by source: "
+_SET = "initial="
+
+
+def _by_source(function: Callable[..., Any]) -> str:
+    return Fingerprint(function).text(by_source=True)
+
+
+class ProblemDefinition:
+    """The section "" holds for every case, and each swept set of initial data has its own."""
+
+    def __init__(self, binding: Binding, initial_names: Sequence[str], has_fields: bool) -> None:
+        self.binding, self.initial_names, self.has_fields = binding, sorted(initial_names), has_fields
+        self.has_callables = any(callable(formula.source) for formula in binding.problem.formulas())
+        self._audited: object = None
+
+    def today(self) -> Definition:
+        sections = self._spelt(by_bytecode)
+        sections[""] = {VERSION: str(NUMERICS_VERSION)} | sections[""]
+        return sections | (self._twins() if self.has_callables else {})
+
+    def upgraded(self, store: StoreReader) -> Definition:
+        """The store's definition, with today's spelling for each section that has not changed.
+
+        It raises if a correction has changed the stored numbers. A set of data that is not asked for keeps its
+        own version, and is checked when it is.
+        """
+        stored = {name: dict(section) for name, section in store.manifest.definition.items()}
+        if VERSION not in stored.get("", {}):
+            return stored
+        common = int(stored[""].pop(VERSION))
+        if common > NUMERICS_VERSION:
+            raise StoreError(
+                f"{store.location}: a later netstudy wrote this store, with other numerics; upgrade netstudy"
+            )
+        versions = {name: int(stored[name].pop(VERSION, common)) for name in stored if not name.startswith(_BY_SOURCE)}
+        today = self._spelt(by_bytecode)
+        if self.has_callables:
+            self._respell(stored, today, versions)
+        asked = [name for name in versions if name in today]
+        is_same = all(stored[name] == today[name] for name in asked)
+        if common == 1 and not is_same and (network := self.binding.problem.network) and network.corrections:
+            raise corrected(store, f"its network is now read otherwise: {'; '.join(network.corrections)}")
+        old = {name.removeprefix(_SET): versions[name] for name in asked if versions[name] < NUMERICS_VERSION}
+        has_same_axes = {name for axis in store.axes for name in axis.columns} == self.binding.canonical.keys()
+        if old and is_same and has_same_axes and self._audited != (store.manifest, today):
+            Audit(self.binding, store, old).run()
+            self._audited = store.manifest, today
+        for name in (name for name in versions if name not in today and versions[name] < NUMERICS_VERSION):
+            stored[name][VERSION] = str(versions[name])
+        stored[""] = {VERSION: str(NUMERICS_VERSION)} | stored[""]
+        return stored
+
+    def _respell(self, stored: Definition, today: Definition, versions: dict[str, int]) -> None:
+        twins, released = self._twins(), self._spelt(released_text) if 1 in versions.values() else {}
+        for name in versions.keys() & today.keys():
+            twin = _BY_SOURCE + name
+            if stored[name] == released.get(name) or stored.get(twin) == twins[twin]:
+                stored[name] = today[name]
+        stored |= twins
+
+    def _twins(self) -> Definition:
+        sections = self._spelt(_by_source).items()
+        return {_BY_SOURCE + name: {"digest": digest(json.dumps(section))} for name, section in sections}
+
+    def _spelt(self, spell: Spelling) -> Definition:
+        binding, spell = self.binding, _once_each(spell)
+        sections = {"": {"fields": str(self.has_fields).lower()} | common_identity(binding, spell)}
+        for name in self.initial_names:
+            section = _SET + name if "initial" in binding.swept else ""
+            sections[section] = sections.get(section, {}) | data_identity(binding, name, spell)
+        return sections
+
+
+def _once_each(spell: Spelling) -> Spelling:
+    """A callable may stand on thousands of edges, and need not be hashable."""
+    texts: dict[int, str] = {}
+    return lambda function: texts.get(id(function)) or texts.setdefault(id(function), spell(function))
