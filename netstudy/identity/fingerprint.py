@@ -29,8 +29,14 @@ class Fingerprint:
         self._digests = functools.cache(Graph(self.walk.nodes).digests)
 
     def __str__(self) -> str:
-        """One digest for all. No note can go with it, so caches count, and the order of dicts if the code iterates."""
-        parts = self.parts(View(order=self.walk.iterates, caches=True))
+        return self.text()
+
+    def text(self, by_source: bool = False) -> str:
+        """One digest for all. No note can go with it, so caches count, and the order of dicts if the code iterates.
+
+        By source it outlasts a change of Python, but it differs where the source is not to be had.
+        """
+        parts = self.parts(View(by_source, order=self.walk.iterates, caches=True))
         return "Python code " + digest(repr(sorted(parts.items())))
 
     @functools.cached_property
