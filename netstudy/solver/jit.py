@@ -77,9 +77,9 @@ def _entry_point(function: Callable[..., Any], types: tuple[Any, ...], allocates
     finally:
         numba.config.CACHE_DIR = previous
     with ExitStack() as stack:
-        # Of many workers that start at once, one compiles and the others load its work.
+        # Of many workers that start at once, one compiles. Once that is saved, all load it at once.
         with suppress(OSError, NotImplementedError):
-            if folder:
+            if folder and not any(folder.glob(f"*/*.{function.__name__}-*.nbc")):
                 stack.enter_context(filelock.FileLock(folder / f"{function.__name__}.lock", timeout=120))
         try:
             dispatcher.compile(types)

@@ -1,10 +1,12 @@
 """One case from its initial data to t_end."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from netstudy.base.watch import UNWATCHED, Snapshot, Watch
 from netstudy.errors import InputError, unknown
 from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
@@ -17,8 +19,20 @@ Record = Callable[[int, Floats], None]
 
 
 class Stepper(Protocol):
-    def cells_at(self, t: float) -> Floats: ...
-    def finish(self) -> None: ...
+    @property
+    def t(self) -> float: ...
+
+    def approach(self, t: float) -> bool:
+        """Step for a moment. Returns whether it is at the last step before `t`, or at the end."""
+
+    def cells_at(self, t: float) -> Floats:
+        """From the last step before `t` a copy takes a shorter one, so the run is the same without."""
+
+    def finish(self) -> None:
+        """At the end, leave everything in the state."""
+
+    def snapshot(self) -> Snapshot: ...
+    def resume(self, saved: Snapshot) -> None: ...
 
 
 class Outcome(NamedTuple):
@@ -27,13 +41,23 @@ class Outcome(NamedTuple):
     remarks: list[Remark]
 
 
-def march(case: Case, backend: str = "numba", record: Record | None = None) -> Outcome:
-    """`record(i, u)` sees the cells at each output time, and must copy."""
+def march(case: Case, backend: str = "numba", record: Record | None = None, watch: Watch = UNWATCHED) -> Outcome:
+    """`record(i, u)` sees the cells at each output time, and must copy. After a snapshot it sees the later ones."""
     state = State(case)
     check_scheme(state)
-    start = Start.of(state)
-    stepper = _stepper(state, backend)
-    for i, t in enumerate(case.times):
+    start, stepper, recorded = Start.of(state), _stepper(state, backend, watch), 0
+    if saved := watch.saved():
+        recorded = int(saved["recorded"])
+        state.shapes = {flux: shape.on(saved[f"panels {i}"]) for i, (flux, shape) in enumerate(state.shapes.items())}
+        stepper.resume(saved)
+    stops = [t for t in case.times if t < case.t_end] if record else []
+    for i, t in enumerate([*stops, math.inf][recorded:], recorded):
+        is_there = t == 0
+        while not is_there:
+            is_there = stepper.approach(t)
+            if stepper.t < case.t_end and watch.wants_snapshot(stepper.t / case.t_end):
+                panels = {f"panels {j}": np.array(shape.panels) for j, shape in enumerate(state.shapes.values())}
+                watch.save({**stepper.snapshot(), **panels, "recorded": np.array(i)})
         if record and t < case.t_end:
             record(i, _finite(state, stepper.cells_at(t) if t else state.u, t))
     stepper.finish()
@@ -57,11 +81,11 @@ def _finite(state: State, u: Floats, t: float) -> Floats:
     return u
 
 
-def _stepper(state: State, backend: str) -> Stepper:
+def _stepper(state: State, backend: str, watch: Watch) -> Stepper:
     if backend not in ("numba", "numpy"):
         raise InputError("backend", unknown("backend", backend, ("numba", "numpy")))
     if backend == "numpy" or not is_compiled(state.case):
         return NumpyStepper(state)
     from netstudy.solver.compiled.stepper import CompiledStepper
 
-    return CompiledStepper(state)
+    return CompiledStepper(state, watch)

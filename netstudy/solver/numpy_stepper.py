@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from netstudy.base.watch import Snapshot
 from netstudy.expressions.trees import Floats
 from netstudy.junctions.junction import exchange_by
 from netstudy.solver.compiled.records import REACH
@@ -21,10 +22,14 @@ class NumpyStepper:
         self.state, self.t_end = state, state.case.t_end
         self.lo, self.hi = state.ranges()
 
+    @property
+    def t(self) -> float:
+        return self.state.t
+
+    def approach(self, t: float) -> bool:
+        return not self.step(t_due=t) or self.state.t >= self.t_end
+
     def cells_at(self, t: float) -> Floats:
-        """Go on to the last step before `t`. From there a copy takes a shorter one, so the run is the same without."""
-        while self.step(t_due=t):
-            pass
         side, state = copy.copy(self), copy.copy(self.state)
         state.u, state.nodes, state.shapes = state.u.copy(), state.nodes.copy(), dict(state.shapes)
         side.state, side.t_end = state, t
@@ -34,6 +39,18 @@ class NumpyStepper:
     def finish(self) -> None:
         while self.state.t < self.t_end:
             self.step()
+
+    def snapshot(self) -> Snapshot:
+        return {name: np.asarray(getattr(owner, name)) for owner, name in self._variables()}
+
+    def resume(self, saved: Snapshot) -> None:
+        for owner, name in self._variables():
+            is_array = isinstance(getattr(owner, name), np.ndarray)
+            setattr(owner, name, np.array(saved[name]) if is_array else saved[name].tolist())
+
+    def _variables(self) -> list[tuple[object, str]]:
+        names = ("t", "steps", "u", "nodes", "inflow", "passed", "seen_lo", "seen_hi")
+        return [*((self.state, name) for name in names), (self, "lo"), (self, "hi")]
 
     @np.errstate(all="ignore")
     def step(self, t_due: float = math.inf) -> float:

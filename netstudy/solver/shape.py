@@ -4,6 +4,7 @@ import bisect
 import functools
 import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,6 +77,10 @@ class Shape:
         slack = SLACK * (hi - lo)
         tight = {min(lo - slack, self.panels[0]), *self.panels, max(hi + slack, self.panels[-1])}
         return _on_first_that_serves(self.flux, panels, tuple(sorted(tight)))
+
+    def on(self, panels: Iterable[float]) -> "Shape":
+        """The shape as it was when it had these panels."""
+        return self if self.flux.quadratic else _surveyed(self.flux, tuple(map(float, panels)))
 
     def max_slope(self, lo: float, hi: float) -> float:
         if self.flux.quadratic:

@@ -6,18 +6,23 @@ from netstudy.solver.compiled.open_ends import open_flows
 from netstudy.solver.compiled.records import ARRIVED, DUE, NEEDS_TABLES, PAUSED, REACH, STALLED, Work
 from netstudy.solver.compiled.rows import WIDTH
 from netstudy.solver.compiled.spans import as_spans
-from netstudy.solver.compiled.tiles import advance_tiles, from_lanes, gather, scatter
+from netstudy.solver.compiled.tiles import from_lanes, gather, keep_rims, offer_tiles, scatter, take_tiles
 from netstudy.solver.jit import inlined, kernel, merged
 
 # Python gets control back after about this many cell updates, so that Ctrl-C is heard.
 WORK_PER_CALL = 2 * 10**8
+AS_HELPER = 0
 
 
 @kernel(allocates=False)
-def advance(arrays: Work) -> int:
+def advance(arrays: Work, threads: int) -> int:
+    """Lead so many threads, this one included; or, `AS_HELPER`, be one of the others."""
     work: Work = as_spans(arrays)
     clock, edges, details, nodes = work.clock[0], work.edges, work.details, work.nodes
-    for _ in range(1 + WORK_PER_CALL // (REACH * (len(work.room.cells) + 100 * len(edges)))):
+    if threads == AS_HELPER:
+        take_tiles(work.room, edges, work.tables.forms, clock, threads == AS_HELPER)
+        return PAUSED
+    for epoch in range(1 + threads * WORK_PER_CALL // (REACH * (len(work.room.cells) + 100 * len(edges)))):
         for k in range(len(edges)):
             detail = details[k]
             lo, hi = gather(work.room, edges[k], detail, clock.begun == 0)
@@ -25,6 +30,8 @@ def advance(arrays: Work) -> int:
                 detail.lo, detail.hi = lesser(lo, detail.boundary_lo), greater(hi, detail.boundary_hi)
             if clock.begun == 0:
                 detail.seen_lo, detail.seen_hi = detail.lo, detail.hi
+        for j in range(len(work.room.tiles) * (epoch == 0)):
+            keep_rims(work.room, j, clock.fresh_rims)
         for i in range(len(nodes.value)):
             nodes.lo[i] = nodes.hi[i] = nodes.value[i]
         clock.begun, first = 1, clock.steps
@@ -33,10 +40,12 @@ def advance(arrays: Work) -> int:
 
         # Nothing is flushed at a pause in mid-epoch, so that a pause changes nothing.
         tiny = clock.tiny if outcome == ARRIVED or clock.steps % REACH == 0 else 0.0
+        if len(work.room.tiles) and clock.steps > first:
+            offer_tiles(work.room, clock, clock.steps - first, tiny)
+            take_tiles(work.room, edges, work.tables.forms, clock, threads == AS_HELPER)
+            clock.fresh_rims = len(work.room.rims) // 2 - clock.fresh_rims
         for k in range(len(edges)):
             edge, detail = edges[k], details[k]
-            if detail.tiles and clock.steps > first:
-                advance_tiles(work.room, edge, detail, work.tables.forms[edge.form], clock.steps - first, tiny)
             scatter(work.room, edge, detail, tiny)
             detail.lo, detail.hi = bounds.widened(edge, detail, nodes.lo, nodes.hi)
             detail.seen_lo, detail.seen_hi = lesser(detail.seen_lo, detail.lo), greater(detail.seen_hi, detail.hi)

@@ -94,6 +94,16 @@ store = intrinsic(lambda context, array, i, lanes: (types.void(array, types.intp
 address = intrinsic(lambda context, array, i: (types.intp(array, types.intp), _address))
 spread = intrinsic(lambda context, x: (_LANES(_NUMBER), _generator(lambda v, x: v.packed([x]))))
 
+# Counters that threads share: peek(array, i), add_to(array, i, n), and claim(array, i, old), which adds 1 if it is old.
+_peek = _generator(lambda v, data, i: v.load_atomic(v.gep(data, [i]), "acquire", 8))
+_add_to = _generator(lambda v, data, i, n: v.atomic_rmw("add", v.gep(data, [i]), n, "acq_rel"))
+_claim = _generator(
+    lambda v, data, i, old: v.extract_value(v.cmpxchg(v.gep(data, [i]), old, v.add(old, WORD(1)), "acquire"), 1)
+)
+peek = intrinsic(lambda context, array, i: (types.intp(array, types.intp), _peek))
+add_to = intrinsic(lambda context, array, i, n: (types.intp(array, types.intp, types.intp), _add_to))
+claim = intrinsic(lambda context, array, i, old: (types.boolean(array, types.intp, types.intp), _claim))
+
 # These two return their second operand if either is NaN.
 lesser, greater = _binary(lambda v, a, b: v.pick("<", a, b)), _binary(lambda v, a, b: v.pick(">", a, b))
 least, greatest = _reduction("<"), _reduction(">")

@@ -3,6 +3,7 @@
 import weakref
 
 import numpy as np
+from numpy.typing import NDArray
 
 from netstudy.solver.compiled.records import (
     LONGEST_WHOLE_EDGE,
@@ -12,6 +13,7 @@ from netstudy.solver.compiled.records import (
     Edge,
     OpenEnd,
     Records,
+    Tile,
     filled,
     records,
 )
@@ -29,17 +31,26 @@ class Layout:
         tiles = np.where(counts > LONGEST_WHOLE_EDGE, -((2 * REACH - counts) // TILE), 0)
         widths = np.where(tiles > 0, 4 * REACH, counts)
         padded = widths + -widths % WIDTH
-        self.row_cells, self.tiles = int(padded.sum()), int(tiles.sum())
+        self.row_cells = int(padded.sum())
         tails, heads = np.array(mesh.tails)[order], np.array(mesh.heads)[order]
         self.edges: Records[Edge] = records(Edge, len(order), tail=tails, head=heads)
         filled(self.edges, row=padded.cumsum() - padded, width=widths)
         self.details: Records[Detail] = records(Detail, len(order), start=mesh.first_cells[order], cells=counts)
         filled(self.details, tiles=tiles, first_tile=tiles.cumsum() - tiles, asked_lo=np.inf)
+        self.tiles = _tiles(mesh.first_cells[order] + REACH, counts - 2 * REACH, tiles)
         edges, nodes, inward = np.array(mesh.open_ends, dtype=int).reshape(-1, 3).T
         self.ends: Records[OpenEnd] = records(OpenEnd, len(edges), edge=self.places[edges], node=nodes, inward=inward)
         touched = np.concatenate([tails, heads])
         self.touching = np.argsort(touched, kind="stable") % len(order)
         self.first_touching = np.searchsorted(np.sort(touched), np.arange(mesh.nodes + 1))
+
+
+def _tiles(starts: NDArray[np.intp], cells: NDArray[np.intp], counts: NDArray[np.intp]) -> Records[Tile]:
+    """Each edge's `cells` from its start on, in so many equal parts."""
+    edges = np.repeat(np.arange(len(counts)), counts)
+    places = np.arange(len(edges)) - (counts.cumsum() - counts)[edges]
+    start, stop = (starts[edges] + cells[edges] * j // counts[edges] for j in (places, places + 1))
+    return records(Tile, len(edges), edge=edges, start=start, stop=stop)  # type: ignore[no-any-return]
 
 
 _layouts: weakref.WeakKeyDictionary[Mesh, Layout] = weakref.WeakKeyDictionary()

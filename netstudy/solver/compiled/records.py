@@ -16,6 +16,8 @@ LONGEST_WHOLE_EDGE = 8 * REACH
 TILE = 1536
 
 ARRIVED, PAUSED, DUE, NEEDS_TABLES, STALLED = range(5)
+# Places in `Room.counters`, a cache line apart: how many shares of tiles there have been, and whether more will come.
+OFFERED, CLAIMED, FINISHED, CLOSED = range(0, 32, 8)
 
 Index = Annotated[int, np.int32]
 Record = TypeVar("Record", covariant=True)
@@ -96,7 +98,12 @@ class Flux:
     hi: float
 
 
-class Range:
+class Tile:
+    """cells[start:stop], and their range."""
+
+    edge: int
+    start: int
+    stop: int
     lo: float
     hi: float
 
@@ -120,6 +127,9 @@ class Clock:
     steps: int
     begun: int
     lacking: int  # a window or a form
+    tile_steps: int  # how many steps the tiles are behind the rows
+    fresh_rims: int  # where in `Room.rims` the half begins that holds the tiles as they are
+    tile_tiny: float
     rule: int  # the address of the junction's, if it has one, and of its arms
     arms: int
     arm_count: int
@@ -166,7 +176,9 @@ class Room(NamedTuple):
     initial: Floats  # u
     cells: Floats  # v, and u once the kernel has arrived
     rows: Floats
-    tile_ranges: Records[Range]
+    tiles: Records[Tile]
+    rims: Floats  # each tile's first and last REACH cells, twice: one half is read while the other is written
+    counters: NDArray[np.intp]
     scratch: Floats
     taken: Floats  # dt and the pace of each step in this epoch
 
@@ -213,3 +225,12 @@ def copied(table: Table) -> Table:
     """As bytes: NumPy's own copy goes field by field, and takes ten times as long."""
     array: Any = table
     return np.ndarray(len(array), array.dtype, bytearray(array.tobytes()))  # type: ignore[return-value]
+
+
+def aligned(count: int) -> Floats:
+    """Zeros that start on a cache line, if they are enough for that to matter."""
+    if count < 1000:
+        return np.zeros(count)
+    spare = np.zeros(count + 8)
+    skip = -spare.ctypes.data % 64 // 8
+    return spare[skip : skip + count]

@@ -5,14 +5,16 @@ import math
 
 import numpy as np
 
+from netstudy.base.watch import Snapshot, Watch
 from netstudy.expressions.trees import Floats
 from netstudy.junctions.junction import Rule
 from netstudy.solver.compiled import kernel, records
+from netstudy.solver.compiled.crew import TILES_PER_THREAD, Crew
 from netstudy.solver.compiled.layout import layout_of
-from netstudy.solver.compiled.records import REACH, Nodes, Records, Room, Work, column, copied, filled
+from netstudy.solver.compiled.records import REACH, Nodes, Records, Room, Work, aligned, column, copied, filled
 from netstudy.solver.compiled.rows import WIDTH
 from netstudy.solver.compiled.tables import tables_for
-from netstudy.solver.compiled.tiles import HALO
+from netstudy.solver.compiled.tiles import SCRATCH
 from netstudy.solver.history import GAUSS_POINTS, GAUSS_WEIGHTS, History
 from netstudy.solver.state import SHORTEST_STEP, ByEdge, State
 
@@ -23,9 +25,9 @@ _NO_PIECES = records.records(records.Piece, 0), np.empty(0)
 
 
 class CompiledStepper:
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, watch: Watch) -> None:
         case, mesh, layout = state.case, state.mesh, layout_of(state.mesh)
-        self.state, self.layout = state, layout
+        self.state, self.layout, self.watch = state, layout, watch
         self.tables = tables_for(case.scheme, tuple(state.shapes.values()))
         self._in_use: list[object] = [self.tables]  # what the kernel knows only by its address
         node_table = np.zeros((len(Nodes._fields), mesh.nodes + -mesh.nodes % WIDTH))
@@ -33,12 +35,16 @@ class CompiledStepper:
         lo, hi = min(state.seen_lo), max(state.seen_hi)
         clock = records.records(records.Clock, 1, t_end=case.t_end, t_due=math.inf, cfl=case.cfl, margin=hi - lo)
         filled(clock, shortest=SHORTEST_STEP * case.t_end, tiny=NEGLIGIBLE * max(-lo, hi))
+        tiles = len(layout.tiles)
+        self._crew = Crew(tiles) if tiles > TILES_PER_THREAD and mesh.cells > 2 * layout.row_cells else None
         room = Room(
             initial=state.u,
             cells=np.empty(mesh.cells),
-            rows=_aligned(layout.row_cells + 2 * WIDTH),
-            tile_ranges=records.records(records.Range, layout.tiles),
-            scratch=_aligned(HALO + REACH if layout.tiles else 2 * WIDTH),
+            rows=aligned(layout.row_cells + 2 * WIDTH),
+            tiles=copied(layout.tiles) if tiles else layout.tiles,
+            rims=np.empty(4 * REACH * tiles),
+            counters=np.zeros(records.CLOSED + WIDTH, np.intp),
+            scratch=aligned(SCRATCH if tiles else 2 * WIDTH),
             taken=np.empty(2 * REACH),
         )
         histories = {id(ghost): ghost for ghost in state.ghosts if isinstance(ghost, History)}
@@ -60,26 +66,44 @@ class CompiledStepper:
         if case.junction.rule:
             self._pack_arms(case.junction.rule)
 
-    def cells_at(self, t: float) -> Floats:
-        """Go on to the last step before `t`. From there a copy takes a shorter one, so the run is the same without."""
+    @property
+    def t(self) -> float:
+        return column(self.work.clock, "t").item()  # type: ignore[no-any-return]
+
+    def approach(self, t: float) -> bool:
         filled(self.work.clock, t_due=t)
-        self._run()
+        return self._advance()
+
+    def cells_at(self, t: float) -> Floats:
         work, tables, shapes = self.work, self.tables, dict(self.state.shapes)
-        filled(work.clock, t_due=math.inf)
-        room = work.room._replace(cells=work.room.cells.copy(), tile_ranges=copied(work.room.tile_ranges))
+        room = work.room._replace(cells=work.room.cells.copy(), tiles=copied(work.room.tiles))
         self.work = work._replace(
-            clock=filled(copied(work.clock), t_end=t),
+            clock=filled(copied(work.clock), t_end=t, t_due=math.inf),
             edges=copied(work.edges),
             details=copied(work.details),
             nodes=Nodes(*np.array(work.nodes)),
             room=room,
         )
-        self._run()
+        while not self._advance():
+            pass
         self.work, self.tables, self.state.shapes = work, tables, shapes
         return room.cells
 
+    def snapshot(self) -> Snapshot:
+        work = self.work
+        clock = {name: column(work.clock, name) for name in ("t", "steps", "begun", "inflow")}
+        details = {name: column(work.details, name) for name in ("lo", "hi", "seen_lo", "seen_hi")}
+        tiles = {f"tile_{name}": column(work.room.tiles, name) for name in ("lo", "hi")}
+        arrays = {"cells": work.room.cells, "nodes": work.nodes.value, "passed": column(work.edges, "passed")}
+        return clock | details | tiles | arrays
+
+    def resume(self, saved: Snapshot) -> None:
+        for name, array in self.snapshot().items():
+            array[...] = saved[name]
+        if tuple(self.state.shapes.values()) != self.tables.shapes:
+            self._extend_tables()
+
     def finish(self) -> None:
-        self._run()
         state, work = self.state, self.work
         state.t, state.u, state.nodes = state.case.t_end, work.room.cells, work.nodes.value[: state.mesh.nodes]
         state.steps, state.inflow = column(work.clock, "steps").item(), column(work.clock, "inflow").item()
@@ -89,13 +113,15 @@ class CompiledStepper:
     def _by_edge(self, name: str) -> ByEdge:
         return column(self.work.details, name)[self.layout.places].tolist()  # type: ignore[no-any-return]
 
-    def _run(self) -> None:
-        while (outcome := kernel.advance(self.work)) not in (records.ARRIVED, records.DUE):
-            if outcome == records.NEEDS_TABLES:
-                self._extend_tables()
-            elif outcome == records.STALLED:
-                self.state.t, self.state.u = column(self.work.clock, "t").item(), self.work.room.cells
-                raise self.state.stalled(self._by_edge("lo"), self._by_edge("hi"))
+    def _advance(self) -> bool:
+        """One call of the kernel. Returns whether it is as far as it was to go."""
+        outcome = self._crew.advance(self.work, self.watch.threads()) if self._crew else kernel.advance(self.work, 1)
+        if outcome == records.NEEDS_TABLES:
+            self._extend_tables()
+        elif outcome == records.STALLED:
+            self.state.t, self.state.u = self.t, self.work.room.cells
+            raise self.state.stalled(self._by_edge("lo"), self._by_edge("hi"))
+        return outcome in (records.ARRIVED, records.DUE)
 
     def _extend_tables(self) -> None:
         state, known = self.state, self.tables
@@ -159,12 +185,3 @@ def _packed_pieces(histories: list[History]) -> tuple[Records[records.Piece], Fl
     stops = np.concatenate([history.bounds[1:] for history in histories])
     series = np.concatenate([history.coefficients.ravel() for history in histories])
     return records.records(records.Piece, len(starts), start=starts, stop=stops), series
-
-
-def _aligned(count: int) -> Floats:
-    """Zeros that start on a cache line, if they are enough for that to matter."""
-    if count < 1000:
-        return np.zeros(count)
-    spare = np.zeros(count + WIDTH)
-    skip = -spare.ctypes.data % 64 // 8
-    return spare[skip : skip + count]

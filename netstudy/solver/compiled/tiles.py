@@ -3,18 +3,45 @@
 A short edge's row is the whole edge. A long edge's row is its first and last 2·REACH cells side by
 side: the false seam between them spoils at most REACH cells of each in an epoch, so the rows alone
 give the nodes and the time steps. Knowing those, each tile takes all the epoch's steps while it is
-in the first-level cache, with a halo of REACH cells; and a constant tile takes none.
+in the first-level cache, with a halo of REACH cells; and a constant tile takes none. A tile
+reads only itself and its neighbours' rims from before, so any thread may take any tile, to the same bits.
 """
 
 from netstudy.expressions.trees import Floats
 from netstudy.solver.compiled import lanes
-from netstudy.solver.compiled.lanes import flushed, greater, greatest, least, lesser, load, spread, store
-from netstudy.solver.compiled.records import REACH, TILE, Detail, Edge, Form, Room
+from netstudy.solver.compiled.lanes import (
+    add_to,
+    claim,
+    flushed,
+    greater,
+    greatest,
+    least,
+    lesser,
+    load,
+    peek,
+    spread,
+    store,
+)
+from netstudy.solver.compiled.records import (
+    CLAIMED,
+    CLOSED,
+    FINISHED,
+    OFFERED,
+    REACH,
+    TILE,
+    Clock,
+    Detail,
+    Edge,
+    Form,
+    Records,
+    Room,
+)
 from netstudy.solver.compiled.rows import WIDTH
 from netstudy.solver.jit import as_index, helper, inlined, merged
 
-# Where in the scratch row the last cells of the tile before wait, as they were when the epoch began.
-HALO = TILE + 2 * REACH + 2 * WIDTH
+SCRATCH = TILE + 2 * REACH + 2 * WIDTH
+# A thread claims so many tiles at a time.
+SHARE = 2
 
 
 @helper
@@ -47,16 +74,10 @@ def _pad(cells: Floats, stop: int) -> None:
     store(cells, stop, spread(cells[stop - 1]))
 
 
-@inlined
-def _tile(detail: Detail, j: int) -> tuple[int, int]:
-    inner, start = detail.cells - 2 * REACH, detail.start + REACH
-    return start + inner * j // detail.tiles, start + inner * (j + 1) // detail.tiles
-
-
 @merged
 def gather(room: Room, edge: Edge, detail: Detail, first: bool) -> tuple[float, float]:
     """Fill the edge's row and return the range of all its cells. Rows must be filled in order."""
-    cells, ranges = room.cells, room.tile_ranges
+    cells = room.cells
     for i in range(detail.start, detail.start + detail.cells * first):
         cells[i] = room.initial[i] / detail.alpha
     lo, hi = copy(cells, detail.start, room.rows, edge.row, 2 * REACH if detail.tiles else detail.cells, 0.0)
@@ -64,11 +85,10 @@ def gather(room: Room, edge: Edge, detail: Detail, first: bool) -> tuple[float, 
         end = copy(cells, detail.start + detail.cells - 2 * REACH, room.rows, edge.row + 2 * REACH, 2 * REACH, 0.0)
         lo, hi = lesser(lo, end[0]), greater(hi, end[1])
     _pad(room.rows, edge.row + edge.width)
-    for j in range(detail.tiles):
-        tile = ranges[detail.first_tile + j]
+    for j in range(detail.first_tile, detail.first_tile + detail.tiles):
+        tile = room.tiles[j]
         if first:
-            start, stop = _tile(detail, j)
-            tile.lo, tile.hi = copy(cells, start, cells, start, stop - start, 0.0)
+            tile.lo, tile.hi = copy(cells, tile.start, cells, tile.start, tile.stop - tile.start, 0.0)
         lo, hi = lesser(lo, tile.lo), greater(hi, tile.hi)
     return lo, hi
 
@@ -88,23 +108,53 @@ def from_lanes(room: Room, detail: Detail) -> None:
         room.cells[i] = room.initial[i] if unchanged else room.cells[i] * detail.alpha
 
 
+@inlined
+def keep_rims(room: Room, j: int, half: int) -> None:
+    tile = room.tiles[j]
+    for i in range(0, REACH, WIDTH):
+        store(room.rims, half + 2 * REACH * j + i, load(room.cells, tile.start + i))
+        store(room.rims, half + 2 * REACH * j + REACH + i, load(room.cells, tile.stop - REACH + i))
+
+
 @merged
-def advance_tiles(room: Room, edge: Edge, detail: Detail, form: Form, steps: int, tiny: float) -> None:
-    """Take the epoch's first `steps` steps on the inner cells of a long edge."""
-    cells, scratch, halo_saved = room.cells, room.scratch, False
-    for j in range(detail.tiles):
-        (start, stop), tile = _tile(detail, j), room.tile_ranges[detail.first_tile + j]
-        count = stop - start + 2 * REACH
-        before = copy(scratch if halo_saved else cells, HALO if halo_saved else start - REACH, scratch, 0, REACH, 0.0)
-        after = copy(cells, stop, scratch, count - REACH, REACH, 0.0)
-        halo_saved = not before[0] == before[1] == tile.lo == tile.hi == after[0] == after[1]
-        if not halo_saved:
-            continue
-        copy(cells, start, scratch, REACH, stop - start, 0.0)
-        copy(cells, stop - REACH, scratch, HALO, REACH, 0.0)
+def offer_tiles(room: Room, clock: Clock, steps: int, tiny: float) -> None:
+    """Set every tile the epoch's first `steps` steps."""
+    clock.tile_steps, clock.tile_tiny = steps, tiny
+    add_to(room.counters, OFFERED, (len(room.tiles) + SHARE - 1) // SHARE)
+
+
+@helper
+def take_tiles(room: Room, edges: Records[Edge], forms: Records[Form], clock: Clock, is_helper: bool) -> None:
+    """Work on what is offered: a helper until no more will come, and the leading thread until all is finished."""
+    counters = room.counters
+    while peek(counters, CLOSED) == 0 if is_helper else peek(counters, FINISHED) < peek(counters, OFFERED):
+        share = peek(counters, CLAIMED)
+        if share < peek(counters, OFFERED) and claim(counters, CLAIMED, share):
+            first = SHARE * (share % ((len(room.tiles) + SHARE - 1) // SHARE))
+            for j in range(first, first + SHARE):
+                if j < len(room.tiles):
+                    edge = edges[room.tiles[j].edge]
+                    _advance_tile(room, j, edge.reach, forms[edge.form], clock)
+            add_to(counters, FINISHED, 1)
+
+
+@merged
+def _advance_tile(room: Room, j: int, reach: float, form: Form, clock: Clock) -> None:
+    tile, cells, scratch, rims = room.tiles[j], room.cells, room.scratch, clock.fresh_rims + 2 * REACH * j
+    count = tile.stop - tile.start + 2 * REACH
+    # At an edge's end, the halo is in the cells that its row has yet to write back.
+    is_first = j == 0 or room.tiles[j - 1].edge != tile.edge
+    is_last = j + 1 == len(room.tiles) or room.tiles[j + 1].edge != tile.edge
+    before = copy(cells if is_first else room.rims, (tile.start if is_first else rims) - REACH, scratch, 0, REACH, 0.0)
+    after = copy(
+        cells if is_last else room.rims, tile.stop if is_last else rims + 2 * REACH, scratch, count - REACH, REACH, 0.0
+    )
+    if not before[0] == before[1] == tile.lo == tile.hi == after[0] == after[1]:
+        copy(cells, tile.start, scratch, REACH, tile.stop - tile.start, 0.0)
         _pad(scratch, count)
-        for step in range(steps):
+        for step in range(clock.tile_steps):
             dt, pace = room.taken[2 * step], room.taken[2 * step + 1]
-            row = (lanes.address(scratch, 0), count, edge.reach, dt, pace, pace, before[0], after[0])
+            row = (lanes.address(scratch, 0), count, reach, dt, pace, pace, before[0], after[0])
             lanes.step_row(form.step_row, form.numbers, row)
-        tile.lo, tile.hi = copy(scratch, REACH, cells, start, stop - start, tiny)
+        tile.lo, tile.hi = copy(scratch, REACH, cells, tile.start, tile.stop - tile.start, clock.tile_tiny)
+    keep_rims(room, j, len(room.rims) // 2 - clock.fresh_rims)

@@ -1,0 +1,75 @@
+"""Threads and snapshots change no bit."""
+
+import numpy as np
+import pytest
+
+import netstudy as ns
+from netstudy.base.watch import Watch
+from netstudy.model.binding import Binding
+from netstudy.solver.compiled import crew
+from netstudy.solver.marching import march
+from tests.helpers import random_data, random_edges
+
+FLUXES = ["u*(1 - u)", "u^2/(u^2 + 0.5*(1 - u)^2)", "u + u^3"]
+
+
+def random_case(seed, level, t_end):
+    rng = np.random.default_rng(seed)
+    edges = random_edges(rng)
+    next(edge for edge in edges.values() if edge["from"] is None)["boundary"] = f"0.3 + 0.1*sin(9*t/{t_end})"
+    keys = {"initial": random_data(rng, edges, 0.3, 0.45), "times": [0, t_end / 7, t_end / 2, 0.9 * t_end, t_end]}
+    problem = ns.Problem(flux=FLUXES[seed % 3], edges=edges, t_end=t_end, level=level, **keys)
+    return Binding(problem, []).case({})
+
+
+def marched(case, backend, watch):
+    rows = {}
+    measures = march(case, backend, lambda i, u: rows.update({i: u.copy()}), watch).measures
+    return rows, measures
+
+
+class Threads(Watch):
+    def __init__(self, counts):
+        self.counts = counts
+
+    def threads(self):
+        self.counts = self.counts[1:] + self.counts[:1]
+        return self.counts[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_bits_do_not_depend_on_the_threads(seed, monkeypatch):
+    monkeypatch.setattr(crew, "LEAST_SHARE", 0)
+    helped, helper = [], crew._help
+    monkeypatch.setattr(crew, "_help", lambda work: helped.append(work) or helper(work))
+    case = random_case(seed, 14, 0.004)
+    alone = marched(case, "numba", Watch())
+    assert not helped
+    for counts in ([2], [3, 1, 2]):
+        np.testing.assert_equal(marched(case, "numba", Threads(counts)), alone)
+    assert helped
+
+
+class Album(Watch):
+    def __init__(self, start=None):
+        self.start, self.snapshots = start, []
+
+    def wants_snapshot(self, share):
+        return True
+
+    def save(self, snapshot):
+        self.snapshots.append({name: array.copy() for name, array in snapshot.items()})
+
+    def saved(self):
+        return self.start
+
+
+@pytest.mark.parametrize(("backend", "level", "t_end"), [("numba", 11, 0.5), ("numba", 5, 2), ("numpy", 3, 0.5)])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_case_goes_on_from_any_snapshot_to_the_same_bits(seed, backend, level, t_end):
+    case, album = random_case(seed, level, t_end), Album()
+    rows, measures = marched(case, backend, album)
+    assert len(album.snapshots) >= 3
+    for snapshot in album.snapshots[:: 1 + len(album.snapshots) // 5]:
+        later = {i: row for i, row in rows.items() if i >= snapshot["recorded"]}
+        np.testing.assert_equal(marched(case, backend, Album(snapshot)), (later, measures))
