@@ -3,9 +3,11 @@
 import platform
 import sys
 
-from benchmarks import scaling, solver, sweeps
+from benchmarks import release, scaling, solver, sweeps
 
-BENCHMARKS = {function.__name__: function for module in (solver, sweeps, scaling) for function in module.BENCHMARKS}
+BENCHMARKS = {
+    function.__name__: function for module in (solver, release, sweeps, scaling) for function in module.BENCHMARKS
+}
 
 if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
     sys.exit(f"unknown benchmark {unknown.pop()}; choose from {', '.join(BENCHMARKS)}")

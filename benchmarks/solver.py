@@ -4,7 +4,7 @@ import numpy as np
 
 import netstudy as ns
 from benchmarks.measure import ROOT, best_times, has_peer, python, show
-from benchmarks.stencils import bare_godunov, bare_upwind, numpy_upwind
+from benchmarks.stencils import bare_godunov, bare_upwind, bare_with, numpy_upwind, triangular_godunov, upwind
 
 CELLS = 5 * 2**12
 STAR = {"in1": {"to": "v"}, "in2": {"to": "v"}, "out1": {"from": "v"}, "out2": {"from": "v"}, "out3": {"from": "v"}}
@@ -53,10 +53,33 @@ def sonic():
     compare("to the bare Godunov stencil", *rates(star_solve(mean=0.1), stencil_run(bare_godunov, 0.1)), 0.6)
 
 
+def against_bare(flux, f, face_flux, mean, at_least, steps=3000, t_end=0.3):
+    stencils = [stencil_run(stencil, mean, steps=steps) for stencil in bare_with(face_flux, f)]
+    ours, *bare = rates(star_solve(mean, t_end=t_end, flux=flux), *stencils, rounds=5)
+    compare(flux, ours, max(bare), at_least)
+
+
 def general():
-    """the same star with the Buckley-Leverett flux"""
-    runs = star_solve(mean=0.5, t_end=0.3, flux="u^2/(u^2 + (1 - u)^2/2)"), stencil_run(bare_upwind)
-    compare("to the bare upwind stencil for Burgers", *rates(*runs))
+    """the same star with other fluxes, against the faster of two bare stencils with each written in"""
+    against_bare("min(u, (1 - u)/2)", lambda u: u, triangular_godunov, 0.4, 0.8, t_end=1)
+    against_bare("u^2/(u^2 + (1 - u)^2/2)", lambda u: u * u / (u * u + 0.5 * (1 - u) * (1 - u)), upwind, 0.5, 0.8)
+    against_bare("u^1.4", lambda u: u**1.4, upwind, 1.0, 2.5, steps=300, t_end=0.1)
+    against_bare("u*exp(-u)", lambda u: u * np.exp(-u), upwind, 0.4, 2.5, steps=300)
+
+
+def callable_flux():
+    """the same star with lambda u: u*(1 - u)"""
+    runs = (star_solve(0.4, flux=flux) for flux in (lambda u: u * (1 - u), "u*(1 - u)"))
+    compare("to the expression", *rates(*runs), 0.95)
+
+
+def new_flux():
+    """a solve of one step with a flux that the process has not seen"""
+    star_solve(level=2)
+    for flux in ("min(2*u, 0.5, 1 - u)", "u^2/(u^2 + (1 - u)^3)", "u*(1 - exp(1 - 1/u))", "u^1.7*(1 - u)^2.3"):
+        problem = ns.Problem(flux=flux, edges=STAR, initial="0.1 + 0.8*x", t_end=1e-3)
+        (seconds,) = best_times(lambda problem=problem: ns.solve(problem, 5), rounds=1)
+        show(flux, seconds, "seconds", at_most=0.3)
 
 
 def large():
@@ -94,4 +117,4 @@ def many_edges():
     show("set-up an edge, 10,000 to 1,000", many / few / 10, f"{many:.2f} s against {few:.3f} s", at_most=1.5)
 
 
-BENCHMARKS = [star, sonic, general, large, paper, many_edges]
+BENCHMARKS = [star, sonic, general, callable_flux, new_flux, large, paper, many_edges]

@@ -1,4 +1,4 @@
-"""Burgers' equation on a line with a fixed step and no network: the yardsticks."""
+"""The yardsticks: a line with a fixed step and no network. The flux is Burgers' unless another is given."""
 
 import numba
 
@@ -28,3 +28,40 @@ def bare_godunov(u, steps):
             new[i + 1] = u[i + 1] - 0.15 * (right * right - left * left)
         u, new = new, u
     return u
+
+
+def bare_with(face_flux, f):
+    """Two stencils with this flux written in: one loop, and two, which compute f just once a cell."""
+    f, face_flux = (numba.njit(fastmath=True, error_model="numpy", inline="always")(g) for g in (f, face_flux))
+
+    @numba.njit(fastmath=True, error_model="numpy")
+    def one_loop(u, steps):
+        new = u.copy()
+        for _ in range(steps):
+            for i in range(len(u) - 2):
+                a, b, c = u[i], u[i + 1], u[i + 2]
+                new[i + 1] = b - 0.1 * (face_flux(b, c, f(b), f(c)) - face_flux(a, b, f(a), f(b)))
+            u, new = new, u
+        return u
+
+    @numba.njit(fastmath=True, error_model="numpy")
+    def two_loops(u, steps):
+        new, fluxes = u.copy(), u.copy()
+        for _ in range(steps):
+            for i in range(len(u)):
+                fluxes[i] = f(u[i])
+            for i in range(len(u) - 2):
+                right = face_flux(u[i + 1], u[i + 2], fluxes[i + 1], fluxes[i + 2])
+                new[i + 1] = u[i + 1] - 0.1 * (right - face_flux(u[i], u[i + 1], fluxes[i], fluxes[i + 1]))
+            u, new = new, u
+        return u
+
+    return one_loop, two_loops
+
+
+def upwind(a, b, fa, fb):
+    return fa
+
+
+def triangular_godunov(a, b, fa, fb):
+    return min(a, 1 / 3, 0.5 * (1 - b))
