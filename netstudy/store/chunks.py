@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import zarr
 from zarr.codecs import Crc32cCodec, ZstdCodec
-from zarr.storage import StorePath
+from zarr.storage import MemoryStore, StorePath
 
 from netstudy.store.labels import Array, Axis, Indices, is_text
 
@@ -44,32 +44,44 @@ def inner_chunks(shape: Sequence[int], itemsize: int = 8) -> tuple[int, ...]:
     return tuple(reversed(sides))
 
 
-def create_array(
+def new_array(
     path: StorePath,
     dims: Sequence[str],
     shape: Sequence[int],
     chunks: Sequence[int],
     dtype: np.dtype[Any],
     attributes: Mapping[str, Any],
-) -> ZarrArray:
+    *,
+    flat: bool = False,
+) -> tuple[ZarrArray, bytes]:
+    """An array and its zarr.json, which is not yet written. If `flat`, its chunks lie in one folder.
+
+    It is made in memory, since in a store Zarr asks after every parent of each array, and needs hard links.
+    """
     kind = dtype.kind
-    return zarr.create_array(
-        path,
+    files: dict[str, Any] = {}
+    template = zarr.create_array(
+        MemoryStore(files),
         shape=tuple(shape),
         chunks=tuple(chunks),
         dtype=str if kind in "OUT" else dtype,
         fill_value="" if kind in "OUT" else np.nan if kind in "fc" else -1 if kind == "i" else 0,
         compressors=[ZstdCodec(level=1), Crc32cCodec()],
+        chunk_key_encoding={"name": "default", "separator": "." if flat else "/"},
         dimension_names=tuple(dims),
         attributes=dict(attributes),
-        overwrite=True,
-        config=_CONFIG,
+        zarr_format=3,
     )
+    return _writable(template, path), files["zarr.json"].to_bytes()
+
+
+def _writable(array: ZarrArray, path: StorePath) -> ZarrArray:
+    return zarr.Array(zarr.AsyncArray(array.metadata, path, _CONFIG))
 
 
 def open_array(path: StorePath) -> ZarrArray:
     array = zarr.open_array(path, zarr_format=3, mode="r" if path.read_only else "r+")
-    return array if path.read_only else zarr.Array(zarr.AsyncArray(array.metadata, path, _CONFIG))
+    return array if path.read_only else _writable(array, path)
 
 
 def read_all(array: ZarrArray) -> Array:

@@ -5,6 +5,7 @@ import functools
 import os
 import re
 import shutil
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,12 +16,15 @@ import fsspec
 from zarr.storage import FsspecStore, LocalStore, StorePath
 
 from netstudy.errors import NetstudyError, StoreError, import_extra
+from netstudy.store.retry import RetryingStore, retried
 
 _URL = re.compile(r"[a-zA-Z][a-zA-Z0-9+]+(::.*)?://")
 _USER = re.compile(r"(?<=://)[^/\s:@]*:\S*@|(?<=://)[^/\s@]+@")
 _QUERY = re.compile(r"(://[^\s?]*)\?\S*")
 _SECRET_VARIABLE = re.compile(r"(AWS|AZURE|GOOGLE|FSSPEC)_.*(SECRET|KEY|TOKEN|PASSWORD)")
+_S3 = ("s3://", "s3a://")
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+TOO_MANY_FILES = "this process may open no more files. Raise `ulimit -n` or use fewer workers, and run again"
 
 
 def without_secrets(text: str) -> str:
@@ -64,15 +68,14 @@ class Location:
     def _opened(self) -> tuple[Any, str]:
         if self.is_local:
             return fsspec.filesystem("file"), self._address
-        if self._address.startswith(("s3://", "s3a://")):
+        if self._address.startswith(_S3):
             import_extra("s3fs", "s3")
-        filesystem, path = fsspec.url_to_fs(self._address, use_listings_cache=False)
+        filesystem, path = fsspec.url_to_fs(self._address, **_options(self._address))
         return filesystem, path.rstrip("/")
 
     def zarr_path(self, key: str = "", *, write: bool = False) -> StorePath:
-        if self.is_local:
-            return StorePath(LocalStore(self._address, read_only=not write), key)
-        return StorePath(_remote_store(self._address, write), key)
+        store = LocalStore(self._address, read_only=not write) if self.is_local else _remote_store(self._address, write)
+        return StorePath(RetryingStore(store), key)
 
     @contextmanager
     def reporting(self, action: str) -> Iterator[None]:
@@ -84,6 +87,8 @@ class Location:
         except Exception as error:
             if getattr(error, "errno", None) in _FULL:
                 advice = "the disk is full. Free some space and run again: finished cases are kept"
+            elif getattr(error, "errno", None) == errno.EMFILE:
+                advice = TOO_MANY_FILES
             elif "checksum" in str(error):
                 advice = f"a chunk is damaged. Run: netstudy status --verify {self}"
             else:
@@ -101,33 +106,66 @@ class Location:
     def _path(self, key: str) -> str:
         return f"{self._opened[1]}/{key}" if key else self._opened[1]
 
+    @retried
     def is_file(self, key: str = "") -> bool:
+        if self.is_local:  # fsspec takes any error for a no
+            return Path(self._address, key).is_file()
         return bool(self._opened[0].isfile(self._path(key)))
 
+    @retried
     def names(self, key: str = "") -> list[str]:
         """What lies directly under `key`."""
         try:
+            if self.is_local:
+                return sorted(os.listdir(self._path(key)))
             paths = self._opened[0].ls(self._path(key), detail=False)
         except (FileNotFoundError, NotADirectoryError):
             return []
         return sorted(path.rstrip("/").rpartition("/")[2] for path in paths if path.rstrip("/") != self._path(key))
 
+    @retried
     def files(self, key: str = "") -> list[str]:
         """The keys of all files below `key`."""
+        if self.is_local:  # fsspec leaves out a folder that it cannot list
+            return [Path(path).relative_to(self._address).as_posix() for path in _local_files(self._path(key))]
         return [path[len(self._opened[1]) + 1 :] for path in self._opened[0].find(self._path(key))]
 
+    @retried
     def read(self, key: str) -> bytes | None:
         try:
             return bytes(self._opened[0].cat_file(self._path(key)))
         except (FileNotFoundError, NotADirectoryError):
             return None
 
-    def write(self, key: str, content: bytes) -> None:
-        """Write a small file in a folder that exists."""
-        self._opened[0].pipe_file(self._path(key), content)
+    @retried
+    def write(self, key: str, content: bytes, *, make_folder: bool = False) -> None:
+        """Replace a small file in one piece. Its temporary file is named as Zarr's are."""
+        if not self.is_local:
+            self._opened[0].pipe_file(self._path(key), content)
+            return
+        path = Path(self._address, key)
+        if make_folder:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        temporary = path.with_suffix(f".{uuid.uuid4().hex}.partial")
+        try:
+            temporary.write_bytes(content)
+            temporary.replace(path)
+        except OSError:
+            with suppress(OSError):
+                retried(temporary.unlink)()
+            raise
 
     def create(self, key: str, content: bytes) -> None:
-        """Write a small file, or raise FileExistsError: of two who try at once, one fails."""
+        """Write a small file, or raise FileExistsError: of two who try at once with other content, one fails."""
+        try:
+            self._create(key, content)
+        except FileExistsError:
+            # A request whose answer was lost is sent again, and then finds its own file.
+            if self.read(key) != content:
+                raise
+
+    @retried
+    def _create(self, key: str, content: bytes) -> None:
         if not self.is_local:
             if "s3" not in self._opened[0].protocol:  # where this would make a bucket
                 self._opened[0].makedirs(self._path(""), exist_ok=True)
@@ -137,6 +175,7 @@ class Location:
         with Path(self._address, key).open("xb") as file:
             file.write(content)
 
+    @retried
     def delete(self, key: str) -> None:
         """Remove a file or a folder. fsspec's own `rm` would read a path with * or [ as a pattern."""
         with suppress(FileNotFoundError):
@@ -147,12 +186,37 @@ class Location:
             for file in self.files(key):
                 self._opened[0].rm_file(self._path(file))
 
+    def refresh(self) -> None:
+        """Opening a folder has NFS ask its server again about the names in it."""
+        for folder in (Path(self._address).parent, Path(self._address)) if self.is_local else ():
+            with suppress(OSError):
+                os.scandir(folder).close()
+
     def remove_if_empty(self) -> None:
         with suppress(OSError):
             if self.is_local:
-                Path(self._address).rmdir()
+                retried(Path(self._address).rmdir)()
+
+
+def _local_files(folder: str) -> Iterator[str]:
+    for path, is_folder in _entries(folder):
+        yield from _local_files(path) if is_folder else [path]
+
+
+@retried
+def _entries(folder: str) -> list[tuple[str, bool]]:
+    try:
+        with os.scandir(folder) as entries:
+            return [(entry.path, entry.is_dir(follow_symlinks=False)) for entry in entries]
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+
+
+def _options(url: str) -> dict[str, Any]:
+    # To read a file in parallel parts, s3fs first asks for its size: two requests for each of our small files.
+    return {"use_listings_cache": False} | ({"max_concurrency": 1} if url.startswith(_S3) else {})
 
 
 @functools.lru_cache(maxsize=16)
 def _remote_store(url: str, write: bool) -> FsspecStore:
-    return FsspecStore.from_url(url, storage_options={"use_listings_cache": False}, read_only=not write)
+    return FsspecStore.from_url(url, storage_options=_options(url), read_only=not write)

@@ -1,10 +1,12 @@
 """One writer to a store, on any file system and across machines.
 
 `STORE.lock/` holds numbered claims, and the highest is the holder's. A run takes over from a dead
-holder by creating the next number, which only one contender can do. No operating-system lock is
-used, since object stores have none and network file systems often fake them.
+holder by creating the next number, which only one contender can do, and then marks the earlier claims
+as revoked. No operating-system lock is used, since object stores have none and network file systems
+often fake them. No listing is trusted either, since NFS may give an old one; it does check a file that is opened.
 """
 
+import atexit
 import json
 import os
 import socket
@@ -24,6 +26,9 @@ from netstudy.store.location import Location
 HEARTBEAT_SECONDS = 10
 # A holder on another machine counts as dead after this long without a heartbeat.
 SILENCE_SECONDS = 60
+# How long to wait, in turn, for a claim to show that was made on another machine.
+_PAUSES = (0.05, 0.2, 0.75, 2)
+_REVOKED = {"revoked": True}
 
 
 def now() -> str:
@@ -41,7 +46,16 @@ class Claim:
     def is_current(self) -> bool:
         folder = self.store.sibling(".lock")
         with self.store.reporting("check the lock"):
-            return _highest(folder) == self.number and _record(folder, self.number).get("token") == self.token
+            for pause in _PAUSES:
+                # The first release revokes nothing, so its next claim is the only sign of it.
+                if folder.read(str(self.number + 1)) is not None:
+                    return False
+                record = _record(folder, self.number)
+                if record == _REVOKED or record.get("token") == self.token:
+                    return record != _REVOKED
+                time.sleep(pause)
+                folder.refresh()
+            return _record(folder, self.number).get("token") == self.token
 
     def check(self) -> None:
         if not self.is_current():
@@ -62,22 +76,46 @@ class Lock:
                 with suppress(FileExistsError):
                     self.folder.create(str(number), json.dumps(record).encode())
                     break
+                self.folder.refresh()
         self.claim = Claim(self.store, number, str(record["token"]))
         self._heart = threading.Thread(target=self._beat, name="netstudy lock", daemon=True)
         self._heart.start()
+        try:
+            with self.store.reporting("lock the store"):
+                for earlier in range(number):
+                    self.folder.write(str(earlier), json.dumps(_REVOKED).encode())
+        except BaseException:
+            self.__exit__()
+            raise
         return self.claim
 
     def __exit__(self, *_: object) -> None:
         self._released.set()
         self._heart.join(5)
-        # A lock that cannot be removed clears by itself, and must not hide the error that ended the run.
-        with suppress(Exception):
+        if not self._remove():
+            # A process that ran out of descriptors has some again once its cluster has closed.
+            atexit.register(self._remove)
+            threading.Thread(target=self._keep_removing, name="netstudy lock", daemon=True).start()
+
+    def _remove(self) -> bool:
+        """Whether this run's claim is gone. A failure must not hide the error that ended the run."""
+        try:
             if self.claim.is_current():
-                own = str(self.claim.number)
-                for name in sorted(self.folder.names(), key=lambda name: name == own):
-                    if name.removesuffix(".beat").isdecimal():
-                        self.folder.delete(name)
+                names = [name for name in self.folder.names() if name.partition(".")[0].isdecimal()]
+                for name in {*names} - {str(self.claim.number)}:
+                    self.folder.delete(name)
+                self.folder.delete(str(self.claim.number))
                 self.folder.remove_if_empty()
+        except Exception:
+            return False
+        atexit.unregister(self._remove)
+        return True
+
+    def _keep_removing(self) -> None:
+        pause = 0.1
+        while not self._remove():
+            time.sleep(pause)
+            pause = min(2 * pause, HEARTBEAT_SECONDS)
 
     def _beat(self) -> None:
         while not self._released.wait(HEARTBEAT_SECONDS):
@@ -91,7 +129,7 @@ def refuse_if_in_use(store: Location) -> int:
     with store.reporting("check the lock"):
         number = _highest(folder)
         record = _record(folder, number) if number >= 0 else {}
-        if not record or not _is_alive(folder, number, record):
+        if record in ({}, _REVOKED) or not _is_alive(folder, number, record):
             return number
     holder = f"process {record['pid']} on {record['host']}, since {record['since']}"
     wait = "" if record["machine"] == _machine() else f" (if it has died, its lock clears within {SILENCE_SECONDS} s)"
@@ -99,7 +137,11 @@ def refuse_if_in_use(store: Location) -> int:
 
 
 def _highest(folder: Location) -> int:
-    return max((int(name) for name in folder.names() if name.isdecimal()), default=-1)
+    listed = sorted((int(name) for name in folder.names() if name.isdecimal()), reverse=True)
+    number = next((number for number in listed if folder.read(str(number)) is not None), -1)
+    while folder.read(str(number + 1)) is not None:
+        number += 1
+    return number
 
 
 def _record(folder: Location, name: object) -> dict[str, Any]:

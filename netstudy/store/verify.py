@@ -135,7 +135,7 @@ class _Check:
         array = self.store.array(path)
         counts = [range(-(-size // side)) for size, side in zip(array.shape, array.chunks, strict=True)]
         for index in itertools.product(*counts):
-            key = "/".join([path, "c", *map(str, index)])
+            key = f"{path}/{array.metadata.encode_chunk_key(index)}"
             region = tuple(slice(i * side, (i + 1) * side) for i, side in zip(index, array.chunks, strict=True))
             yield key, region, self._read(array, region) if key in self.files else None
 

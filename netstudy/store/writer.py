@@ -3,6 +3,7 @@
 import copy
 import json
 import math
+import re
 import uuid
 import warnings
 from collections.abc import Mapping, Sequence
@@ -15,6 +16,7 @@ from netstudy.store import chunks
 from netstudy.store.chunks import ZarrArray
 from netstudy.store.labels import Array, Axis, Indices
 from netstudy.store.lock import Claim
+from netstudy.store.nodes import ArrayMaker, join, write_group
 from netstudy.store.reader import FIELDS, NETWORK, Group, StoreReader, group_path
 from netstudy.store.schema import BOOKKEEPING, Arrays, AxisEntry, Manifest, Variable, read_manifest
 
@@ -30,16 +32,10 @@ def discard(claim: Claim) -> None:
     location = claim.store
     if read_manifest(location)[0] is not None:
         with location.reporting("replace the store"):
-            write_attributes(claim, "", Manifest(discarded=True).attributes())
+            write_group(location, "", Manifest(discarded=True).attributes())
             for name in location.names():
                 if name != "zarr.json":
                     location.delete(name)
-
-
-def write_attributes(claim: Claim, path: str, attributes: dict[str, object]) -> None:
-    """Write a group's zarr.json in one piece, without consolidated metadata."""
-    metadata = zarr.core.group.GroupMetadata(attributes=attributes)
-    zarr.Group(zarr.AsyncGroup(metadata, claim.store.zarr_path(path, write=True))).update_attributes({})
 
 
 class StoreWriter:
@@ -50,6 +46,7 @@ class StoreWriter:
         self.inner_axes = [axis for axis in axes if axis.name not in manifest.split]
         self.groups: dict[str, Group] = {}
         self._arrays: dict[str, ZarrArray] = {}
+        self._maker = ArrayMaker(self.location)
 
     def adds_nothing_to(self, stored: StoreReader, constants: Mapping[str, Variable]) -> bool:
         is_current = stored.manifest == self.manifest and self.manifest.constants == constants_digest(constants)
@@ -87,7 +84,7 @@ class StoreWriter:
             zarr.consolidate_metadata(self.location.zarr_path(write=True), zarr_format=3)
 
     def commit(self) -> None:
-        write_attributes(self.claim, "", self.manifest.attributes())
+        write_group(self.location, "", self.manifest.attributes())
 
     def array(self, path: str) -> ZarrArray:
         if path not in self._arrays:
@@ -113,7 +110,7 @@ class StoreWriter:
             for axis in self.inner_axes:
                 self._write_labels(group.path, axis)
             self._declare(group.path, self.inner_axes, arrays, sides)
-            write_attributes(self.claim, group.path, {"labels": self.manifest.fixed | labels, "layout": layout})
+            write_group(self.location, group.path, {"labels": self.manifest.fixed | labels, "layout": layout})
         self.groups[group.path] = group
         return group
 
@@ -122,12 +119,12 @@ class StoreWriter:
         listing = group or Group("", {}, self.manifest.variables or [], self.manifest.coordinates)
         arrays, first = Arrays({}, {}), len(self.inner_axes if group else self.axes)
         for name in listing.variables:
-            array = self.array(_join(listing.path, name))
+            array = self.array(join(listing.path, name))
             dims, empty = array.metadata.dimension_names or (), np.empty((0, *array.shape[first:]), array.dtype)
             arrays.variables[name] = Variable(dims[first:], empty, dict(array.attrs))
         for name in listing.coordinates:
             with self.location.reporting(f"read {name}"):
-                array = self.array(_join(listing.path, name))
+                array = self.array(join(listing.path, name))
                 arrays.coordinates[name] = Variable(
                     array.metadata.dimension_names or (), chunks.read_all(array), dict(array.attrs)
                 )
@@ -155,7 +152,7 @@ class StoreWriter:
     def _declare(self, group: str, axes: Sequence[Axis], arrays: Arrays, sides: Sequence[int] | None = None) -> None:
         variables, coordinates = arrays
         for name, coordinate in coordinates.items():
-            self._write_constant(_join(group, name), coordinate)
+            self._write_constant(join(group, name), coordinate)
         members = [name for axis in axes if not axis.is_plain for name in axis.columns]
         for name, (dims, values, attributes) in variables.items():
             shape = values.shape[1:]
@@ -163,19 +160,21 @@ class StoreWriter:
             chunk = (*(chunks.case_chunks(axes, cases) if sides is None else sides), *chunks.inner_chunks(shape))
             # This is how xarray learns of coordinates that are not named after their dimension.
             linked = members + [k for k, c in coordinates.items() if c.dims != (k,) and set(c.dims) <= set(dims)]
-            self._arrays[_join(group, name)] = chunks.create_array(
-                self.location.zarr_path(_join(group, name), write=True),
+            self._arrays[join(group, name)] = self._maker.create(
+                join(group, name),
                 [*(axis.name for axis in axes), *dims],
                 [*map(len, axes), *shape],
                 chunk,
                 values.dtype,
                 {**attributes, "coordinates": " ".join(linked)} if linked else attributes,
+                flat=bool(dims),  # or each dimension of its own would cost each chunk a folder
             )
 
     def _write_constant(self, path: str, variable: Variable) -> None:
         dims, values, attributes = variable
-        target, sides = self.location.zarr_path(path, write=True), chunks.inner_chunks(values.shape)
-        array = chunks.create_array(target, dims, values.shape, sides, values.dtype, attributes)
+        array = self._maker.create(
+            path, dims, values.shape, chunks.inner_chunks(values.shape), values.dtype, attributes
+        )
         if values.size:
             array[...] = values
 
@@ -188,7 +187,7 @@ class StoreWriter:
 
     def _write_labels(self, group: str, axis: Axis) -> None:
         for name, labels in axis.coordinates().items():
-            self._write_constant(_join(group, name), Variable((axis.name,), labels))
+            self._write_constant(join(group, name), Variable((axis.name,), labels))
 
     def _grow(self) -> None:
         """Stored cases never move, so this can be repeated from the start any number of times."""
@@ -199,7 +198,7 @@ class StoreWriter:
                 if axis.name in manifest.journal:
                     self._write_labels(path, axis)
             for name in names:
-                array = self.array(_join(path, name))
+                array = self.array(join(path, name))
                 shape = (*map(len, axes), *array.shape[len(axes) :])
                 if array.shape != shape:
                     array.resize(shape)
@@ -214,14 +213,11 @@ class StoreWriter:
                 location.delete(file)
         # Once the results are declared, any other array but `failure` is the user's own.
         for name in (set(location.names()) if manifest.variables is None else {"failure"}) - listed:
-            if location.names(name) in ([], ["zarr.json"], ["c", "zarr.json"]) and not location.is_file(name):
+            is_array = all(re.fullmatch(r"zarr\.json|c(\.\d+)*", member) for member in location.names(name))
+            if is_array and not location.is_file(name):
                 location.delete(name)
         for name in location.names(FIELDS):
             if name != "zarr.json" and f"{FIELDS}/{name}" not in self.groups:
                 location.delete(f"{FIELDS}/{name}")
         if not self.groups:
             location.delete(FIELDS)
-
-
-def _join(group: str, name: str) -> str:
-    return f"{group}/{name}" if group else name

@@ -26,10 +26,10 @@ def store(finished_merge, tmp_path):
 @pytest.mark.parametrize(
     ("chunk", "cases"),
     [
-        ("fields/level_4/u/c/0/0/0", 2),
+        ("fields/level_4/u/c.0.0.0", 2),
         ("fields/level_3/x/c/0", 2),
         ("monotone/c/0/0", 4),
-        ("edge_mass/c/0/0/0", 4),
+        ("edge_mass/c.0.0.0", 4),
         ("status/c/0/0", 4),
         ("edge/c/0", 0),
     ],
@@ -51,7 +51,7 @@ def test_a_damaged_chunk_is_never_read_as_numbers(store):
 
 
 def test_a_lost_chunk_is_found_even_after_growth_has_made_it_anew(cli, store, tmp_path):
-    (store / "fields/level_4/u/c/0/0/0").unlink()
+    (store / "fields/level_4/u/c.0.0.0").unlink()
     write_study(tmp_path, a=("[2, 3]", "[2, 3, 4]"))
     cli("run", "merge.toml")
     assert json.loads(cli("status", store, "--verify", "--json").stdout)["reset"] == 2
