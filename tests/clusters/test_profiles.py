@@ -1,4 +1,5 @@
 import os
+import socket
 import sys
 
 import pytest
@@ -6,7 +7,10 @@ from distributed import Client, Security
 
 import netstudy as ns
 from netstudy.store.location import Location
+from netstudy.sweep.clusters.base import Demand
+from netstudy.sweep.clusters.fleet import Fleet
 from netstudy.sweep.clusters.jobs import JobQueue
+from netstudy.sweep.clusters.ssh import Ssh
 from tests.helpers import ROOT, write_study
 
 
@@ -21,7 +25,15 @@ from tests.helpers import ROOT, write_study
 )
 def test_plan_prints_the_job_script_and_writes_nothing(cli, tmp_path, kind, directive):
     script = cli("plan", write_study(tmp_path), "--cluster", ROOT / f"cluster/{kind}.toml").stdout
-    for expected in (directive, "tls://", "--tls-key", "--nthreads 1", "--lifetime 3000s", "netstudy-logs"):
+    for expected in (
+        directive,
+        "tls://",
+        "--protocol tls ",
+        "--tls-key",
+        "--nthreads 1",
+        "--lifetime 3000s",
+        "netstudy-logs",
+    ):
         assert expected in script
     assert os.listdir(tmp_path) == ["merge.toml"]
 
@@ -59,10 +71,11 @@ def test_a_missing_extra_names_its_install_command(cli, tmp_path, monkeypatch):
 
 
 def test_a_tls_cluster_refuses_a_client_without_its_credentials(tmp_path, monkeypatch):
-    monkeypatch.setattr(JobQueue, "_submit", lambda self: None)  # the scheduler is real; no queue is needed
+    monkeypatch.setattr(Fleet, "_submit", lambda self: None)  # the scheduler is real; no queue is needed
     options = {"cores": 1, "memory": "1GB", "walltime": "01:00:00", "scheduler_options": {"host": "127.0.0.1"}}
     with JobQueue("slurm", 1, True, str(tmp_path), options) as cluster:
-        own = cluster._connect()
+        cluster.start_for(Demand())
+        own = cluster.client
         address = own.scheduler.address
         assert address.startswith("tls://127.0.0.1")
         assert own.run_on_scheduler(lambda: 1) == 1
@@ -74,6 +87,18 @@ def test_a_tls_cluster_refuses_a_client_without_its_credentials(tmp_path, monkey
             with pytest.raises(OSError, match=r"(?i)timed out|closed|ssl|tls|certificate"):
                 Client(where, security=security, timeout=1, set_as_default=False)
     assert not os.listdir(tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore:DSA is deprecated")  # as asyncssh is imported
+def test_a_host_that_cannot_be_reached_is_named():
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        login = {"port": closed.getsockname()[1], "config": None, "client_keys": None, "agent_path": None}
+        cluster = Ssh(
+            ["127.0.0.1"], 1, False, "", {"connect_options": login, "scheduler_options": {"host": "127.0.0.1"}}
+        )
+        with pytest.raises(ns.NetstudyError, match="cannot start workers on 127.0.0.1: .*Connect call failed"), cluster:
+            cluster.start_for(Demand())
 
 
 def test_a_url_is_shown_without_its_credentials():

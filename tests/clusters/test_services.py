@@ -1,12 +1,10 @@
-"""Against a separate Dask scheduler, an S3 server and an SSH server, all on loopback."""
+"""Against a separate Dask scheduler and an S3 server, both on loopback."""
 
-import asyncio
 import contextlib
 import json
 import os
 import socket
 import sys
-import threading
 
 import fsspec
 import pytest
@@ -15,7 +13,6 @@ from distributed import Client
 import netstudy as ns
 from tests.helpers import (
     NETSTUDY,
-    ROOT,
     assert_same_numbers,
     count_done,
     free_port,
@@ -98,7 +95,9 @@ def test_a_store_on_s3_resumes_grows_has_one_writer_and_no_secret(long_study, tm
         out, store = ["--out", "s3://bucket/runs"], "s3://bucket/runs/merge.zarr"
 
         smaller = write_study(tmp_path, long_study[0].read_text(), a=("start = 2, stop = 200", "start = 7, stop = 9"))
-        assert netstudy("run", smaller, *out, cwd=tmp_path).returncode == 0
+        assert netstudy("run", smaller, *out, "--workers", 1, cwd=tmp_path).returncode == 0
+        # Each flush of results adds some, so a slow machine makes more.
+        assert (tmp_path / "moto.log").read_text().count(" HTTP/1.1") < 5 * len(s3.find(store))
         with started([*NETSTUDY, "run", long_study[0], *out], tmp_path):
             wait_until(lambda: count_done(store) > 6)
             second = netstudy("run", long_study[0], *out, cwd=tmp_path)
@@ -119,53 +118,3 @@ def test_a_store_on_s3_resumes_grows_has_one_writer_and_no_secret(long_study, tm
         assert missing.returncode == 2
         assert secret not in last.stderr + second.stderr + missing.stderr
         assert not any(secret.encode() in s3.cat_file(key) or ".lock" in key for key in s3.find("bucket"))
-
-
-@pytest.fixture
-def ssh_port(tmp_path):
-    """An SSH server that runs commands for the holder of tmp_path/key."""
-    import asyncssh
-
-    key = asyncssh.generate_private_key("ssh-ed25519")
-    key.write_private_key(tmp_path / "key")
-    children, loop = [], asyncio.new_event_loop()
-
-    async def execute(session):
-        pipe = asyncio.subprocess.PIPE
-        child = await asyncio.create_subprocess_shell(f"exec {session.command}", stdout=pipe, stderr=pipe)
-        children.append(child)
-        await session.redirect(stdout=child.stdout, stderr=child.stderr, send_eof=False)
-        await session.stdout.drain()
-        session.exit(await child.wait())
-
-    async def listen():
-        allowed = asyncssh.import_authorized_keys(key.export_public_key().decode())
-        return await asyncssh.listen(
-            "127.0.0.1", 0, server_host_keys=[key], authorized_client_keys=allowed, process_factory=execute
-        )
-
-    server = loop.run_until_complete(listen())
-    threading.Thread(target=loop.run_forever, daemon=True).start()
-    (tmp_path / "known").write_bytes(b"* " + key.export_public_key())
-    yield server.get_port()
-    try:
-        wait_until(lambda: all(child.returncode is not None for child in children), 90)
-    finally:
-        for child in children:
-            if child.returncode is None:
-                child.kill()
-        loop.call_soon_threadsafe(server.close)
-
-
-def test_the_ssh_profile(ssh_port, tmp_path):
-    options = f"""
-connect_options = {{ port = {ssh_port}, client_keys = ["{tmp_path}/key"], known_hosts = "{tmp_path}/known" }}
-worker_options = {{ host = "127.0.0.1" }}
-scheduler_options = {{ host = "127.0.0.1" }}
-"""
-    edits = {"hosts": ('"node1", "node2"', '"127.0.0.1"'), "size": ("workers = 8", 'workers = 2\nshared_folder = "."')}
-    profile = write_study(tmp_path, (ROOT / "cluster/ssh.toml").read_text() + options, "ssh.toml", **edits)
-    result = netstudy("run", write_study(tmp_path), "--cluster", profile, cwd=tmp_path)
-    assert result.returncode == 0, result.stderr
-    assert netstudy("run", "merge.toml", "--out", "local", cwd=tmp_path).returncode == 0
-    assert_same_numbers(tmp_path / "results/merge.zarr", tmp_path / "local/merge.zarr")

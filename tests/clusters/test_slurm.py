@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import psutil
 import pytest
 
 import netstudy as ns
+from tests.clusters.probe import assert_set_up, probe
 from tests.helpers import NETSTUDY, ROOT, assert_same_numbers, count_done, netstudy, started, wait_until, write_study
 
 pytestmark = pytest.mark.cluster
@@ -80,6 +82,18 @@ def test_jobs_come_and_go_with_the_work_that_is_left(tmp_path):
 
     dataset = ns.Study(wait_for_the_queue, {"a": [1, 0]}).run(tmp_path / "s.zarr", cluster=profile(tmp_path))
     assert (dataset.status == 1).all()
+
+
+def test_a_job_whose_submission_timed_out_is_adopted_and_set_up_as_local_workers_are(tmp_path, monkeypatch):
+    (tmp_path / "sbatch").write_text(
+        f'#!/bin/sh\n{shutil.which("sbatch")} "$@" >> taken\necho Socket timed out\nexit 1\n'
+    )
+    (tmp_path / "sbatch").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    study = ns.Study(lambda a: probe(), {"a": [1]})
+    assert_set_up(study.run(tmp_path / "s.zarr", cluster=profile(tmp_path)))
+    assert (tmp_path / "taken").read_text().count("Submitted") == 1
 
 
 def test_waiting_is_explained_and_ctrl_c_empties_the_queue(tmp_path):

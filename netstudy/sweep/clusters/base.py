@@ -5,13 +5,15 @@ import importlib.util
 import logging
 import math
 import time
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple, Self
 
 from netstudy.base.progress import duration, say, size
 from netstudy.base.signals import uninterrupted
 from netstudy.errors import ClusterError, NetstudyError
-from netstudy.store.location import without_secrets
+from netstudy.store.location import TOO_MANY_FILES, without_secrets
+from netstudy.sweep.clusters import descriptors, internals, settings
 
 LOOPBACK = "127.0.0.1"
 
@@ -31,6 +33,7 @@ class Cluster(abc.ABC):
     # Of one worker, as far as they are known.
     memory = math.inf
     lifetime = math.inf
+    dask_settings: Mapping[str, object] = settings.SCHEDULER | settings.WORKER
 
     def __init__(self) -> None:
         self.client: Any = None
@@ -42,9 +45,13 @@ class Cluster(abc.ABC):
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        # Without descriptors anything may fail, even an import, and in words that hide the cause.
+        ran_out = isinstance(error, Exception) and descriptors.are_used_up(error)
         with uninterrupted():
             self._exits.close()
+        if ran_out:
+            raise ClusterError(TOO_MANY_FILES) from None
 
     @abc.abstractmethod
     def _connect(self) -> Any:
@@ -69,10 +76,14 @@ class Cluster(abc.ABC):
         self._demand = demand
         if self.client is not None:
             return
-        from distributed.utils import silence_logging_cmgr
+        import dask
+        import distributed  # noqa: F401 (it sets up Dask's logging and its default settings)
 
+        self._room_for_workers = descriptors.raise_limit()
         # Outermost, since Dask logs tracebacks of closed connections after a cluster's own silence has ended.
-        self._exits.enter_context(silence_logging_cmgr(logging.CRITICAL))
+        self._exits.enter_context(_dask_silenced())
+        self._exits.enter_context(descriptors.shortage_not_logged())
+        self._exits.enter_context(dask.config.set(dict(self.dask_settings)))
         try:
             self.client = self._connect()
         except NetstudyError:
@@ -85,8 +96,9 @@ class Cluster(abc.ABC):
 
     def tend(self, blocks: int) -> int:
         """Called every second of a run. Returns how many blocks can run at once."""
+        descriptors.check_some_are_left()
         try:
-            workers = self.client.sync(self.client.scheduler.identity, n_workers=-1, callback_timeout=60)["workers"]
+            workers = internals.workers_of(self.client)
         except (OSError, AttributeError, RuntimeError):
             raise ClusterError(f"lost the {self.description}; run again to resume") from None
         self._scale(workers, blocks)
@@ -113,3 +125,13 @@ class Cluster(abc.ABC):
                 f"the case {demand.case} takes about {duration(demand.seconds)}, but a worker retires after "
                 f"{duration(self.lifetime)}; ask for a longer walltime"
             )
+
+
+@contextmanager
+def _dask_silenced() -> Iterator[None]:
+    handlers = logging.getLogger("distributed").handlers
+    with ExitStack() as undo:
+        for handler in (handler for handler in handlers if isinstance(handler, logging.StreamHandler)):
+            undo.callback(handler.setLevel, handler.level)
+            handler.setLevel(logging.CRITICAL)
+        yield

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 from netstudy.errors import ClusterError, InputError
@@ -24,6 +25,8 @@ class GivenClient(Cluster):
 
 class RunningScheduler(Cluster):
     """By its address, or by the file that `dask scheduler --scheduler-file` writes."""
+
+    dask_settings = MappingProxyType[str, object]({})
 
     def __init__(self, address: str) -> None:
         super().__init__()

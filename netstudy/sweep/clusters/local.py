@@ -14,31 +14,13 @@ from typing import Any
 import psutil
 
 from netstudy.errors import ClusterError, InputError
+from netstudy.sweep.clusters import internals, settings
 from netstudy.sweep.clusters.base import LOOPBACK, Cluster, Demand
-
-_SETTINGS = {
-    # The run finds out for itself which case kills a worker.
-    "distributed.scheduler.allowed-failures": 0,
-    # A case that holds the GIL sends no heartbeats, and a dead process is noticed without them.
-    "distributed.scheduler.worker-ttl": None,
-    # Dask would close, for good, a worker that is away 15 s after a crash, and its next case would get the blame.
-    "distributed.deploy.lost-worker-timeout": "52w",
-    # Every core runs a worker, so whatever Dask spends on watching itself is taken from the cases.
-    "distributed.scheduler.work-stealing-interval": "250ms",
-    "distributed.admin.tick.interval": "1s",
-    "distributed.admin.system-monitor.interval": "2s",
-    "distributed.admin.system-monitor.gil.enabled": False,
-    "distributed.worker.memory.monitor-interval": "500ms",
-    "distributed.worker.profile.enabled": False,
-    "distributed.worker.memory.pause": False,
-    # A user's function may start processes of its own.
-    "distributed.worker.daemon": False,
-    # Dask would have malloc return memory at once, which makes each NumPy temporary fault in anew.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
-}
 
 
 class Local(Cluster):
+    dask_settings = settings.SCHEDULER | settings.WORKER | settings.LOCAL
+
     def __init__(self, workers: int | None = None, memory: str | None = None) -> None:
         super().__init__()
         if workers is not None and (type(workers) is not int or not 1 <= workers <= 4096):
@@ -47,24 +29,19 @@ class Local(Cluster):
 
     @property
     def workers(self) -> int:
-        from dask.system import CPU_COUNT
-
-        return self._workers or int(CPU_COUNT)
+        return self._workers or internals.cpu_count()
 
     def check_fits(self, demand: Demand) -> None:
         from dask.utils import parse_bytes
-        from distributed.system import MEMORY_LIMIT
 
-        self.memory = parse_bytes(self._memory) if self._memory else MEMORY_LIMIT // self.workers
+        self.memory = parse_bytes(self._memory) if self._memory else internals.machine_memory() // self.workers
         super().check_fits(demand)
 
     def _connect(self) -> Any:
-        import dask
         from distributed import Client, LocalCluster
 
         self.description = f"local cluster of {self.workers} worker(s)"
         exits = self._exits
-        exits.enter_context(dask.config.set(_SETTINGS))
         exits.enter_context(_environment_restored())
         exits.enter_context(_main_not_imported_again())
         with _deaf_to_ctrl_c():
@@ -96,10 +73,8 @@ class Local(Cluster):
 
 def _stop(cluster: Any) -> None:
     """A running task cannot be cancelled, and a worker holds nothing that must be saved, so it is killed."""
-    from distributed.core import Status
-
     for nanny in cluster.workers.values():
-        nanny.status = Status.closing_gracefully  # or it would start another
+        nanny.close_gracefully()  # or it would start another
         with suppress(psutil.Error):
             worker = psutil.Process(nanny.pid) if nanny.pid else None
             for process in [*worker.children(recursive=True), worker] if worker else []:

@@ -21,6 +21,14 @@ def temporary_credentials(shared_folder: str) -> Iterator[Any]:
         yield credentials_in(folder)
 
 
+def worker_protocol(tls: bool) -> str:
+    """Without "://". Only then does a worker give the address by which it reaches the scheduler.
+
+    Otherwise it gives that of its default route, or 127.0.0.1 on a node that has none.
+    """
+    return "tls" if tls else "tcp"
+
+
 def credentials_in(folder: str) -> Any:
     from distributed import Security
 
