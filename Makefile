@@ -10,7 +10,7 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal
 
-# Needs root: it installs and starts Slurm.
+# Needs root: it installs and starts Slurm and an OpenSSH server.
 test-cluster: $(VENV)/.installed-dev
 	tests/clusters/with_slurm.sh $(BIN)/pytest -m cluster tests/clusters
 

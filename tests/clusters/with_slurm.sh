@@ -1,12 +1,18 @@
 #!/usr/bin/env bash
 # Runs a command beside a one-node Slurm, in a network namespace that has only loopback. Needs root.
+# It also installs the OpenSSH server that a test starts.
 set -euo pipefail
 
 if [[ -z ${NETSTUDY_IN_NAMESPACE:-} ]]; then
-    if ! command -v slurmctld > /dev/null || ! command -v slurmd > /dev/null || ! command -v ip > /dev/null; then
+    if ! hash slurmctld slurmd sbatch munged ip sshd ssh-keygen 2> /dev/null; then
         apt-get update -qq
         DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
             slurmctld slurmd slurm-client munge iproute2 > /dev/null
+        if ! hash sshd 2> /dev/null; then
+            # Debian would start a server for the whole machine, unless this file is there.
+            mkdir -p /etc/ssh && touch /etc/ssh/sshd_not_to_be_run
+            DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends openssh-server > /dev/null
+        fi
     fi
     NETSTUDY_IN_NAMESPACE=1 exec unshare --net "$0" "$@"
 fi
