@@ -80,8 +80,17 @@ def _read_studies(paths: Sequence[Path], out: str) -> "list[tuple[Study, Locatio
 @click.option("--scheduler", metavar="ADDRESS", help="A running Dask scheduler, or its scheduler file.")
 @_cluster
 @click.option("--overwrite", is_flag=True, help="Replace the stores, not resume them.")
+@click.option(
+    "--checkpoint", type=float, metavar="SECONDS", help="How often a long case saves its state.  [default: 60]"
+)
 def run(
-    studies: Sequence[Path], out: str, workers: int | None, scheduler: str | None, cluster: Path | None, overwrite: bool
+    studies: Sequence[Path],
+    out: str,
+    workers: int | None,
+    scheduler: str | None,
+    cluster: Path | None,
+    overwrite: bool,
+    checkpoint: float | None,
 ) -> None:
     """Run, resume or extend studies, and print their table."""
     from netstudy.analysis.tables.contents import tables_of
@@ -103,7 +112,7 @@ def run(
         given = _read_studies(studies, out)
         for study, store in given:
             try:
-                planned = plan_study(study, store, overwrite, for_run=True)
+                planned = plan_study(study, store, overwrite, for_run=True, checkpoint=checkpoint)
                 if len(planned.todo):
                     chosen.check_fits(planned.work.demand)
                 plans.append(planned)

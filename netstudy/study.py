@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import numbers
 import os
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -121,15 +122,17 @@ class Study:
         cluster: PathLike | None = None,
         overwrite: bool = False,
         progress: bool = True,
+        checkpoint: float | None = None,
     ) -> "xarray.Dataset":
         """Compute what `store`, a path or URL, still lacks, and return it as `open_study` does.
 
         Cases run on your Dask `client`, on the `cluster` of a profile file, or else on local `workers`,
         one for each CPU by default. A case that fails is reported and marked; it does not raise.
+        A long case of a problem saves its state every `checkpoint` seconds: by default, about every minute.
         """
         with interruptible(), choose_cluster(client=client, workers=workers, profile=cluster) as chosen:
             chosen.quiet = not progress
-            plan = plan_study(self, Location(store), overwrite, for_run=True)
+            plan = plan_study(self, Location(store), overwrite, for_run=True, checkpoint=checkpoint)
             if len(plan.todo):
                 chosen.start_for(plan.work.demand)
             from netstudy.analysis.opening import open_study  # slow, so best done while the workers start
@@ -165,12 +168,18 @@ def choose_cluster(
     return Local(workers) if client is None else GivenClient(client)
 
 
-def plan_study(study: Study, location: Location, overwrite: bool, for_run: bool) -> Plan:
+def plan_study(
+    study: Study, location: Location, overwrite: bool, for_run: bool, checkpoint: float | None = None
+) -> Plan:
     """Check a study against its store, and tell the user what was assumed. Nothing is written."""
+    if checkpoint is not None and not (
+        isinstance(checkpoint, numbers.Real) and checkpoint > 0 and checkpoint is not True
+    ):
+        raise InputError("checkpoint", f"the value is {checkpoint!r}; give the seconds between saves, such as 600")
     if for_run:
         refuse_if_in_use(location)
     with _mistakes_in(study._file):
-        plan = make_plan(Request(study._task, study._axes, study._notes, location, overwrite))
+        plan = make_plan(Request(study._task, study._axes, study._notes, location, overwrite, checkpoint))
     for note in plan.notes:
         say(f"{location.stem}: {note}")
     return plan

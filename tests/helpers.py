@@ -48,6 +48,23 @@ a = [2, 3]
 """
 
 
+# Its cases and its reference are long enough to be saved on the way, and it has profiles both small and large.
+LONG = """
+t_end = 1
+flux = "u*(1 - u)"
+reference = { level = 13 }
+times = { start = 0, stop = 1, num = 41 }
+initial = "0.2 + 0.1*sin(7*x)"
+
+[edges]
+in = { to = "v", boundary = "0.2 + 0.1*sin(9*t)" }
+out = { from = "v" }
+
+[sweep]
+level = [6, 12]
+"""
+
+
 def write_study(folder, text=MERGE, name="merge.toml", **replacements):
     """Each replacement is a pair of old and new text; its keyword only says what it is for."""
     for old, new in replacements.values():

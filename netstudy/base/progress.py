@@ -3,9 +3,13 @@
 import html
 import sys
 import time
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from netstudy.errors import printable
+
+# Before this, start-up says more about the rate than the work does.
+SECONDS_TO_JUDGE = 2
 
 
 def say(message: str) -> None:
@@ -26,6 +30,13 @@ def size(count: float) -> str:
     return f"{max(count / 1e3, 1):.0f} kB"
 
 
+class Outlook(NamedTuple):
+    """The share of the work that is done, inside running cases too, and the seconds left if they can be told."""
+
+    share: float
+    seconds_left: float | None
+
+
 class Progress:
     """Shows nothing. The others say how to show a line of text with the share that is done."""
 
@@ -35,21 +46,24 @@ class Progress:
         self.name, self.total = printable(name), total
         self._began = self._shown = time.monotonic()
 
-    def update(self, done: int, failed: int, last: bool = False) -> None:
+    def update(self, done: int, failed: int, outlook: Callable[[], Outlook], last: bool = False) -> None:
         now = time.monotonic()
         if last or now - self._shown > self.interval:
-            self._shown = now
+            self._shown, (share, left) = now, outlook()
             text = f"{self.name}: {done:,} of {self.total:,} cases done" + (f", {failed:,} failed" if failed else "")
-            self.show(f"{text}, {duration(now - self._began)}", done + failed, last)
+            text += f", {duration(now - self._began)}"
+            if not last and left is not None and now - self._began > SECONDS_TO_JUDGE:
+                text += f"; {min(share, 0.999):.1%} of the work, about {duration(float(f'{max(left, 1):.2g}'))} left"
+            self.show(text, done + failed if last else share * self.total, last)
 
-    def show(self, text: str, count: int, last: bool) -> None:
+    def show(self, text: str, count: float, last: bool) -> None:
         pass
 
 
 class _Lines(Progress):
     interval = 5.0
 
-    def show(self, text: str, count: int, last: bool) -> None:
+    def show(self, text: str, count: float, last: bool) -> None:
         self.interval = min(1.2 * self.interval, 120)
         say(text)
 
@@ -73,7 +87,7 @@ class _Terminal(Progress):
         self._task = self._bars.add_task(self.name, total=total, is_over=False)
         self._bars.start()
 
-    def show(self, text: str, count: int, last: bool) -> None:
+    def show(self, text: str, count: float, last: bool) -> None:
         self._bars.update(self._task, description=text, completed=count, is_over=last)
         if last and all(task.fields["is_over"] for task in self._bars.tasks):
             _Terminal._display = None
@@ -84,7 +98,7 @@ class _Notebook(Progress):
     interval = 0.3
     _handle: Any = None
 
-    def show(self, text: str, count: int, last: bool) -> None:
+    def show(self, text: str, count: float, last: bool) -> None:
         from IPython.display import display
 
         bar = f'<progress value="{count}" max="{self.total}"></progress> {html.escape(text)}'

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netstudy.base.watch import UNWATCHED, Watch
 from netstudy.errors import InputError, within
 from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
@@ -49,17 +50,19 @@ def check_finer(reference: Reference, level: int) -> None:
         raise InputError("reference.level", problem)
 
 
-def reference_solution(reference: Reference, case: Case, finest: int, backend: str = "numba") -> ReferenceSolution:
+def reference_solution(
+    reference: Reference, case: Case, finest: int, backend: str = "numba", watch: Watch = UNWATCHED
+) -> ReferenceSolution:
     """The reference for `case` at any level up to `finest`."""
     if case.exact is not None:
         return ReferenceSolution(case.exact)
     if reference.kind == "level":
         check_finer(reference, finest)
-        state = march(case._replace(level=reference.level), backend).state
+        state = march(case._replace(level=reference.level), backend, watch=watch).state
         return ReferenceSolution([steps.merged() for steps in profiles(state)])
     from netstudy.references.fronts.network import converged_fronts
 
     # The sharpest scheme on the finest level has the smallest error that the reference must resolve.
     sharpest = case._replace(level=finest, scheme=SCHEMES["godunov"], cfl=0.5)
-    state = march(sharpest, backend).state
+    state = march(sharpest, backend, watch=watch).state
     return ReferenceSolution(*converged_fronts(sharpest, profiles(state), reference.tolerance))

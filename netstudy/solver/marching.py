@@ -46,7 +46,8 @@ def march(case: Case, backend: str = "numba", record: Record | None = None, watc
     state = State(case)
     check_scheme(state)
     start, stepper, recorded = Start.of(state), _stepper(state, backend, watch), 0
-    if saved := watch.saved():
+    # Front tracking's march is on the sweep's finest level, which may have changed.
+    if (saved := watch.saved()) and saved["level"] == case.level:
         recorded = int(saved["recorded"])
         state.shapes = {flux: shape.on(saved[f"panels {i}"]) for i, (flux, shape) in enumerate(state.shapes.items())}
         stepper.resume(saved)
@@ -57,7 +58,7 @@ def march(case: Case, backend: str = "numba", record: Record | None = None, watc
             is_there = stepper.approach(t)
             if stepper.t < case.t_end and watch.wants_snapshot(stepper.t / case.t_end):
                 panels = {f"panels {j}": np.array(shape.panels) for j, shape in enumerate(state.shapes.values())}
-                watch.save({**stepper.snapshot(), **panels, "recorded": np.array(i)})
+                watch.save({**stepper.snapshot(), **panels, "recorded": np.array(i), "level": np.array(case.level)})
         if record and t < case.t_end:
             record(i, _finite(state, stepper.cells_at(t) if t else state.u, t))
     stepper.finish()

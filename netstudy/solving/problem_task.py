@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from netstudy.base.watch import UNWATCHED, Watch
 from netstudy.errors import InputError, LimitError, NetstudyError, unknown
 from netstudy.identity.fingerprint import Fingerprint
 from netstudy.model import settings
@@ -107,18 +108,20 @@ class SolverTask(Task):
     def packages(self) -> dict[str, str]:
         return {name: version for found in self._fingerprints() for name, version in found.packages.items()}
 
-    def prepare(self, parameters: Parameters) -> ReferenceSolution | None:
+    def prepare(self, parameters: Parameters, watch: Watch = UNWATCHED) -> ReferenceSolution | None:
         if not self.shared or not self.reference:
             return None
         case = self.binding.case(parameters)
-        return reference_solution(self.reference, case, self._finest(case))
+        return reference_solution(self.reference, case, self._finest(case), watch=watch)
 
     def _finest(self, case: Case) -> int:
         return self.levels[-1] if self.levels else case.level
 
-    def run(self, parameters: Parameters, records: Mapping[str, Record]) -> Remarked | Unmeasured:
+    def run(
+        self, parameters: Parameters, records: Mapping[str, Record], watch: Watch = UNWATCHED
+    ) -> Remarked | Unmeasured:
         case = self.binding.case(parameters)
-        state, results, remarks = march(case, record=records.get("u"))
+        state, results, remarks = march(case, record=records.get("u"), watch=watch)
         results["cell_updates"] = state.mesh.cells * state.steps
         remarked = Remarked(results, {remark.kind: remark.text for remark in remarks})
         if self.shared:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netstudy.base.watch import Snapshot
 from netstudy.store.chunks import open_array, write_cases
 from netstudy.store.labels import Array, Indices
 from netstudy.store.lock import Claim
@@ -35,6 +36,8 @@ class FieldWriter:
         cases_share_chunks = math.prod(self.array.chunks[:axes]) > 1
         self._blank = np.full(self.shape, np.nan).reshape(-1, self.shape[-1]) if cases_share_chunks else None
         self._waiting: dict[int, tuple[tuple[int, ...], Array]] = {}
+        # Of the large case that is running: its first row that is not in the store, and the rows from there on.
+        self._held: tuple[int, Array] = 0, np.empty((0, self.shape[-1]))
 
     def recorder(self, case: int, position: tuple[int, ...]) -> Callable[[int, Array], None]:
         """`record(row, values)`. The rows run along the array's first own dimension; with one, there is one."""
@@ -49,17 +52,44 @@ class FieldWriter:
         if len(self.shape) == 1:
             return lambda _, values: self._write(position, values)
         rows_per_chunk = self.array.chunks[-2]
-        if rows_per_chunk == 1:
-            return lambda row, values: self._write((*position, row), values)
-        slab = np.empty((rows_per_chunk, self.shape[-1]))
+        slab = np.empty((rows_per_chunk if rows_per_chunk > 1 else 0, self.shape[-1]))
+        self._held = 0, slab[:0]
 
         def record(row: int, values: Array) -> None:
             first = row - row % rows_per_chunk
-            slab[row - first] = values
+            if rows_per_chunk > 1:
+                slab[row - first] = values
+            self._held = first, slab[: row + 1 - first]
             if row + 1 in (self.shape[0], first + rows_per_chunk):
-                self._write((*position, slice(first, row + 1)), slab[: row + 1 - first])
+                rows = slab[: row + 1 - first] if rows_per_chunk > 1 else values[None]
+                self._write((*position, slice(first, row + 1)), rows)
+                self._held = row + 1, slab[:0]
 
         return record
+
+    def snapshot(self, case: int) -> Snapshot:
+        """For a checkpoint: the case's rows that are not yet in the store, and how many before them are."""
+        first, rows = self._held
+        if case in self._waiting:
+            rows = self._waiting[case][1]
+            rows = rows[~np.isnan(rows[:, 0])]
+        return {f"{self.name} stored": np.array(first), f"{self.name} held": rows}
+
+    def resume(self, record: Callable[[int, Array], None], position: tuple[int, ...], saved: Snapshot) -> bool:
+        """Take those rows up again. It fails if the store has lost the ones before them."""
+        first, step = int(saved[f"{self.name} stored"]), self.array.chunks[-2:][0]
+        if first and (self._blank is not None or first % step or not self._are_stored(position, first, step)):
+            return False
+        self._held = first, self._held[1][:0]
+        for row, values in enumerate(saved[f"{self.name} held"], first):
+            record(row, values)
+        return True
+
+    def _are_stored(self, position: tuple[int, ...], rows: int, step: int) -> bool:
+        try:
+            return all(np.isfinite(self.array[(*position, slice(i, i + step))]).all() for i in range(0, rows, step))
+        except Exception:  # a damaged chunk
+            return False
 
     def _write(self, region: tuple[int | slice, ...], values: Array) -> None:
         self.claim.check()

@@ -13,9 +13,34 @@ import pytest
 
 import netstudy as ns
 from tests.clusters.probe import assert_set_up, probe
-from tests.helpers import NETSTUDY, ROOT, assert_same_numbers, count_done, netstudy, started, wait_until, write_study
+from tests.helpers import (
+    LONG,
+    NETSTUDY,
+    ROOT,
+    assert_same_numbers,
+    count_done,
+    netstudy,
+    started,
+    wait_until,
+    write_study,
+)
 
 pytestmark = pytest.mark.cluster
+
+
+SLOWLY = """
+import os, pathlib, time
+from netstudy.sweep.worker.minder import Minder
+
+asked = Minder.wants_snapshot
+def slowly(self, share):
+    note = pathlib.Path(os.environ["SLURM_JOB_ID"] + ".share")
+    if self._subject.is_reference and not note.exists():
+        note.write_text(str(self._first_share))
+    time.sleep(0.5 * (len(list(pathlib.Path().glob("*.share"))) < 3))
+    return asked(self, share)
+Minder.wants_snapshot = slowly
+"""
 
 
 def queue(*filters):
@@ -70,6 +95,25 @@ def test_workers_retire_before_their_wall_time_and_others_take_over(tmp_path):
     assert (dataset.status == 1).all()
     assert len(set(dataset.job.values)) > 1
     assert any("lifetime" in log.read_text() for log in Path("netstudy-logs").glob("*.err"))
+
+
+def test_a_case_longer_than_a_job_ends_with_the_bits_of_an_unbroken_run(tmp_path):
+    """Each job's worker lives 8 s, and a hook holds the case back until a third job has it."""
+    study = ns.Study.from_file(write_study(tmp_path, LONG, finer=("13", "15"), levels=("[6, 12]", "[12]")))
+    study.run(tmp_path / "unbroken.zarr", workers=1)
+    (tmp_path / "slowly.py").write_text(SLOWLY)
+    short = profile(
+        tmp_path,
+        one=("jobs = 2", "jobs = 1"),
+        time=("01:00:00", "00:01:00"),
+        life=('["--host"', '["--lifetime", "8s", "--lifetime-stagger", "0s", "--preload", "slowly.py", "--host"'),
+    )
+    study.run(tmp_path / "s.zarr", cluster=short)
+    assert_same_numbers(tmp_path / "s.zarr", tmp_path / "unbroken.zarr")
+    starts = [float(file.read_text()) for file in sorted(tmp_path.glob("*.share"), key=lambda file: int(file.stem))]
+    assert len(starts) >= 3
+    assert 0 == starts[0] < starts[1] < starts[2]
+    assert not list(tmp_path.glob("*.checkpoints"))
 
 
 def test_jobs_come_and_go_with_the_work_that_is_left(tmp_path):

@@ -15,6 +15,7 @@ import pytest
 
 import netstudy as ns
 from tests.helpers import (
+    LONG,
     NETSTUDY,
     PATIENCE,
     assert_same_numbers,
@@ -29,6 +30,7 @@ from tests.helpers import (
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
 
 RUN = [*NETSTUDY, "run", "merge.toml", "--workers", "2"]
+BOTH = ("merge.toml", "long.toml")
 # Level 24 takes hours, so it is always in the middle of its case when a test acts.
 ENDLESS = {"levels": ("level = [3, 4]", "level = [3, 4, 24]"), "a": ("a = [2, 3]", "a = [2]")}
 ENDLESS["end"] = ("t_end = 0.2", "fields = false\nt_end = 50")
@@ -72,6 +74,7 @@ def test_workers_die_with_their_driver_in_the_middle_of_a_case(tmp_path):
 def test_chaos(tmp_path, cli):
     """Kill the driver, a worker or all, at random, while a study is created, run and grown.
 
+    A second study of long cases runs beside it, and saves checkpoints all the time.
     NETSTUDY_KILLS sets how many kills to go on for; each study is then finished and compared.
     """
     wanted, rng = int(os.environ.get("NETSTUDY_KILLS", "3")), random.Random(0)
@@ -87,8 +90,9 @@ def test_chaos(tmp_path, cli):
         )
 
     write(whole)
-    assert cli("run", "merge.toml", "--out", "unbroken").exit_code == 0
-    store, kills, studies = tmp_path / "results/merge.zarr", 0, 0
+    write_study(tmp_path, LONG, "long.toml", finer=("13", "15"), levels=("12", "14"))
+    assert cli("run", *BOTH, "--out", "unbroken").exit_code == 0
+    store, kills, studies, with_checkpoints = tmp_path / "results/merge.zarr", 0, 0, 0
     while kills < wanted:
         shutil.rmtree(tmp_path / "results", ignore_errors=True)
         for stage, share in zip([*stages, whole], (0.5, 1, 1), strict=True):
@@ -98,19 +102,22 @@ def test_chaos(tmp_path, cli):
                 before = count_done(store)
                 killed, finished = run_and_kill(tmp_path, rng)
                 kills += killed
+                with_checkpoints += any(tmp_path.glob("results/*.checkpoints/*.npz"))
                 assert count_done(store) >= before
-        last = cli("run", "merge.toml")
+        last = cli("run", *BOTH)
         assert last.exit_code == 0, last.stderr
-        assert_same_numbers(store, tmp_path / "unbroken/merge.zarr")
-        assert cli("status", store, "--verify").exit_code == 0
+        for name in ("merge.zarr", "long.zarr"):
+            assert_same_numbers(tmp_path / "results" / name, tmp_path / "unbroken" / name)
+            assert cli("status", tmp_path / "results" / name, "--verify").exit_code == 0
+        assert sorted(os.listdir(tmp_path / "results")) == ["long.zarr", "merge.zarr"]
         studies += 1
-    print(f"{kills} kills in {studies} studies")
+    print(f"{kills} kills in {studies} studies; {with_checkpoints} left checkpoints")
 
 
 def run_and_kill(folder, rng):
     """Returns whether something was killed, and whether the run finished all the same."""
     claims = set((folder / "results").glob("*.lock/*"))
-    with started(RUN, folder) as driver:
+    with started([*NETSTUDY, "run", *BOTH, "--workers", 2, "--checkpoint", 0.05], folder) as driver:
         # Many kills come just after the lock is taken, when the store is made, repaired or grown.
         delay = rng.choice([rng.uniform(0, 0.15), rng.uniform(0, 1), rng.uniform(1, 5), -rng.uniform(0, 1)])
         if delay > 0:

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple, Self
 
-from netstudy.base.progress import duration, say, size
+from netstudy.base.progress import say, size
 from netstudy.base.signals import uninterrupted
 from netstudy.errors import ClusterError, NetstudyError
 from netstudy.store.location import TOO_MANY_FILES, without_secrets
@@ -23,7 +23,6 @@ class Demand(NamedTuple):
 
     case: str = ""
     memory: float = 0
-    seconds: float = 0
 
 
 class Cluster(abc.ABC):
@@ -32,7 +31,6 @@ class Cluster(abc.ABC):
     description = ""
     # Of one worker, as far as they are known.
     memory = math.inf
-    lifetime = math.inf
     dask_settings: Mapping[str, object] = settings.SCHEDULER | settings.WORKER
 
     def __init__(self) -> None:
@@ -118,12 +116,6 @@ class Cluster(abc.ABC):
             raise ClusterError(
                 f"the case {demand.case} needs about {size(demand.memory)}, but a worker has {size(self.memory)}; "
                 "use fewer workers to a machine, more memory, or a lower level"
-            )
-        # Estimates of time are rough, so only a clear miss is refused.
-        if demand.seconds > 3 * self.lifetime:
-            raise ClusterError(
-                f"the case {demand.case} takes about {duration(demand.seconds)}, but a worker retires after "
-                f"{duration(self.lifetime)}; ask for a longer walltime"
             )
 
 

@@ -47,10 +47,9 @@ class JobQueue(Cluster):
         self.options.pop("scheduler_options", None)
         walltime = _seconds(str(options["walltime"]), kind)
         margin = min(300, walltime / 10)
-        self.lifetime = walltime - 2 * margin
         # Later arguments win, so the profile's own come last.
         self.options["worker_extra_args"] = [
-            *("--lifetime", f"{self.lifetime:.0f}s", "--lifetime-stagger", f"{margin:.0f}s"),
+            *("--lifetime", f"{walltime - 2 * margin:.0f}s", "--lifetime-stagger", f"{margin:.0f}s"),
             *("--dashboard-address", f"{LOOPBACK}:0"),
             *(self._option("worker_extra_args") or []),
         ]

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from netstudy.base.digest import digest
+from netstudy.base.watch import UNWATCHED, Watch
 from netstudy.errors import InputError, unknown
 from netstudy.identity.fingerprint import Fingerprint
 from netstudy.identity.record import PREFIX, PYTHON, Difference, compare, python_version, record_of
@@ -116,5 +117,5 @@ class FunctionTask(Task):
     def modules(self) -> set[str]:
         return self._fingerprint.modules
 
-    def run(self, parameters: Parameters, records: Mapping[str, Record]) -> Any:
+    def run(self, parameters: Parameters, records: Mapping[str, Record], watch: Watch = UNWATCHED) -> Any:
         return self.function(**parameters)

@@ -60,6 +60,14 @@ class Grid:
             keys = keys * self.shape[dim] + along // side
         return keys
 
+    def family(self, case: int) -> Indices:
+        """The cases that differ from this one only along shared axes."""
+        cases = np.array([case])
+        for dim in (dim for dim in range(len(self.shape)) if dim not in self.family_dims):
+            stride, size = math.prod(self.shape[dim + 1 :]), self.shape[dim]
+            cases = np.add.outer(cases, (np.arange(size) - case // stride % size) * stride).ravel()
+        return cases
+
     def parameters(self, cases: Indices) -> list[dict[str, Label]]:
         along = zip(self._values, self.unravel(cases), strict=True)
         columns = {name: column[at].tolist() for values, at in along for name, column in values.items()}

@@ -4,6 +4,7 @@ import abc
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from netstudy.base.watch import UNWATCHED, Watch
 from netstudy.store.labels import Array, Axis
 from netstudy.store.reader import StoreReader
 from netstudy.store.schema import Definition, Kind, Variable
@@ -68,7 +69,7 @@ class Task(abc.ABC):
         """All that decides the results, in sections. The section "" holds for every case."""
 
     @abc.abstractmethod
-    def run(self, parameters: Parameters, records: Mapping[str, Record]) -> Any:
+    def run(self, parameters: Parameters, records: Mapping[str, Record], watch: Watch = UNWATCHED) -> Any:
         """A mapping of numbers and arrays, or an xarray Dataset; or either as `Remarked`.
 
         A task that has `shared` parameters gives a mapping, and wraps it in `Unmeasured`.
@@ -85,7 +86,7 @@ class Task(abc.ABC):
         """The versions of the installed packages that the results depend on."""
         return {}
 
-    def prepare(self, parameters: Parameters) -> Any:
+    def prepare(self, parameters: Parameters, watch: Watch = UNWATCHED) -> Any:
         return None
 
     def measure(self, final: Any, prepared: Any, records: Mapping[str, Record]) -> dict[str, Any]:

@@ -19,6 +19,8 @@ from netstudy.sweep.driver.graph import Graph, Key
 from netstudy.sweep.driver.workload import Workload
 from netstudy.sweep.worker.alignment import Mismatch, conformed
 from netstudy.sweep.worker.block import Job, Outcome, Steps
+from netstudy.sweep.worker.host import Host
+from netstudy.sweep.worker.minder import Minder
 
 # A function's cost is not known, so each case is a block until there are about this many.
 FUNCTION_BLOCKS = 1024
@@ -34,7 +36,7 @@ def form_by_trial(task: Task, work: Workload, job: Job) -> Arrays:
     """The results of the first case that succeeds, run in this process, as variables of no cases."""
     failures: list[str] = []
     for case in [work.cases[:1], *np.random.default_rng(0).permutation(work.cases[1:])[: MOST_TRIES - 1, None]]:
-        outcome = Steps(job, task, case).whole()
+        outcome = Steps(job, task, case, Minder(Host())).whole()
         for batch in outcome.batches:
             variables, coordinates = _in_root(batch.arrays, _has_groups(task, work))
             return Arrays({name: v._replace(values=v.values[:0].copy()) for name, v in variables.items()}, coordinates)

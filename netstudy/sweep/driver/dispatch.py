@@ -35,7 +35,7 @@ class Dispatcher:
         """Each study as it ends, with the error that ended it. One that ends them all is raised."""
         with self._cluster_may_be_lost():
             for feed in self.feeds:
-                feed.deposit_job()
+                feed.open()
         while self.feeds:
             self._tend()
             with self._cluster_may_be_lost():

@@ -3,16 +3,20 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
 from distributed import Client, Future, KilledWorker
 
 from netstudy.base.progress import Progress
 from netstudy.base.signals import uninterrupted
 from netstudy.errors import ClusterError
+from netstudy.store.checkpoints import Checkpoints
 from netstudy.store.location import without_secrets
 from netstudy.sweep.driver.blocks import Block, Family, new_number
 from netstudy.sweep.driver.graph import Graph, Key
+from netstudy.sweep.driver.pulses import Pulses
 from netstudy.sweep.driver.queue import BlockQueue
 from netstudy.sweep.driver.recorder import Recorder
 from netstudy.sweep.worker.block import Outcome, Prepared
@@ -23,20 +27,27 @@ SMALL_JOB = 2**16
 FEW_BLOCKS = 8
 # Of the results that may pile up if the workers outrun the store.
 MOST_BYTES_IN_FLIGHT = 2**28
-KILLED = "the {} killed its worker: it crashed, or ran out of memory"
+KILLED = "the {} killed its worker: it crashed, ran out of memory, or held the GIL until its job ended"
 
 Result = Outcome | Prepared | KilledWorker | str
 
 
 class Feed:
     def __init__(
-        self, client: Client, graph: Graph, blocks: BlockQueue, recorder: Recorder, progress: Progress
+        self,
+        client: Client,
+        graph: Graph,
+        blocks: BlockQueue,
+        recorder: Recorder,
+        progress: Progress,
+        checkpoints: Checkpoints,
     ) -> None:
         self.client, self.graph, self.blocks, self.recorder, self.progress = client, graph, blocks, recorder, progress
         # Each block that is out, by the key that ends it.
         self.flying: dict[Key, Block] = {}
         self._held: dict[Key | str, Future[Any]] = {}
         self._last_size = 0
+        self.checkpoints, self.pulses = checkpoints, Pulses(blocks.work)
 
     def work_left(self) -> int:
         """How many workers it could keep busy."""
@@ -100,16 +111,22 @@ class Feed:
                 self._land_outcome(block, result)
 
     def keep_up(self) -> None:
+        self.pulses.take_in()
         if self.recorder.is_due():
             with uninterrupted():
+                self._give_up_hopeless()
                 self.recorder.flush()
-        self.progress.update(self.recorder.done, self.recorder.failed)
+                self.checkpoints.remove(self.pulses.spent_checkpoints())
+        self.progress.update(self.recorder.done, self.recorder.failed, self.pulses.outlook)
 
     def close(self) -> None:
         self.flying.clear()
         for key in list(self._held):
             self._release(key)
-        self.progress.update(self.recorder.done, self.recorder.failed, last=True)
+        with suppress(Exception):  # the cluster may be lost
+            self.client.unsubscribe_topic(job_key(self.graph.token))
+        self.pulses.take_in()
+        self.progress.update(self.recorder.done, self.recorder.failed, self.pulses.outlook, last=True)
 
     def _send(self, tasks: dict[Key, Any], priority: Any = 0) -> None:
         new = {key: task for key, task in tasks.items() if key not in self._held}
@@ -118,7 +135,11 @@ class Feed:
             futures = self.client.get(new, list(new), sync=False, priority=priority)
         self._held.update(zip(new, futures, strict=True))
 
-    def deposit_job(self) -> None:
+    def open(self) -> None:
+        self.client.subscribe_topic(job_key(self.graph.token), self.pulses.hear)
+        self._deposit_job()
+
+    def _deposit_job(self) -> None:
         """The scheduler forgets a key's metadata with the key, so even a killed driver leaves nothing there."""
         if self.graph.job and len(self.graph.job) > SMALL_JOB:
             key = job_key(self.graph.token)
@@ -134,9 +155,14 @@ class Feed:
         self.recorder.fail(outcome.failures)
         self.blocks.finished(block, outcome.left, outcome.seconds)
         self._last_size = outcome.size
+        self.pulses.note_over(np.setdiff1d(block.sent, outcome.left) if len(outcome.left) else block.sent)
         self._settle(block, len(block.sent) - len(outcome.left))
 
     def _land_death(self, block: Block, blamed: Any) -> None:
+        if self.pulses.has_advanced(block.sent):  # what goes on from a checkpoint is not killing its workers
+            block.deaths = 0
+            if block.family:
+                block.family.deaths = 0
         if block.family and blamed[0] == self.graph.name("reference"):
             # Each block of the family hears of it. Their own tasks go on, and are not run again.
             if blamed == self.graph.reference_key(block.family):
@@ -150,7 +176,7 @@ class Feed:
 
     def _land_trial(self, block: Block, died: bool) -> None:
         """Of a reference, which ran alone."""
-        if died:
+        if died and not self.pulses.has_advanced(block.sent):
             for kin in self.blocks.take_family(block):
                 self._fail(kin, "reference of this case")
         else:
@@ -158,7 +184,18 @@ class Feed:
 
     def _fail(self, block: Block, killer: str) -> None:
         self.recorder.fail(dict.fromkeys(block.cases.tolist(), KILLED.format(killer)))
+        self.pulses.note_over(block.cases)
         self._settle(block, len(block.cases))
+
+    def _give_up_hopeless(self) -> None:
+        for case, reason in list(self.pulses.hopeless()):
+            for key, block in [(key, block) for key, block in self.flying.items() if case in block.sent]:
+                del self.flying[key]
+                self._release(key)
+                self.recorder.fail({case: reason})
+                self.pulses.note_over(np.array([case]))
+                self.blocks.without(block, case)
+                self._settle(block, 1)
 
     def _settle(self, block: Block, cases_over: int) -> None:
         """Let go of the block's task, and of the reference once no case needs it."""

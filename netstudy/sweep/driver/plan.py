@@ -28,6 +28,7 @@ class Request:
     notes: Sequence[str]
     location: Location
     overwrite: bool
+    checkpoint: float | None = None  # seconds between a long case's saves
 
     @functools.cached_property
     def manifest(self) -> Manifest:

@@ -71,6 +71,10 @@ class BlockQueue:
         self.suspects.append(single)
         return False
 
+    def without(self, block: Block, case: int) -> None:
+        if len(block.cases) > 1:
+            self._ready.appendleft(_part(block, block.cases[block.cases != case], 1))
+
     def wait_for_reference(self, block: Block) -> None:
         """A worker died with this block's reference."""
         assert block.family

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from netstudy.base.progress import progress_for, say
 from netstudy.base.signals import uninterrupted
 from netstudy.errors import NetstudyError, StoreError
+from netstudy.store.checkpoints import Checkpoints
 from netstudy.store.location import Location
 from netstudy.store.lock import Lock, now
 from netstudy.store.runlog import Run
@@ -129,10 +130,13 @@ class _Run:
         assert self.recorder
         plan, task, work = self.plan, self.plan.request.task, self.plan.work
         sides = tile_sides(work)
-        job = Job(plan.packed_task, work.grid, writer.claim, _declare_fields(plan, writer, sides))
+        checkpoints = Checkpoints.of(writer.claim, plan.request.manifest.definition)
+        checkpoints.tidy(keep_own=plan.stored is not None)
+        paths = _declare_fields(plan, writer, sides)
+        job = Job(plan.packed_task, work.grid, writer.claim, paths, checkpoints, plan.request.checkpoint)
         graph, blocks = Graph(task, self.location.stem, job), BlockQueue(work, sides)
         progress = progress_for(self.location.stem, len(work.cases), self.progress)
-        self.feed = Feed(self.cluster.client, graph, blocks, self.recorder, progress)
+        self.feed = Feed(self.cluster.client, graph, blocks, self.recorder, progress, checkpoints)
 
     def _close(self, complete: bool) -> None:
         with uninterrupted(), self._exits:
@@ -141,6 +145,10 @@ class _Run:
                 self.feed.close()
             if self.recorder:
                 self.recorder.finish(complete)
+            if self.feed:
+                self.feed.checkpoints.remove(self.feed.pulses.spent_checkpoints())
+                if complete and self.plan.work.grid.selected().all():
+                    self.feed.checkpoints.tidy(keep_own=False)
 
 
 def _declare_fields(plan: Plan, writer: StoreWriter, sides: dict[int, tuple[int, ...]]) -> dict[int, str]:

@@ -48,7 +48,7 @@ class Workload:
     @property
     def demand(self) -> Demand:
         largest = max(self.parts, key=lambda part: part.estimate.memory, default=Part(0, self.cases))
-        return Demand(case_text(largest.sample or {}), largest.estimate.memory, largest.estimate.seconds)
+        return Demand(case_text(largest.sample or {}), largest.estimate.memory)
 
 
 def estimated(task: Task, grid: Grid, cases: Indices) -> Workload:

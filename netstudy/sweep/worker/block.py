@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netstudy.errors import NetstudyError, StoreError
+from netstudy.store.checkpoints import Checkpoints
 from netstudy.store.chunks import groups_of
 from netstudy.store.fields import FieldWriter, Unwritten
 from netstudy.store.labels import Indices
@@ -16,6 +17,8 @@ from netstudy.store.location import without_secrets
 from netstudy.store.lock import Claim
 from netstudy.sweep.definition.grid import Grid
 from netstudy.sweep.definition.task import Record, Remarked, Task, Unmeasured
+from netstudy.sweep.worker.host import Retired
+from netstudy.sweep.worker.minder import Minder, Subject
 from netstudy.sweep.worker.outputs import Batch, Collector
 
 # A block that runs longer or returns more hands its other cases back, so a poor estimate costs little.
@@ -34,6 +37,8 @@ class Job:
     grid: Grid
     claim: Claim | None = None
     field_paths: dict[int, str] = field(default_factory=dict)
+    checkpoints: Checkpoints | None = None
+    checkpoint_seconds: float | None = None
 
 
 @dataclass
@@ -68,9 +73,9 @@ def describe(error: BaseException) -> str:
 class Steps:
     """Each public method is one Dask task. A block is run `whole`, or by `reference`, `solve` and `measure`."""
 
-    def __init__(self, job: Job, task: Task, cases: Indices) -> None:
+    def __init__(self, job: Job, task: Task, cases: Indices, minder: Minder) -> None:
         self.began, grid = time.perf_counter(), job.grid
-        self.job, self.task, self.cases = job, task, cases
+        self.job, self.task, self.cases, self.minder = job, task, cases, minder
         # Lists by a case's place in the block, since a case may take only microseconds.
         self.numbers, self.parameters = cases.tolist(), grid.parameters(cases)
         self.groups = grid.keys(cases, grid.split_dims).tolist()
@@ -110,13 +115,23 @@ class Steps:
     # Every reference and every case is run by one of the next two methods.
 
     def _prepare(self, i: int) -> Prepared:
+        common = {name: label for name, label in self.parameters[i].items() if name not in self.task.shared}
+        self.minder.begin(Subject(self.numbers[i], common, is_reference=True))
         try:
-            return Prepared(self.task.prepare(self.parameters[i]))
+            prepared = Prepared(self.task.prepare(self.parameters[i], self.minder))
+        except StoreError:  # ours, not the case's
+            raise
         except (Exception, SystemExit) as error:
-            return Prepared(failure=describe(error))
+            prepared = Prepared(failure=describe(error))
+        self.minder.end()
+        return prepared
 
     def _run(self, i: int, records: Mapping[str, Record]) -> Any:
-        return self.task.run(self.parameters[i], records)
+        labels, writers = self.parameters[i], self.writers[self.groups[i]]
+        self.minder.begin(Subject(self.numbers[i], labels, False, self.positions[i], writers, records))
+        returned = self.task.run(labels, records, self.minder)
+        self.minder.end()
+        return returned
 
     def _attempt(self, i: int, prepared: Prepared | None) -> None:
         """Take a case as far as it can go: to its results, to a failure, or to wait for its reference."""
@@ -138,7 +153,9 @@ class Steps:
             else:
                 self.collector.add(case, self.groups[i], seconds, returned)
         except BaseException as error:
-            if writers and isinstance(error, StoreError):  # ours, not the case's
+            if isinstance(error, Retired) or (
+                task.kind == "problem" and isinstance(error, StoreError)
+            ):  # not the case's
                 raise
             if isinstance(error, KeyboardInterrupt) and not self.job.claim:  # this may be the user's own thread
                 raise

@@ -1,12 +1,10 @@
 """How a Dask task comes into netstudy on a worker: the version is checked, and the job loaded once."""
 
-import asyncio
 import pickle
 import socket
 import threading
 import uuid
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +12,8 @@ from netstudy.errors import ClusterError
 from netstudy.store.lock import Claim
 from netstudy.sweep.definition.task import Task
 from netstudy.sweep.worker.block import Job, Steps, describe
+from netstudy.sweep.worker.host import Host
+from netstudy.sweep.worker.minder import Minder
 
 MOST_JOBS = 16
 
@@ -48,6 +48,8 @@ def entry_point(version: str) -> Callable[..., object]:
             return f"{worker} has netstudy {found}, but this is {version}; install the same version there"
         try:
             return importlib.import_module("netstudy.sweep.worker.entry").take_step(name, token, job, cases, *inputs)
+        except distributed.Reschedule:
+            raise
         except Exception as error:
             return f"{worker}: {error}"
 
@@ -56,28 +58,20 @@ def entry_point(version: str) -> Callable[..., object]:
 
 def take_step(name: str, token: str, packed: bytes | None, cases: bytes, *inputs: object) -> object:
     """`name` is a method of `Steps`. A job that is not `packed` lies with the scheduler, under its token."""
+    host = Host()
     with _loading:
-        loaded = _jobs.pop(token, None) or _load(packed or _from_scheduler(token))
+        loaded = _jobs.pop(token, None) or _load(packed or bytes(host.metadata(job_key(token))))
         _jobs[token] = loaded
         while len(_jobs) > MOST_JOBS:
             del _jobs[next(iter(_jobs))]
-    return getattr(Steps(*loaded, np.frombuffer(cases, dtype=np.intp)), name)(*inputs)
+    job, task = loaded
+    minder = Minder(host, job_key(token), job.checkpoints, job.checkpoint_seconds)
+    with host.beating(job_key(token), minder.pulse, lambda: minder.wants_threads):
+        return getattr(Steps(job, task, np.frombuffer(cases, dtype=np.intp), minder), name)(*inputs)
 
 
 def job_key(token: str) -> str:
     return f"job-{token}"
-
-
-def _from_scheduler(token: str) -> bytes:
-    """By the worker's own connection: `get_client` would give the user's code another default scheduler."""
-    from distributed import get_worker
-
-    worker: Any = get_worker()
-
-    async def ask() -> bytes:
-        return bytes(await worker.scheduler.get_metadata(keys=[job_key(token)]))
-
-    return asyncio.run_coroutine_threadsafe(ask(), worker.loop.asyncio_loop).result()
 
 
 def _load(packed: bytes) -> tuple[Job, Task]:

@@ -1,0 +1,120 @@
+"""Looks after the case that a block is at: its threads, its checkpoints, and what the driver hears of it."""
+
+import math
+import time
+import uuid
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from netstudy.base.watch import Snapshot, Watch
+from netstudy.store.checkpoints import Checkpoints
+from netstudy.store.fields import FieldWriter
+from netstudy.sweep.definition.task import Parameters, Record
+from netstudy.sweep.worker.host import FIRST_LOOK, Host, Pulse, Retired
+
+# Unless an interval is given: this many seconds, or so many times as long as a save takes.
+USUAL_INTERVAL, SAVES_APART = 60.0, 50
+
+
+class Subject(NamedTuple):
+    """A case; or its reference, which has only the labels that the family shares, and no fields."""
+
+    case: int
+    labels: Parameters
+    is_reference: bool = False
+    position: tuple[int, ...] = ()
+    writers: Sequence[FieldWriter] = ()
+    records: Mapping[str, Record] = {}
+
+
+class Minder(Watch):
+    def __init__(
+        self, host: Host, topic: str = "", checkpoints: Checkpoints | None = None, interval: float | None = None
+    ) -> None:
+        self.host, self.topic, self.checkpoints, self.interval = host, topic, checkpoints, interval
+        self.wants_threads = False
+        self.begin(Subject(-1, {}))
+        self._began = math.inf
+        self._on_file: set[str] | None = None
+        self._save_seconds = 0.0
+
+    def begin(self, subject: Subject) -> None:
+        self._began = self._last_save = time.monotonic()
+        self._first_share = self._share = self._saved_share = 0.0
+        self._subject, self._has_told = subject, False
+
+    def end(self) -> None:
+        if self._has_told:
+            self._share = 1.0
+            self._report()
+        self._began, self._saved_share = math.inf, 0.0
+
+    def pulse(self) -> Pulse | None:
+        """None while there is nothing to tell: no progress, and no end to the worker's life."""
+        seconds = time.monotonic() - self._began
+        if not self._saved_share and (seconds < FIRST_LOOK or not (self._share or self.host.lifetime < math.inf)):
+            return None
+        self._has_told = True
+        return Pulse(
+            case=self._subject.case,
+            is_reference=self._subject.is_reference,
+            attempt=f"{_PROCESS}{self._began}",
+            seconds=seconds,
+            lifetime=0 if math.isinf(self.host.lifetime) else self.host.lifetime,
+            first_share=self._first_share,
+            share=self._share,
+            saved_share=self._saved_share,
+            checkpoint=self._name() if self._saved_share else "",
+        )
+
+    def threads(self) -> int:
+        self.wants_threads = True
+        return self.host.threads
+
+    def wants_snapshot(self, share: float) -> bool:
+        self._share = share
+        if self.checkpoints is None:
+            return False
+        interval = self.interval or max(USUAL_INTERVAL, SAVES_APART * self._save_seconds)
+        # A replacement may begin before the last save is written, so the one before must not be old.
+        return time.monotonic() - self._last_save >= min(interval, self.host.lifetime / 8) or self.host.is_retiring
+
+    def save(self, snapshot: Snapshot) -> None:
+        assert self.checkpoints
+        began, arrays = time.monotonic(), {**snapshot, "share": np.array(self._share)}
+        for writer in self._subject.writers:
+            arrays |= writer.snapshot(self._subject.case)
+        self.checkpoints.save(self._name(), arrays)
+        self._last_save, self._saved_share = time.monotonic(), self._share
+        self._save_seconds = self._last_save - began
+        self._report()
+        if self.host.is_retiring:
+            raise Retired
+
+    def saved(self) -> Snapshot | None:
+        if self.checkpoints is None:
+            return None
+        if self._on_file is None:
+            self._on_file = set(self.checkpoints.names())
+        if not self._on_file or self._name() not in self._on_file:
+            return None
+        snapshot = self.checkpoints.load(self._name())
+        *_, position, writers, records = self._subject
+        if not snapshot or not all(writer.resume(records[writer.name], position, snapshot) for writer in writers):
+            return None
+        self._first_share = self._share = self._saved_share = float(snapshot["share"])
+        self._report()
+        return snapshot
+
+    def _report(self) -> None:
+        if pulse := self.pulse():
+            self.host.tell(self.topic, pulse)
+
+    def _name(self) -> str:
+        assert self.checkpoints
+        return self.checkpoints.name({**self._subject.labels, "": self._subject.is_reference})
+
+
+_PROCESS = uuid.uuid4().hex
