@@ -77,6 +77,17 @@ def two_workers():
         show("speed to one worker", one / two, f"{two:.1f} s against {one:.1f} s", 1.8)
 
 
+def lone_study():
+    """one problem on levels 8 to 16, against level 18"""
+    text = STAR.replace("default = 0.5", 'default = "0.3 + 0.1*sin(9*x)"').replace("0.2\nflux", "0.3\nflux")
+    with scratch() as folder:
+        warm_up(folder)
+        sweep = "[parameters]\na2 = 2\na3 = 3\n[sweep]\nlevel = { start = 8, stop = 16 }"
+        (folder / "lone.toml").write_text(f"reference = {{ level = 18 }}\n{text}{sweep}")
+        one, two = (run(folder, "lone.toml", workers)[0] for workers in (1, 2))
+        show("speed to one worker", one / two, f"{two:.1f} s against {one:.1f} s", 1.7)
+
+
 def start_up():
     """a run on a finished store, and --help"""
     study = ROOT / "studies/paper/burgers_shock.toml"
@@ -94,4 +105,4 @@ def start_up():
         show("--help to the same", usage / imports, f"{usage:.2f} s")
 
 
-BENCHMARKS = [small_cases, trivial_function, two_workers, start_up]
+BENCHMARKS = [small_cases, trivial_function, two_workers, lone_study, start_up]
