@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import socket
 import sys
 
@@ -96,8 +97,9 @@ def test_a_store_on_s3_resumes_grows_has_one_writer_and_no_secret(long_study, tm
 
         smaller = write_study(tmp_path, long_study[0].read_text(), a=("start = 2, stop = 200", "start = 7, stop = 9"))
         assert netstudy("run", smaller, *out, "--workers", 1, cwd=tmp_path).returncode == 0
-        # Each flush of results adds some, so a slow machine makes more.
-        assert (tmp_path / "moto.log").read_text().count(" HTTP/1.1") < 5 * len(s3.find(store))
+        # How often chunks and the lock are asked for depends on the machine's speed, and the rest does not.
+        requests = re.findall(r"(\S+) HTTP/1.1", (tmp_path / "moto.log").read_text())
+        assert 0 < sum(not re.search(r"/c[/.]\d|\.lock", path) for path in requests) < 3 * len(s3.find(store))
         with started([*NETSTUDY, "run", long_study[0], *out], tmp_path):
             wait_until(lambda: count_done(store) > 6)
             second = netstudy("run", long_study[0], *out, cwd=tmp_path)
