@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from netstudy.errors import InputError
 from netstudy.expressions import trees
 from netstudy.expressions.features import Pieces, pieces_of, rounding_inside
 from netstudy.expressions.tracing import Untraceable, trace
@@ -32,11 +33,16 @@ class Curve:
         return values if values.shape == points.shape else np.full(points.shape, values)
 
     def _call(self, points: Floats) -> Any:
+        """The callable gets a flat array of its own, which it may loop over or change."""
         assert self.function is not None
         try:
-            return self.function(points)
+            values = np.asarray(self.function(points.flatten()), dtype=float)
         except (TypeError, ValueError):  # written for one number at a time
             return np.vectorize(self.function, otypes=[float])(points)
+        if values.size not in (1, points.size):
+            problem = f"a callable gave {values.size:,} values for {points.size:,} points; return one for each"
+            raise InputError("", problem)
+        return values.reshape(points.shape if values.size == points.size else ())
 
     def pieces(self, start: float, stop: float) -> Pieces:
         """Where it is smooth. A callable that cannot be traced is one piece, in which only samples can find more."""

@@ -73,6 +73,27 @@ def test_front_tracking_follows_a_narrow_peak():
     assert ns.solve(ns.Problem(**keys, reference="front-tracking"), 5).l1_error == pytest.approx(exact, rel=0.01)
 
 
+def shifted_in_place(x):
+    x = np.asarray(x)
+    x += 1
+    return x
+
+
+@pytest.mark.parametrize(
+    ("function", "mass"),
+    [(lambda x: [math.exp(v) for v in x], math.e - 1), (lambda x: np.ones(len(x)), 1), (shifted_in_place, 1.5)],
+)
+def test_a_callable_may_treat_its_argument_as_a_plain_vector(function, mass):
+    ring = {"r": {"from": "v", "to": "v"}}
+    problem = ns.Problem(flux=lambda u: [v * v for v in u], edges=ring, initial=function, t_end=0.01)
+    assert ns.solve(problem, 2, backend="numpy").mass == pytest.approx(mass, rel=1e-11)
+
+
+def test_a_callable_that_gives_too_few_values_is_refused():
+    with pytest.raises(InputError, match=r"initial\.r: a callable gave 3 values for"):
+        ns.solve(ns.Problem(flux="u", edges={"r": {}}, initial=lambda x: np.ones(3), t_end=1), 2)
+
+
 def test_a_callable_of_numpy_operations_is_known_as_well_as_an_expression():
     block = still(lambda x: np.where((x > 0.41) & (x < 0.41001), 1.0, 0.0))
     assert ns.solve(block, 2).mass == pytest.approx(1e-5, rel=1e-9)
