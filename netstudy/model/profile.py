@@ -10,7 +10,7 @@ import numpy as np
 from netstudy.errors import InputError
 from netstudy.expressions.features import Pieces
 from netstudy.expressions.trees import Floats
-from netstudy.model.curves import Curve
+from netstudy.model.curves import Curve, Series
 
 
 class Profile(NamedTuple):
@@ -55,7 +55,7 @@ class Piecewise:
         if not isinstance(value, Curve):
             return [start], [start], [stop], [value], [-1]
         pieces = value.pieces(start, stop)
-        if value.tree and (len(pieces.firsts) > 1 or pieces.firsts[0] > start or pieces.lasts[0] < stop):
+        if not isinstance(value, Series):
             _refuse_poles(value, pieces)
         owner, count = self._curves.setdefault(value, len(self._curves)), len(pieces.firsts)
         ends = (pieces.bounds[:-1], pieces.firsts, pieces.lasts)
@@ -107,13 +107,17 @@ _piecewise = functools.lru_cache(maxsize=64)(Piecewise)
 def _refuse_poles(curve: Curve, pieces: Pieces) -> None:
     """Where it grows like 1/x, the part that rounding leaves out of its integral is not small."""
     bounds, firsts, lasts = pieces
-    edges, inward = np.append(firsts, lasts), np.append(firsts - bounds[:-1], lasts - bounds[1:])
-    further = np.clip(edges + 1000 * inward, firsts[0], lasts[-1])
-    near, far = np.abs(curve(edges)), np.abs(curve(further))
-    total = np.nansum(np.abs(curve((firsts + lasts) / 2)) * np.diff(bounds))
-    nearer = np.abs(curve(np.clip(edges + inward, np.tile(firsts, 2), np.tile(lasts, 2))))
+    places, closest = np.append(bounds[:-1], bounds[1:]), np.append(firsts, lasts)
+    left_out = closest - places
+    if not left_out.any():
+        return
+    near = np.abs(curve(closest))
+    twice_as_far = np.abs(curve(np.clip(closest + left_out, np.tile(firsts, 2), np.tile(lasts, 2))))
+    far = np.abs(curve(np.clip(closest + 1000 * left_out, firsts[0], lasts[-1])))
+    integral = np.nansum(np.abs(curve((firsts + lasts) / 2)) * np.diff(bounds))
     with np.errstate(all="ignore"):
-        poles = (near > 1.2 * nearer) & (near > 20 * far) & (near * np.abs(inward) > 1e-6 * total)
-    if poles.any():
-        place = np.append(bounds[:-1], bounds[1:])[poles].min()
-        raise InputError("", f"it grows without bound near {place:g}, too fast to be integrated; cap it with min(...)")
+        is_growing = (near > 1.2 * twice_as_far) & (near > 20 * far)
+        poles = places[is_growing & (near * np.abs(left_out) > 1e-6 * integral)]
+    if poles.size:
+        problem = f"it grows without bound near {poles.min():g}, too fast to be integrated; cap it with min(...)"
+        raise InputError("", problem)

@@ -143,6 +143,13 @@ def random_tree(rng, depth):
 
 
 @np.errstate(all="ignore")
+@pytest.mark.parametrize("function", [lambda x: 1 / np.abs(x - 0.41), lambda x: 1 / math.fabs(x)])
+def test_a_callable_without_an_integral_is_refused(function):
+    for keys in ({"initial": function, "edges": {"r": {}}}, {"initial": 0, "edges": {"r": {"boundary": function}}}):
+        with pytest.raises(InputError, match="grows without bound near 0"):
+            ns.solve(ns.Problem(flux="u", t_end=1, **keys), 2)
+
+
 def test_bounds_hold_every_value():
     rng = np.random.default_rng(0)
     for operation, function in trees.OPERATIONS.items():
