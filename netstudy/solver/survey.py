@@ -13,6 +13,8 @@ from netstudy.model.flux import Flux, difference_step
 SAMPLES_PER_PANEL = 2048
 SAMPLES_PER_PIECE = 32
 MOST_PIECES = 10_000
+# Values this close to a kink, relative to their size, count as being on it.
+KINK_MARGIN = 1e-13
 _SECTIONS = np.linspace(0, 1, 33)
 
 
@@ -29,6 +31,18 @@ def size_of(panels: tuple[float, ...]) -> float:
     """The commonest width of a panel, which is that of the first ones."""
     widths = [b - a for a, b in itertools.pairwise(panels)]
     return max(widths, key=widths.count)
+
+
+@np.errstate(all="ignore")
+def kinks_of(flux: Flux, lo: float, hi: float) -> list[tuple[float, float]]:
+    """Where the slope of an expression jumps, each with the greater |f'| of its two sides."""
+    if flux.value.tree is None or flux.derivative is None:
+        return []
+    bounds, firsts, lasts = pieces_of(flux.value.tree, lo, hi, MOST_PIECES)
+    before, after = flux.derivative(lasts[:-1]), flux.derivative(firsts[1:])
+    steeper = np.maximum(np.abs(before), np.abs(after))
+    bends = np.abs(after - before) > 1e-6 * steeper
+    return list(zip(bounds[1:-1][bends].tolist(), steeper[bends].tolist(), strict=True))
 
 
 class Survey:
@@ -49,7 +63,11 @@ class Survey:
     def findings(self) -> Findings:
         slope = self.slope(self.v)
         steepness = np.nan_to_num(np.abs(slope), posinf=np.inf)
-        peaks = sorted([*self._peaks(steepness), *((jump, np.inf) for jump in self._jumps(steepness))])
+        peaks = self._peaks(steepness) + [(jump, np.inf) for jump in self._jumps(steepness)]
+        # Data often ends on a kink, the critical density. Rounding must not decide which slope it has there.
+        for kink, steeper in kinks_of(self.flux, self.v.item(0), self.v.item(-1)):
+            peaks += [(kink * (1 - KINK_MARGIN), steeper), (kink * (1 + KINK_MARGIN), steeper)] if kink else []
+        peaks.sort()
         v = np.union1d(self.v, self._dips(slope))
         turns, signs = self._turns(v, self.slope(v) if len(v) > len(slope) else slope)
         return Findings(turns, signs, tuple(at for at, _ in peaks), tuple(height for _, height in peaks))

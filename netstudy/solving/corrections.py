@@ -12,11 +12,14 @@ import numpy as np
 
 from netstudy.expressions import trees
 from netstudy.expressions.features import pieces_of
+from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
 from netstudy.model.formula import Formula
 from netstudy.model.problem import Statement
 from netstudy.model.profile import Profile
 from netstudy.solver.cost import coarse_state
+from netstudy.solver.state import State
+from netstudy.solver.survey import kinks_of
 
 
 class Stored(NamedTuple):
@@ -108,6 +111,31 @@ def _has_narrow_flux(stored: Stored) -> bool:
     return False
 
 
+def _may_end_on_a_kink(stored: Stored) -> bool:
+    """A callable's difference quotient blurred its kinks, so for one it was enough to come near them in the run."""
+    state = coarse_state(stored.case)
+    has_callable = any(callable(flux.source) for flux in _formulas_in("u", stored.problem))
+    for flux, shape in state.shapes.items():
+        kinks = [] if flux.quadratic else [kink for kink, _ in kinks_of(flux, shape.panels[0], shape.panels[-1])]
+        if kinks and has_callable:
+            return True
+        if np.isclose(np.array(kinks)[:, None], _plateaus(state), rtol=1e-9, atol=0).any():
+            return True
+    return False
+
+
+def _plateaus(state: State) -> Floats:
+    """The values per lane at which an edge's range ends, or may come to: its first extremes and its constant data."""
+    constants = [
+        value / edge.alpha
+        for edge in state.case.edges
+        for profile in filter(None, (edge.initial, edge.left, edge.right))
+        for value in profile.values
+        if isinstance(value, float)
+    ]
+    return np.array([value for value in {*state.seen_lo, *state.seen_hi, *constants} if value])
+
+
 CORRECTIONS = (
     Correction(
         2,
@@ -132,6 +160,12 @@ CORRECTIONS = (
         "the shape of a flux is now found in any units, and however narrow its features are",
         _has_general_flux,
         _has_narrow_flux,
+    ),
+    Correction(
+        2,
+        "values on a kink of the flux now take their time step from its steeper side",
+        _has_general_flux,
+        _may_end_on_a_kink,
     ),
     Correction(2, "front tracking now resolves a faint remainder of the data", _is_tracked, _is_faint),
 )

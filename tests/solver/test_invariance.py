@@ -47,6 +47,15 @@ def test_results_do_not_depend_on_units(seed):
     assert scaled.mass / (u * x) == pytest.approx(plain.mass, rel=1e-9)
 
 
+@pytest.mark.parametrize("flux", ["min(V*u, V*(K - u)/5)", "where(u < K/6, V*u, V*(K - u)/5)"])
+def test_data_at_the_critical_density_has_the_free_speed_in_any_units(flux):
+    """Waves of speed V cross 4 cells, at half a cell a step."""
+    initial = {"breaks": [0.3], "values": ["K/6", "K"]}
+    problem = ns.Problem(flux=flux, edges={"r": {}}, initial=initial, t_end="0.5/V")
+    for K, V in [(1, 1), (7, 11), *10 ** np.random.default_rng(0).uniform(-9, 9, (6, 2))]:
+        assert ns.solve(problem, 3, K=K, V=V, backend="numpy").steps == 8
+
+
 @pytest.mark.parametrize("K", [1e-15, 1e-9, 1e-4, 4e-4, 1, 1e7])
 def test_an_empty_edge_and_a_sampled_callable_have_no_units_of_their_own(K):
     def two_rocks(first, second):

@@ -43,6 +43,8 @@ CHANGED = {{
     "exact": road(exact="x/2 + 9*(0.41 < x < 0.4101)", reference="exact"),
     "point": road("initial", initial="0 < x < 0.25"),
     "units": road(flux=lambda u: 1e-9 * u**2 / (u**2 + 0.5 * (1e-9 - u) ** 2), initial="1e-9*(x < 0.2)"),
+    "kink": road(flux="min((1 - u)/4, u)", initial="where(x < 0.5, 0.2, 0.9)"),
+    "callable kink": road(flux=lambda u: np.minimum(u, (1 - u) / 3), initial="where(x < 0.5, 0.25, 0.9)"),
     "network": ns.Problem(network=ns.read_network("lanes_net.tntp"), flux="u*(1 - u)", initial=0.2, t_end=0.3),
 }}
 def study(name, levels=(2, 3), sets=tuple(SETS)):
@@ -66,6 +68,8 @@ REASONS = {
     "exact": r"l1_error was .*narrow features of data",
     "point": "its value at a single point",
     "units": "found in any units",
+    "kink": "on a kink of the flux",
+    "callable kink": "on a kink of the flux",
     "network": "its network is now read otherwise",
 }
 
