@@ -16,11 +16,11 @@ NUDGE, LEAST_NUDGE = 1e-13, 1e-100
 class Flux:
     """f with its derivative. `quadratic` is (c0, c1, c2) if f(v) = c0 + c1·v + c2·v², else None.
 
-    `untraced` says why a callable has not become a tree.
+    `untraced` says why a callable has not become a tree. `is_continued` says that the formula had no value at 0.
     """
 
-    def __init__(self, curve: Curve, untraced: str = "") -> None:
-        self.value, self.untraced = curve, untraced
+    def __init__(self, curve: Curve, untraced: str = "", is_continued: bool = False) -> None:
+        self.value, self.untraced, self.is_continued = curve, untraced, is_continued
         self.derivative = None if curve.tree is None else Curve(trees.derivative(curve.tree))
         self.quadratic = None if curve.tree is None else trees.quadratic_coefficients(curve.tree)
 
@@ -88,4 +88,8 @@ def flux_of(curve: float | Curve) -> Flux:
 
 @functools.lru_cache(maxsize=256)
 def _flux_of_tree(tree: trees.Tree) -> Flux:
+    """A formula such as Greenberg's u·log(1/u) is 0·∞ on an empty road. There it gets its limit, if that is 0."""
+    at_zero, nearer, near = np.abs(Curve(tree)(np.array([0.0, 1e-150, 1e-100])))
+    if np.isnan(at_zero) and nearer <= 1e-6 * near < np.inf:
+        return Flux(Curve(("where", ("==", "u", 0.0), 0.0, tree)), is_continued=True)
     return Flux(Curve(tree))

@@ -136,6 +136,15 @@ def _plateaus(state: State) -> Floats:
     return np.array([value for value in {*state.seen_lo, *state.seen_hi, *constants} if value])
 
 
+def _has_new_jam_density(stored: Stored) -> bool:
+    """A flux without a value at 0 was not known for a bell. Only data or a vertex can take it beyond its jam."""
+    state = coarse_state(stored.case)
+    for flux in state.shapes:
+        if flux.is_continued and (jam := state.jam_density(flux)) and (stored.case.vertices or state.data_hi > jam):
+            return True
+    return False
+
+
 CORRECTIONS = (
     Correction(
         2,
@@ -167,6 +176,7 @@ CORRECTIONS = (
         _has_general_flux,
         _may_end_on_a_kink,
     ),
+    Correction(2, "a flux that is undefined at 0 now has its limit there", _has_general_flux, _has_new_jam_density),
     Correction(2, "front tracking now resolves a faint remainder of the data", _is_tracked, _is_faint),
 )
 NUMERICS_VERSION = max(correction.version for correction in CORRECTIONS)

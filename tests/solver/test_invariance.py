@@ -103,6 +103,16 @@ def test_results_do_not_depend_on_a_value_at_a_point(seed):
         assert solution.l1_error == pytest.approx(plain.l1_error, rel=1e-9)
 
 
+@pytest.mark.parametrize("backend", ["numba", "numpy"])
+def test_a_flux_that_is_undefined_only_at_0_serves_on_an_empty_road(backend):
+    """Greenberg's, with a speed limit. A queue is released at its capacity, 1/e."""
+    edges = {"queue": {"to": "v"}, "road": {"from": "v", "length": 4}}
+    problem = ns.Problem(flux="min(3*u, u*log(1/u))", edges=edges, initial={"queue": 1, "road": 0}, t_end=0.5)
+    solution = ns.solve(problem, 5, backend=backend)
+    assert solution.edge_mass["road"] == pytest.approx(0.5 / math.e, abs=solution.dx / 2)
+    assert solution.physical
+
+
 def test_a_block_that_begins_at_an_open_end_keeps_entering():
     """The solution is a step that upwind smears to an error of √(2/π) √(dx (1 - cfl) t)."""
     for block in ("0 < x < 0.25", "0 <= x < 0.25"):

@@ -45,6 +45,7 @@ CHANGED = {{
     "units": road(flux=lambda u: 1e-9 * u**2 / (u**2 + 0.5 * (1e-9 - u) ** 2), initial="1e-9*(x < 0.2)"),
     "kink": road(flux="min((1 - u)/4, u)", initial="where(x < 0.5, 0.2, 0.9)"),
     "callable kink": road(flux=lambda u: np.minimum(u, (1 - u) / 3), initial="where(x < 0.5, 0.25, 0.9)"),
+    "greenberg": road(flux="u*log(1/u)", initial="0.5 + x"),
     "network": ns.Problem(network=ns.read_network("lanes_net.tntp"), flux="u*(1 - u)", initial=0.2, t_end=0.3),
 }}
 def study(name, levels=(2, 3), sets=tuple(SETS)):
@@ -70,6 +71,7 @@ REASONS = {
     "units": "found in any units",
     "kink": "on a kink of the flux",
     "callable kink": "on a kink of the flux",
+    "greenberg": "physical was 1.*undefined at 0",
     "network": "its network is now read otherwise",
 }
 
