@@ -1,5 +1,6 @@
 """What a user should know of a solution that is right for the problem as stated, but may not be what was meant."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -23,8 +24,10 @@ class Remark(NamedTuple):
 def remarks_on(state: State, start: Start, measures: Measures) -> Iterator[Remark]:
     slack = 1e-9 * max(-state.data_lo, state.data_hi)
     lo, hi = state.data_lo - slack, state.data_hi + slack
-    if min(state.seen_lo) < lo or max(state.seen_hi) > hi:
-        yield from list(_piles(state)) or _excursions(state, lo, hi)
+    piles = list(_piles(state))
+    yield from piles
+    if not piles and (min(state.seen_lo) < lo or max(state.seen_hi) > hi):
+        yield from _excursions(state, lo, hi)
     if state.ghosts.count(None) < len(state.ghosts):
         yield from _queues(state, start, measures)
 
@@ -43,18 +46,29 @@ def _piles(state: State) -> Iterator[Remark]:
 
 
 def _held_at(state: State, vertex: int) -> float:
-    """The excess mass of a vertex whose value is over twice the data's and its neighbours', and still not checked."""
-    value, beside = state.nodes.item(vertex), []
-    for end in state.mesh.arms[vertex] if state.volumes[vertex] else ():
-        edge, scale = state.case.edges[end.edge], state.scales[end.edge]
-        near, own = state.u.item(state.mesh.cell_of(end) + end.inward) / edge.alpha, value * scale / edge.alpha
-        if abs(own) <= 2 * max(-state.data_lo, state.data_hi, abs(near)):
+    """The excess mass of a vertex whose value is over twice its neighbours', if no greater value would drain it."""
+    value, ends = state.nodes.item(vertex), state.mesh.arms[vertex]
+    beside = []
+    for end in ends:
+        beside.append(state.u.item(state.mesh.cell_of(end) + end.inward) / state.scales[end.edge])
+        if not state.volumes[vertex] or abs(value) <= 2 * abs(beside[-1]):
             return 0.0
-        if {1, -1} <= set(state.shapes[edge.flux].signs_on(min(near, own), max(near, own))):  # it pushes back
-            return 0.0
-        beside.append(near * edge.alpha / scale)
-    nearest = max(beside, default=value) if value > 0 else min(beside, default=value)
-    return float(state.volumes[vertex] * (value - nearest))
+    now, at_most = np.transpose([_drains(state, end, near, value) for end, near in zip(ends, beside, strict=True)])
+    rounding = 1e-9 * np.abs(now).sum()
+    is_growing = at_most.sum() < -rounding
+    per_lane = min(abs(value) * state.scales[end.edge] / state.case.edges[end.edge].alpha for end in ends)
+    is_left_over = at_most.sum() - now.sum() <= rounding and per_lane > 2 * max(-state.data_lo, state.data_hi)
+    if not (is_growing or is_left_over):
+        return 0.0
+    return float(state.volumes[vertex] * (value - (max(beside) if value > 0 else min(beside))))
+
+
+def _drains(state: State, end: End, near: float, value: float) -> tuple[float, float]:
+    """Godunov's flow from a vertex into an edge, signed as its value: at that value, and at any greater one."""
+    edge, scale = state.case.edges[end.edge], state.scales[end.edge]
+    met, further = np.linspace(near, value, 256), value * np.geomspace(1, 1e9, 256)
+    flows = math.copysign(1, value) * end.inward * edge.sample(scale * np.append(met, further))
+    return float(np.fmax.reduce(flows[: len(met)])), float(np.fmax.reduce(flows))
 
 
 def _excursions(state: State, lo: float, hi: float) -> Iterator[Remark]:
@@ -92,7 +106,7 @@ def _queues(state: State, start: Start, measures: Measures) -> Iterator[Remark]:
     for end, ghost in zip(state.mesh.open_ends, state.ghosts, strict=True):
         k, edge = end.edge, state.case.edges[end.edge]
         lo, hi = state.seen_lo[k], state.seen_hi[k]
-        if ghost is None or len(state.shapes[edge.flux].signs_on(lo, hi)) < 2 or edge.name in lost:
+        if ghost is None or -end.inward not in state.shapes[edge.flux].signs_on(lo, hi) or edge.name in lost:
             continue
         gained = measures["edge_mass"][k] - start.edge_mass[k] if end.inward > 0 else 0.0
         offered, entered = _offered(state, end, ghost), gained + end.inward * measures["throughput"][k]
@@ -108,10 +122,11 @@ def _queues(state: State, start: Start, measures: Measures) -> Iterator[Remark]:
 
 
 def _offered(state: State, end: End, ghost: float | History) -> float:
-    """The mass that the data beyond an open end carries towards it, while its waves run that way too."""
+    """The mass that the data beyond an open end carries towards it. Data that is itself a queue offers none."""
     edge, t_end = state.case.edges[end.edge], state.case.t_end
     values, weights = ghost.sampled(0, t_end) if isinstance(ghost, History) else (np.array([ghost]), np.ones(1))
-    slopes = edge.flux.slope(values / edge.alpha, state.shapes[edge.flux].size)
-    if not (end.inward * slopes > 0).any():
+    # Data at capacity is no queue yet, so the slope is taken a little below it.
+    slopes = edge.flux.slope((1 - 1e-6) * values / edge.alpha, state.shapes[edge.flux].size)
+    if not ((end.inward * slopes >= 0) & (values != 0)).any():
         return 0.0
     return end.inward * t_end * float(weights @ edge.f(values))

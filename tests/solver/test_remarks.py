@@ -37,6 +37,33 @@ def test_a_pile_at_a_vertex_is_named_with_its_mass():
     assert 'mass piles up at the vertex "end": about 6 by' in said(dead_end, 5)
 
 
+def test_a_pile_is_named_beside_an_edge_with_greater_values():
+    keys = {"edges": SUPPLY_CHAIN["edges"] | {"depot": {"flux": "u"}}, "initial": {"default": 0, "depot": 1e5}}
+    assert 'mass piles up at the vertex "v": about 1.5 by' in said(ns.Problem(**SUPPLY_CHAIN | keys), 9)
+
+
+def test_a_pile_that_is_draining_is_named():
+    """Of 3 parts the first arrives at t = 1, and one a unit of time is processed."""
+    edges = SUPPLY_CHAIN["edges"] | {"a": {"to": "v", "flux": "min(u, 2)", "boundary": "1.5*(t < 2)"}}
+    assert 'vertex "v": about 0.5 by' in said(ns.Problem(edges=edges, initial=0, t_end=3.5), 9)
+
+
+def test_a_slow_edge_that_takes_all_that_comes_makes_no_pile():
+    """The vertex is on its way to 100, on every level."""
+    edges = {"a": {"to": "v", "boundary": 1}, "b": {"from": "v", "speed": 0.01}}
+    assert not said(ns.Problem(flux="u", edges=edges, initial=0, t_end=1.5), 4)
+
+
+@pytest.mark.parametrize(
+    ("flux", "density", "told"),
+    [("u*(1 - u)", 0.5, "2 of the 2.5"), ("min(u, 0.12, (1 - u)/5)", 0.2, "0.4 of the 1.2")],
+)
+def test_a_queue_is_told_when_the_demand_is_the_capacity(flux, density, told):
+    """Nothing leaves, so only what fills the road to 1 can enter."""
+    problem = ns.Problem(flux=flux, edges={"r": {"boundary": [density, 1]}}, initial=density, t_end=10)
+    assert f'the entrance of "r": {told} that' in said(problem, 5)
+
+
 def test_values_beyond_the_data_are_named_with_their_place():
     problem = star([{"breaks": [0.5], "values": [1, 0]}, 0.16], [0], flux="u^2/(u^2 + 0.5*(1 - u)^2)", t_end=1.2)
     text = said(problem, 7)
