@@ -19,10 +19,13 @@ def unknown_name(formula: Formula, name: str, known: Collection[str], can_be_giv
     """`can_be_given` says that the caller takes values as keywords."""
     if name in ("u", "x", "t"):
         return InputError(formula.key, f"it cannot depend on {name}; {_instead(formula, name)}")
+    if formula.key.endswith(".boundary.values") and name in ("neumann", "initial"):
+        return InputError(formula.key, f'"{name}" can only stand for the whole run; give a value of u here')
     is_boundary = formula.key.endswith(".boundary")
     problem = unknown("name", name, [*known, *filter(None, [formula.variable]), *("neumann", "initial") * is_boundary])
     if is_boundary and formula.names.isdisjoint(known) and "did you mean" not in problem:
         problem = f"{problem.partition('; ')[0]}; {BOUNDARIES}"
+        can_be_given &= len(formula.names) == 1  # "zero-flux" is no difference of two parameters
     return InputError(formula.key, problem + (f" (or give it a value, as in {name}=1)" if can_be_given else ""))
 
 
@@ -31,8 +34,12 @@ def _instead(formula: Formula, name: str) -> str:
         return f"a parameter is one number, so write this part into {_HOMES[name]}" + (
             "" if name == "u" else f", or give that as {_SERIES}"
         )
-    if formula.key.startswith(("initial", "exact")):
-        return "write the values at t = 0, in x" if name == "t" and formula.variable else "only its values may use x"
+    if formula.key.endswith(".breaks") or ".vertices." in formula.key:
+        return "write a number, or an expression in parameters"
+    if formula.key.startswith("initial"):
+        return "write the values at t = 0, in x"
+    if formula.key.startswith("exact"):
+        return "write the solution in x and t"
     if name == "x" and formula.key.endswith((".alpha", ".speed", "flux")):
         return f"where it changes, {_CUT}"
     if name == "u" and formula.key.endswith((".alpha", ".speed")):

@@ -1,5 +1,6 @@
 """Initial data and exact solutions: on each edge, a function of x in pieces."""
 
+import itertools
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
@@ -122,5 +123,10 @@ def read_profile(entry: object, key: str, variable: str = "x") -> ProfileSpec:
 
 
 def _out_of_order(key: str, breaks: tuple[float, ...]) -> InputError:
-    listing = ", ".join(f"{x:g}" for x in breaks[:10])
-    return InputError(key, f"the breaks {listing} are out of order; list them from left to right")
+    for one, other in itertools.pairwise(breaks):
+        if one > other:
+            return InputError(
+                key, f"the breaks {one:.15g}, {other:.15g} are out of order; list them from left to right"
+            )
+    twice = next(one for one, other in itertools.pairwise(breaks) if one == other)
+    return InputError(key, f"the break {twice:.15g} is there twice; remove one, and the value between them")

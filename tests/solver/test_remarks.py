@@ -147,6 +147,10 @@ def test_a_fast_link_is_named(tmp_path, run, capsys):
         ({"speed": "1 + t"}, "speed: it cannot depend on t; only the boundary data and .exact. can"),
         ({"alpha": "1 + x"}, "alpha: it cannot depend on x; where it changes, cut the edge in two"),
         ({"boundary": "zero-flux"}, 'lets nothing through, give the edge a vertex of its own there, as in to = "wall"'),
+        ({"boundary": {"breaks": ["t"], "values": [0, 1]}}, "breaks: it cannot depend on t; write a number"),
+        ({"boundary": {"breaks": [0.5], "values": [1, "neumann"]}}, "only stand for the whole run"),
+        ({"boundary": {"breaks": [*range(20), 7], "values": [0] * 22}}, "the breaks 19, 7 are out of order"),
+        ({"boundary": {"breaks": [0.5, 0.5], "values": [0, 1, 2]}}, "the break 0.5 is there twice; remove one"),
         ({"boundary": "no flux"}, "lets nothing through"),
         ({"boundary": "periodic"}, "give from and to the same vertex"),
         ({"boundary": "nuemann"}, 'did you mean "neumann"'),
@@ -156,7 +160,7 @@ def test_advice_can_be_followed(keys, advice):
     parameters = {"morning": "0.1*(t < 1)"} if "morning" in advice else {}
     with pytest.raises(InputError, match=advice) as refusal:
         ns.solve(ns.Problem(flux="u", edges={"r": keys}, initial=0, t_end=1, parameters=parameters), 2)
-    assert "as in t=1" not in str(refusal.value)
+    assert not re.search("as in (t|flux|neumann)=1", str(refusal.value))
 
 
 def test_a_wall_as_advised_lets_nothing_through():
