@@ -115,7 +115,8 @@ class NumpyStepper:
             else:
                 beyond, weights = np.array([inside if ghost is None else ghost]), np.ones(1)
             flows = np.broadcast_to(F(beyond, inside) if end.inward > 0 else -F(inside, beyond), beyond.shape)
-            inflows[end.node] = flows[0] + weights @ (flows - flows[0])
+            usual = flows[weights.argmax()]  # measured from it, a constant has its mean without any rounding
+            inflows[end.node] = usual + weights @ (flows - usual)
         return inflows
 
     def junction_inflows(self) -> Floats:

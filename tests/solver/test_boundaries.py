@@ -32,6 +32,12 @@ def test_a_pulse_brings_its_mass_on_every_level(pulse, backend):
         assert abs(solution.mass_defect) < 1e-16
 
 
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_an_inflow_that_starts_unbounded_brings_its_integral(backend):
+    """Philip's infiltration rate."""
+    assert ns.solve(road("1/sqrt(t)", t_end=1), 3, backend=backend).mass == pytest.approx(2, rel=1e-11)
+
+
 def test_a_short_release_into_a_dry_channel_enters():
     pulse = "where(86400 < t < 86640, 1, 0)"
     keys = {"length": 5000, "flux": "u^(5/3)", "t_end": 2592000, "base_dx": 1000}

@@ -36,7 +36,7 @@ def _mean_flux(work: Work, end: OpenEnd, inside: float, dt: float) -> float:
         end.piece -= 1
     while end.piece + 1 < end.last_piece and work.pieces[end.piece].stop <= start:
         end.piece += 1
-    first = excess = 0.0
+    mean = 0.0
     for j in range(end.piece, end.last_piece):
         piece = work.pieces[j]
         if piece.start >= stop:
@@ -51,8 +51,10 @@ def _mean_flux(work: Work, end: OpenEnd, inside: float, dt: float) -> float:
         store(scratch, beyond, lesser(greater(values, spread(end.lo)), spread(end.hi)))
         store(scratch, WIDTH - beyond, spread(inside))
         faces(form.faces, form.numbers, (address(scratch, 0), address(scratch, WIDTH), work.clock[0].pace / edge.reach))
-        # Measured from the first value, a constant has its mean without any rounding.
-        first = scratch[0] if j == end.piece else first
+        # As a running mean, a constant has no rounding, and a huge first value, as of 1/sqrt(t), leaves none behind.
+        excess = 0.0
         for k in range(WIDTH):
-            excess += (late - early) * work.gauss[WIDTH + k] * (scratch[k] - first)
-    return first + excess / (stop - start)
+            excess += work.gauss[WIDTH + k] * (scratch[k] - scratch[0])
+        share = (late - early) / (late - start) if early > start else 1.0
+        mean += share * (scratch[0] + excess - mean)
+    return mean
