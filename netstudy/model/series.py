@@ -1,5 +1,6 @@
 """Data from two columns of a CSV file: `{ csv = "demand.csv", at = "hour", value = "vehicles" }`."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +14,14 @@ from netstudy.files.text import TextOfFile, beside
 from netstudy.model.curves import Series
 
 SERIES_KEYS = ("csv", "at", "value", "between")
+_MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
 def read_series(entry: object, key: str) -> Series:
     table = keys.keyed(entry, key, SERIES_KEYS)
-    for word in (word for word in SERIES_KEYS[:3] if word not in table):
-        raise InputError(key, f'{word} is missing; write {{ csv = "data.csv", at = "a column", value = "another" }}')
+    if missing := [word for word in ("csv", "at", "value") if word not in table]:
+        example = '{ csv = "data.csv", at = "a column", value = "another" }'
+        raise InputError(key, f"{missing[0]} is missing; write {example}")
     between = keys.choice(table.get("between", "hold"), f"{key}.between", ("hold", "linear"))
     folder = table["csv"].folder if isinstance(table["csv"], TextOfFile) else Path()
     path = beside(folder, table["csv"], f"{key}.csv")
@@ -28,6 +31,7 @@ def read_series(entry: object, key: str) -> Series:
         sheet = Sheet(path, notes, lambda heading: _recognised(heading, columns))
         sheet.require(*columns)
         at, values = (_full_column(sheet, name) for name in columns)
+        notes += filter(None, [_thousands_note(sheet, name) for name in columns])
         _check_order(sheet, columns[0], at, may_repeat=between == "linear")
     text = f"{len(at):,} rows, {between}, {digest(at.tobytes() + values.tobytes())}"
     return Series(text=text, is_linear=between == "linear", at=at, values=values, file=path.name, notes=tuple(notes))
@@ -41,8 +45,21 @@ def _recognised(heading: str, columns: list[str]) -> str | None:
 def _full_column(sheet: Sheet, name: str) -> Floats:
     numbers = sheet.numbers(name)
     if None in numbers:
-        raise sheet.error(sheet.lines[numbers.index(None)], f"{quoted(name)} is blank; fill it in, or remove the row")
+        row = numbers.index(None)
+        found = quoted(text) if (text := sheet.texts(name)[row]) else "blank"
+        raise sheet.error(sheet.lines[row], f"{quoted(name)} is {found}; fill it in, or remove the row")
     return np.array(numbers, dtype=float)
+
+
+def _thousands_note(sheet: Sheet, name: str) -> str | None:
+    """Counts such as 950 and 1.200, where only the separator has made the mark a decimal one."""
+    marked = [text for text in sheet.texts(name) if "." in text or "," in text]
+    if sheet.separator == "," or not marked or not all(map(_MAYBE_THOUSANDS.fullmatch, marked)):
+        return None
+    return (
+        f"{sheet.path.name}: in the column {quoted(name)}, {marked[0]} is read as {float(marked[0].replace(',', '.')):g}; "
+        "if the mark sets off thousands, save the numbers without it"
+    )
 
 
 def _check_order(sheet: Sheet, name: str, at: Floats, may_repeat: bool) -> None:
@@ -50,7 +67,8 @@ def _check_order(sheet: Sheet, name: str, at: Floats, may_repeat: bool) -> None:
     wrong = at[1:] <= at[:-1]
     if may_repeat:
         wrong = (at[1:] < at[:-1]) | (wrong & np.append(False, wrong[:-1]))
-    for row in np.flatnonzero(wrong)[:1].tolist():
+    if wrong.any():
+        row = int(wrong.argmax())
         problem = (
             f"{quoted(name)} goes from {at[row]:g} to {at[row + 1]:g}; sort the rows by it, with one for each value"
         )

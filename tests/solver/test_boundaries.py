@@ -107,6 +107,7 @@ def test_a_table_lies_beside_its_study_file_and_is_part_of_its_identity(tmp_path
         ("t,u\n0,1\n2,1\n1,1\n", {}, r"line 4: \"t\" goes from 2 to 1; sort"),
         ("t,u\n0,1\n0,2\n", {}, "line 3: .* with one for each value"),
         ("t,u\n0,1\n1,\n", {}, 'line 3: "u" is blank'),
+        ("t,u\n0,1\n1,NaN\n", {}, 'line 3: "u" is "NaN"; fill it in'),
         ("t,u\n07:00,1\n", {}, 'line 2: t is "07:00"; write a plain number'),
         ("t,v\n0,1\n", {}, 'no column u among "t", "v"'),
         ("t,u\n0,1\n", {"at": None}, "at is missing"),
@@ -117,6 +118,12 @@ def test_a_bad_table_is_refused(tmp_path, text, entry, message):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         road({"csv": str(tmp_path / "a.csv"), "at": "t", "value": "u"} | entry)
+
+
+def test_a_mark_that_may_set_off_thousands_is_named(tmp_path):
+    (tmp_path / "a.csv").write_text("t;u\n0;950\n1;1.200\n")
+    with pytest.warns(UserWarning, match=r'a\.csv: in the column "u", 1\.200 is read as 1\.2; if the mark'):
+        ns.solve(road({"csv": str(tmp_path / "a.csv"), "at": "t", "value": "u"}), 1)
 
 
 def test_edges_and_sets_may_still_have_the_names_of_a_tables_keys():
