@@ -45,7 +45,8 @@ def test_a_pile_is_named_beside_an_edge_with_greater_values():
 def test_a_pile_that_is_draining_is_named():
     """Of 3 parts the first arrives at t = 1, and one a unit of time is processed."""
     edges = SUPPLY_CHAIN["edges"] | {"a": {"to": "v", "flux": "min(u, 2)", "boundary": "1.5*(t < 2)"}}
-    assert 'vertex "v": about 0.5 by' in said(ns.Problem(edges=edges, initial=0, t_end=3.5), 9)
+    found = re.search(r'vertex "v": about ([\d.]+) by', said(ns.Problem(edges=edges, initial=0, t_end=3.5), 9))
+    assert float(found[1]) == pytest.approx(0.5, abs=2**-4.5)  # a front is smeared over √dx
 
 
 def test_a_slow_edge_that_takes_all_that_comes_makes_no_pile():
