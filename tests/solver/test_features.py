@@ -141,7 +141,6 @@ def random_tree(rng, depth):
     return (operation, *(random_tree(rng, depth - 1) for _ in range(count)))
 
 
-@np.errstate(all="ignore")
 @pytest.mark.parametrize("function", [lambda x: 1 / np.abs(x - 0.41), lambda x: 1 / math.fabs(x)])
 def test_a_callable_without_an_integral_is_refused(function):
     for keys in ({"initial": function, "edges": {"r": {}}}, {"initial": 0, "edges": {"r": {"boundary": function}}}):
