@@ -24,6 +24,8 @@ MOST_PIECES = 1_000_000
 # As shares of the whole interval: how closely 0 is approached, and the widest stretch that rounding makes of a point.
 _FINEST, _WIDEST_POINT = 2.0**-100, 2.0**-40
 _BATCH = 2**13
+_MOST_SHARED = 10_000
+_ANY_SWITCH = SWITCHES | BLURRED | BLURRED_JUMP
 
 
 class Pieces(NamedTuple):
@@ -47,18 +49,31 @@ def rounding_inside(bounds: Floats) -> Pieces:
 @functools.lru_cache(maxsize=256)
 def pieces_of(tree: Tree, start: float, stop: float, most: int = MOST_PIECES) -> Pieces:
     """For a tree in one name. Raises a `LimitError` if it takes more than `most` pieces."""
+    if is_plain(tree):
+        return _smooth_between(np.array([start, stop]))
     # The many edges of a network share one look at a round length.
-    if is_plain(tree) or (start >= 0 and _is_featureless(tree, 2.0 ** math.ceil(math.log2(stop)))):
-        ends = np.array([start, stop])
-        return Pieces(ends, ends[:1], ends[1:])
+    if start == 0 and (cuts := _cuts_if_smooth(tree, 2.0 ** math.ceil(math.log2(stop)), most)) is not None:
+        return _smooth_between(np.append(cuts[cuts < stop], stop))
     search = _Search(tree, start, stop, most)
     pieces = search.between(*search.switches())
     return search.tamed(pieces) if search.may_be_wild else pieces
 
 
+def _smooth_between(bounds: Floats) -> Pieces:
+    return Pieces(bounds, bounds[:-1], bounds[1:])
+
+
 @functools.lru_cache(maxsize=256)
-def _is_featureless(tree: Tree, length: float) -> bool:
-    return not Scanner(tree).findings(np.zeros(1), np.array([length])).any()
+def _cuts_if_smooth(tree: Tree, length: float, most: int) -> Floats | None:
+    """The bounds of its pieces from 0 to `length`; None if it may switch there, or has many."""
+    search, ends = _Search(tree, 0.0, length, min(most, _MOST_SHARED)), np.array([0.0, length])
+    findings = search.scanner.findings(ends[:1], ends[1:]).item()
+    if findings & _ANY_SWITCH:
+        return None
+    try:
+        return search.tamed(_smooth_between(ends)).bounds if findings & WILD else ends
+    except LimitError:
+        return None
 
 
 class _Search:
@@ -76,7 +91,7 @@ class _Search:
             findings = self._findings(starts, stops)
             self.may_be_wild |= bool((findings & WILD).any())
             divided = (findings & SWITCHES != 0) & self._is_divisible(starts, stops)
-            kept = (findings & (SWITCHES | BLURRED | BLURRED_JUMP) != 0) & ~divided
+            kept = (findings & _ANY_SWITCH != 0) & ~divided
             found.append([starts[kept], stops[kept]])
             # A switch on a bound shows in the intervals on both sides.
             self._check(np.count_nonzero(divided) // 2, starts[divided])

@@ -66,6 +66,14 @@ def test_a_narrow_block_is_smeared_and_its_error_is_twice_its_mass():
         assert tracked.l1_error == pytest.approx(exact.l1_error, rel=1e-9)
 
 
+def test_edges_of_many_lengths_each_hold_their_part_of_a_peak():
+    lengths = [0.29, 0.3, 0.300001, 0.37, 0.5, 0.7, 3]
+    edges = {f"e{k}": {"length": length} for k, length in enumerate(lengths)}
+    solution = ns.solve(ns.Problem(flux="0*u", edges=edges, initial="exp(-((x - 0.3)/1e-6)^2)", t_end=1), 2)
+    masses = [1e-6 * ROOT_PI * (1 + math.erf((length - 0.3) / 1e-6)) / 2 for length in lengths]
+    assert list(solution.edge_mass.values()) == pytest.approx(masses, rel=1e-9, abs=1e-20)
+
+
 def test_front_tracking_follows_a_narrow_peak():
     pulse = "exp(-((x - 0.3 - {})/1e-5)^2)"
     keys = {"flux": "u", "edges": {"r": {}}, "initial": pulse.format(0), "t_end": 0.2}
