@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,10 +94,11 @@ class _Search:
             found.append([starts[kept], stops[kept]])
             # A switch on a bound shows in the intervals on both sides.
             self._check(np.count_nonzero(divided) // 2, starts[divided])
-            starts, stops = _divided(starts[divided], stops[divided], min(max(2048 // max(divided.sum(), 1), 4), 256))
-        starts, stops = np.sort(np.hstack(found))
-        apart = starts[1:] - stops[:-1] > 8 * np.spacing(np.abs(stops[:-1]))
-        return starts[np.append(True, apart)[: len(starts)]], stops[np.append(apart, True)[: len(stops)]]
+            # A round costs the same for 2,048 intervals as for one, so a few are cut more finely.
+            parts = min(max(2048 // max(divided.sum(), 1), 4), 256)
+            starts, stops = _divided(starts[divided], stops[divided], parts)
+            starts, stops = starts[starts < stops], stops[starts < stops]
+        return _joined(*np.sort(np.hstack(found)))
 
     def between(self, starts: Floats, stops: Floats) -> Pieces:
         """The pieces that these stretches leave. One that is too wide for a point is a piece itself."""
@@ -112,6 +112,7 @@ class _Search:
         return Pieces(np.append(bounds[:-1][kept], self.stop), firsts[kept], lasts[kept])
 
     def tamed(self, pieces: Pieces) -> Pieces:
+        """These pieces, each cut in four until it is no longer wild."""
         starts, stops, cuts = pieces.firsts, pieces.lasts, [np.empty(0)]
         while len(starts):
             wild = (self._findings(starts, stops) & WILD != 0) & self._is_divisible(starts, stops)
@@ -121,7 +122,8 @@ class _Search:
         return Pieces(*(np.sort(np.concatenate([ends, *cuts])) for ends in pieces))
 
     def _findings(self, starts: Floats, stops: Floats) -> Any:
-        return np.concatenate([self.scanner.findings(starts[i], stops[i]) for i in _batches(len(starts))])
+        batches = [slice(first, first + _BATCH) for first in range(0, len(starts), _BATCH)]
+        return np.concatenate([self.scanner.findings(starts[batch], stops[batch]) for batch in batches])
 
     def _is_divisible(self, starts: Floats, stops: Floats) -> Any:
         rounding = 4 * np.spacing(np.maximum(-starts, stops))
@@ -130,7 +132,8 @@ class _Search:
     def _check(self, count: Any, places: Floats) -> None:
         if count > self.most:
             (name,) = names_in(self.scanner.tree)
-            where = f", most of them near {name} = {np.median(places):.3g}" if _are_close(places, self) else ""
+            are_close = len(places) and np.ptp(np.quantile(places, [0.2, 0.8])) < 0.01 * (self.stop - self.start)
+            where = f", most of them near {name} = {np.median(places):.3g}" if are_close else ""
             raise LimitError(
                 "",
                 f"it has over {self.most:,} jumps, kinks or swings for {name} from {self.start:g} to {self.stop:g}"
@@ -138,19 +141,18 @@ class _Search:
             )
 
 
-def _are_close(places: Floats, search: _Search) -> bool:
-    return bool(len(places) and np.ptp(np.quantile(places, [0.2, 0.8])) < 0.01 * (search.stop - search.start))
-
-
-def _batches(count: int) -> Iterator[slice]:
-    return (slice(first, first + _BATCH) for first in range(0, count, _BATCH))
-
-
 def _divided(starts: Floats, stops: Floats, parts: int) -> tuple[Floats, Floats]:
     points = starts[:, None] + (stops - starts)[:, None] * (np.arange(parts + 1) / parts)
     points[:, -1] = stops
-    lefts, rights = points[:, :-1].ravel(), points[:, 1:].ravel()
-    return (lefts, rights) if parts == 4 else (lefts[lefts < rights], rights[lefts < rights])
+    return points[:, :-1].ravel(), points[:, 1:].ravel()
+
+
+def _joined(starts: Floats, stops: Floats) -> tuple[Floats, Floats]:
+    """Sorted stretches, with those that only rounding parts made one."""
+    if not len(starts):
+        return starts, stops
+    apart = starts[1:] - stops[:-1] > 8 * np.spacing(np.abs(stops[:-1]))
+    return starts[np.append(True, apart)], stops[np.append(apart, True)]
 
 
 def _roundest(starts: Floats, stops: Floats) -> Floats:

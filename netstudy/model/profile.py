@@ -12,6 +12,9 @@ from netstudy.expressions.features import Pieces
 from netstudy.expressions.trees import Floats
 from netstudy.model.curves import Curve, Series
 
+# A piece: its start, its first and last point to evaluate, its constant value or NaN, and its curve's index or -1.
+_Row = tuple[float, float, float, float, int]
+
 
 class Profile(NamedTuple):
     """`values[i]` holds between `breaks[i - 1]` and `breaks[i]`."""
@@ -43,23 +46,22 @@ class Piecewise:
     def __init__(self, profile: Profile, stop: float) -> None:
         breaks = [0.0, *(min(max(x, 0.0), stop) for x in profile.breaks), stop]
         self._curves: dict[Curve, int] = {}
-        columns: list[list[float]] = [[], [], [], [], []]
+        rows: list[_Row] = []
         for (start, end), value in zip(itertools.pairwise(breaks), profile.values, strict=True):
             if start < end:
-                for column, entries in zip(columns, self._entries(value, start, end), strict=True):
-                    column.extend(entries)
-        starts, self._firsts, self._lasts, self.constants, self._owners = map(np.array, columns)
+                rows += self._rows(value, start, end)
+        starts, self._firsts, self._lasts, self.constants, self._owners = map(np.array, zip(*rows, strict=True))
         self.bounds: Floats = np.append(starts, stop)
 
-    def _entries(self, value: float | Curve, start: float, stop: float) -> tuple[list[float], ...]:
+    def _rows(self, value: float | Curve, start: float, stop: float) -> list[_Row]:
         if not isinstance(value, Curve):
-            return [start], [start], [stop], [value], [-1]
+            return [(start, start, stop, value, -1)]
         pieces = value.pieces(start, stop)
         if not isinstance(value, Series):
             _refuse_poles(value, pieces)
-        owner, count = self._curves.setdefault(value, len(self._curves)), len(pieces.firsts)
-        ends = (pieces.bounds[:-1], pieces.firsts, pieces.lasts)
-        return *(end.tolist() for end in ends), [math.nan] * count, [owner] * count
+        owner = self._curves.setdefault(value, len(self._curves))
+        ends = zip(pieces.bounds[:-1].tolist(), pieces.firsts.tolist(), pieces.lasts.tolist(), strict=True)
+        return [(bound, first, last, math.nan, owner) for bound, first, last in ends]
 
     @property
     def is_sampled(self) -> bool:

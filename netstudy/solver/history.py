@@ -43,40 +43,63 @@ class History(NamedTuple):
         return np.clip(values, self.lo, self.hi).ravel().astype(float), weights.ravel()
 
 
+class _Fits(NamedTuple):
+    """Series i is column i of `coefficients`. It begins at `starts[i]`, in the piece `pieces[i]` of the data."""
+
+    starts: Floats
+    pieces: Any
+    coefficients: Floats
+
+
 @functools.lru_cache(maxsize=64)
 def history_of(profile: Profile, t_end: float) -> History:
-    """Each piece of the profile is halved until its polynomial is right to rounding."""
     data = profile.up_to(t_end)
+    fits, lo, hi = _fitted(data, t_end)
+    bounds, coefficients = np.append(fits.starts, t_end), fits.coefficients
+    # The range is of true values, since a flux may end where the data does.
+    for sign, known in ((-1, lo), (1, hi)):
+        at_most = sign * coefficients[0] + np.abs(coefficients[1:]).sum(axis=0)
+        rivals = np.flatnonzero(at_most > sign * known)
+        peaks = _peaks(sign * coefficients[:, rivals])
+        values = _values(data, bounds[rivals], bounds[rivals + 1], fits.pieces[rivals], peaks)
+        lo, hi = values.min(initial=lo), values.max(initial=hi)
+    return History(bounds, np.ascontiguousarray(coefficients.T), float(lo), float(hi))
+
+
+def _fitted(data: Piecewise, t_end: float) -> tuple[_Fits, float, float]:
+    """Each piece is halved until its series is right to rounding. With the least and greatest value met."""
     points, _, pieces = data.overlaid(np.linspace(0, t_end, 1 + (SAMPLED_PIECES if data.is_sampled else 1)))
-    starts, stops, settled, integral, lo, hi = points[:-1], points[1:], [], 0.0, math.inf, -math.inf
+    starts, stops = points[:-1], points[1:]
+    most_at_once = max(_MOST_HALVED, 4 * len(points))
+    settled: list[_Fits] = []
+    integral, lo, hi = 0.0, math.inf, -math.inf
     while len(starts):
         values, widths = _values(data, starts, stops, pieces, _NODES[:, None]), stops - starts
         lo, hi = min(lo, values.min()), max(hi, values.max())
         integral = integral or float(np.abs(values).mean(axis=0) @ widths)
-        # Measured from one of its values, a constant is fitted without any rounding.
-        coefficients = _TO_COEFFICIENTS @ (values - values[0])
-        coefficients[0] += values[0]
+        coefficients = _series_through(values)
         error, swing = np.abs(coefficients[-2:]).sum(axis=0), np.ptp(values, axis=0)
         rounding = 1e-14 * np.abs(values).max(axis=0) + 8 * swing * np.spacing(stops) / widths
         rough = (error > rounding) & (error * widths > 1e-16 * integral)
+        if 2 * rough.sum() > most_at_once:
+            rough[:] = False
         # What is left of a jump, or of noise, must not overshoot.
-        rough &= 2 * rough.sum() <= max(_MOST_HALVED, 4 * len(points))
         unresolved = ~rough & (error > 1e-3 * swing)
         coefficients[0, unresolved], coefficients[1:, unresolved] = values[:, unresolved].mean(axis=0), 0
-        settled.append(np.vstack([starts, pieces, coefficients])[:, ~rough])
+        settled.append(_Fits(starts[~rough], pieces[~rough], coefficients[:, ~rough]))
         middles = (starts + widths / 2)[rough]
         starts, stops = np.append(starts[rough], middles), np.append(middles, stops[rough])
         pieces = np.tile(pieces[rough], 2)
-    table = np.hstack(settled)
-    table = table[:, np.argsort(table[0])]
-    bounds, pieces, coefficients = np.append(table[0], t_end), table[1].astype(int), table[2:]
-    # The range is of true values, since a flux may end where the data does.
-    for sign, known in ((-1, lo), (1, hi)):
-        rivals = np.flatnonzero(sign * coefficients[0] + np.abs(coefficients[1:]).sum(axis=0) > sign * known)
-        peaks = _peaks(sign * coefficients[:, rivals])
-        values = _values(data, bounds[rivals], bounds[rivals + 1], pieces[rivals], peaks)
-        lo, hi = values.min(initial=lo), values.max(initial=hi)
-    return History(bounds, np.ascontiguousarray(coefficients.T), float(lo), float(hi))
+    fits = _Fits(*map(np.hstack, zip(*settled, strict=True)))
+    order = np.argsort(fits.starts)
+    return _Fits(*(field[..., order] for field in fits)), lo, hi
+
+
+def _series_through(values: Floats) -> Floats:
+    # Measured from one of its values, a constant is fitted without any rounding.
+    coefficients: Floats = _TO_COEFFICIENTS @ (values - values[0])
+    coefficients[0] += values[0]
+    return coefficients
 
 
 def _values(data: Piecewise, starts: Floats, stops: Floats, pieces: Any, across: Floats) -> Floats:
