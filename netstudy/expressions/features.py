@@ -51,8 +51,8 @@ def pieces_of(tree: Tree, start: float, stop: float, most: int = MOST_PIECES) ->
     if is_plain(tree):
         return _smooth_between(np.array([start, stop]))
     # The many edges of a network share one look at a round length.
-    if start == 0 and (cuts := _cuts_if_smooth(tree, 2.0 ** math.ceil(math.log2(stop)), most)) is not None:
-        return _smooth_between(np.append(cuts[cuts < stop], stop))
+    if start >= 0 and (cuts := _cuts_if_smooth(tree, 2.0 ** math.ceil(math.log2(stop)), most)) is not None:
+        return _smooth_between(np.concatenate([[start], cuts[(start < cuts) & (cuts < stop)], [stop]]))
     search = _Search(tree, start, stop, most)
     pieces = search.between(*search.switches())
     return search.tamed(pieces) if search.may_be_wild else pieces

@@ -56,8 +56,9 @@ def _thousands_note(sheet: Sheet, name: str) -> str | None:
     marked = [text for text in sheet.texts(name) if "." in text or "," in text]
     if sheet.separator == "," or not marked or not all(map(_MAYBE_THOUSANDS.fullmatch, marked)):
         return None
+    read = float(marked[0].replace(",", "."))
     return (
-        f"{sheet.path.name}: in the column {quoted(name)}, {marked[0]} is read as {float(marked[0].replace(',', '.')):g}; "
+        f"{sheet.path.name}: in the column {quoted(name)}, {marked[0]} is read as {read:g}; "
         "if the mark sets off thousands, save the numbers without it"
     )
 
