@@ -3,10 +3,12 @@
 import platform
 import sys
 
-from benchmarks import release, scaling, solver, sweeps
+from benchmarks import release, scaling, solver, sweeps, workers
 
 BENCHMARKS = {
-    function.__name__: function for module in (solver, release, sweeps, scaling) for function in module.BENCHMARKS
+    function.__name__: function
+    for module in (solver, release, sweeps, scaling, workers)
+    for function in module.BENCHMARKS
 }
 
 if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():

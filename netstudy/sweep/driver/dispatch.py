@@ -57,8 +57,9 @@ class Dispatcher:
 
     def _tend(self) -> None:
         now = time.monotonic()
-        # Often at first, while workers arrive.
-        if now - self._tended > (1.0 if self._threads and now > self._began + 3 else 0.1):
+        # Often at first, while workers arrive, and seldom when there are many, since each is listed.
+        is_starting = not self._threads or (now < self._began + 3 and self._threads < 100)
+        if now - self._tended > (0.1 if is_starting else min(1 + self._threads / 100, 5)):
             self._threads = self.cluster.tend(sum(feed.work_left() for feed in self.feeds))
             self._tended = time.monotonic()
             for feed in self.feeds:

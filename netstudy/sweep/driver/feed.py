@@ -117,7 +117,8 @@ class Feed:
                 self._give_up_hopeless()
                 self.recorder.flush()
                 self.checkpoints.remove(self.pulses.spent_checkpoints())
-        self.progress.update(self.recorder.done, self.recorder.failed, self.pulses.outlook)
+        if not self.is_done():  # `close` has the last word
+            self.progress.update(self.recorder.done, self.recorder.failed, self.pulses.outlook)
 
     def close(self) -> None:
         self.flying.clear()
