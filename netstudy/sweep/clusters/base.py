@@ -93,7 +93,7 @@ class Cluster(abc.ABC):
             say(f"{self.description}; dashboard at {without_secrets(link)}{hint}")
 
     def tend(self, blocks: int) -> int:
-        """Called every second of a run. Returns how many blocks can run at once."""
+        """Called every 1 to 5 seconds of a run. Returns how many blocks can run at once."""
         descriptors.check_some_are_left()
         try:
             workers = internals.workers_of(self.client)
