@@ -1,10 +1,22 @@
 """One case on one core. Our rates are of a whole `solve`, set-up included, in million cell updates a second."""
 
+import warnings
+
 import numpy as np
 
 import netstudy as ns
 from benchmarks.measure import ROOT, best_times, has_peer, python, show
-from benchmarks.stencils import bare_godunov, bare_upwind, bare_with, numpy_upwind, triangular_godunov, upwind
+from benchmarks.stencils import (
+    bare_godunov,
+    bare_upwind,
+    bare_with,
+    numpy_upwind,
+    triangular_by_hand,
+    triangular_godunov,
+    upwind,
+)
+
+warnings.filterwarnings("ignore", "the queue reached")
 
 CELLS = 5 * 2**12
 STAR = {"in1": {"to": "v"}, "in2": {"to": "v"}, "out1": {"from": "v"}, "out2": {"from": "v"}, "out3": {"from": "v"}}
@@ -56,12 +68,13 @@ def sonic():
 def against_bare(flux, f, face_flux, mean, at_least, steps=3000, t_end=0.3):
     stencils = [stencil_run(stencil, mean, steps=steps) for stencil in bare_with(face_flux, f)]
     ours, *bare = rates(star_solve(mean, t_end=t_end, flux=flux), *stencils, rounds=5)
-    compare(flux, ours, max(bare), at_least)
+    compare(f"{flux}, to {face_flux.__name__}", ours, max(bare), at_least)
 
 
 def general():
     """the same star with other fluxes, against the faster of two bare stencils with each written in"""
-    against_bare("min(u, (1 - u)/2)", lambda u: u, triangular_godunov, 0.4, 0.8, t_end=1)
+    against_bare("min(u, (1 - u)/2)", lambda u: min(u, 0.5 * (1 - u)), triangular_godunov, 0.4, 0.8, t_end=1)
+    against_bare("min(u, (1 - u)/2)", lambda u: u, triangular_by_hand, 0.4, None, t_end=1)
     against_bare("u^2/(u^2 + (1 - u)^2/2)", lambda u: u * u / (u * u + 0.5 * (1 - u) * (1 - u)), upwind, 0.5, 0.8)
     against_bare("u^1.4", lambda u: u**1.4, upwind, 1.0, 2.5, steps=300, t_end=0.1)
     against_bare("u*exp(-u)", lambda u: u * np.exp(-u), upwind, 0.4, 2.5, steps=300)

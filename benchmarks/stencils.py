@@ -64,4 +64,10 @@ def upwind(a, b, fa, fb):
 
 
 def triangular_godunov(a, b, fa, fb):
+    """The lesser of demand and supply, for a flux whose top is 1/3, at 1/3."""
+    return min(fa if a < 1 / 3 else 1 / 3, 1 / 3 if b < 1 / 3 else fb)
+
+
+def triangular_by_hand(a, b, fa, fb):
+    """The same, worked out on paper."""
     return min(a, 1 / 3, 0.5 * (1 - b))

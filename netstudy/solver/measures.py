@@ -6,7 +6,7 @@ import numpy as np
 
 from netstudy.errors import SolverError
 from netstudy.expressions.trees import Floats
-from netstudy.solver.state import State
+from netstudy.solver.state import ByFlux, State
 
 Measures = dict[str, Any]
 
@@ -40,10 +40,18 @@ def check_scheme(state: State) -> None:
             )
 
 
-def _stayed_physical(state: State) -> bool:
+def _stayed_monotone(state: State, seen: ByFlux) -> bool:
+    """All fluxes rose, or all fell. Mostly the range of all the edges with a flux shows that."""
+    signs = {sign for flux, (lo, hi) in seen.items() for sign in state.shapes[flux].signs_on(lo, hi)}
+    if signs not in ({1}, {-1}):
+        signs = {sign for met in signs_met(state) for sign in met}
+    return signs <= {1} or signs <= {-1}
+
+
+def _stayed_physical(state: State, seen: ByFlux) -> bool:
     """No edge with a bell-shaped flux went below 0 or above its jam density, beyond rounding."""
-    for edge, lo, hi in zip(state.case.edges, state.seen_lo, state.seen_hi, strict=True):
-        jam = state.jam_density(edge.flux)
+    for flux, (lo, hi) in seen.items():
+        jam = state.jam_density(flux)
         if jam is not None and not (lo >= -1e-9 * jam and hi <= (1 + 1e-9) * jam):
             return False
     return True
@@ -55,7 +63,7 @@ def measures_of(state: State, start: Start) -> Measures:
     mass, edge_mass = float(np.add.reduce(work)), np.add.reduceat(work, mesh.first_cells)
     np.subtract(u[1:], u[:-1], out=work[:-1])
     work[mesh.last_cells] = 0
-    signs = {sign for met in signs_met(state) for sign in met}
+    seen = state.by_flux(state.seen_lo, state.seen_hi)
     return {
         "steps": state.steps,
         "dx": max(mesh.dx),
@@ -64,8 +72,8 @@ def measures_of(state: State, start: Start) -> Measures:
         "total_variation": float(np.add.reduce(np.abs(work, out=work))),
         "u_min": u.item(u.argmin()),
         "u_max": u.item(u.argmax()),
-        "monotone": signs <= {1} or signs <= {-1},
-        "physical": _stayed_physical(state),
+        "monotone": _stayed_monotone(state, seen),
+        "physical": _stayed_physical(state, seen),
         "u_vertex": state.nodes[: len(state.case.vertices)],
         "edge_mass": edge_mass,
         # What crossed the last inner face has either left the edge or stayed in its last half cell.

@@ -20,6 +20,7 @@ SHORTEST_STEP = 1e-13
 
 # A number for each edge. Bounds are per lane: on u / α.
 ByEdge = list[float]
+ByFlux = dict[Flux, tuple[float, float]]
 
 
 class State:
@@ -43,7 +44,9 @@ class State:
         self.ghosts = [self._ghost(end) for end in mesh.open_ends]
 
         self.u = np.empty(mesh.cells)
+        self._edges_with: dict[Flux, list[int]] = {}
         for k, edge in enumerate(edges):
+            self._edges_with.setdefault(edge.flux, []).append(k)
             try:
                 self.u[mesh.span(k)] = cell_averages(edge.initial, mesh, k)
             except InputError as error:
@@ -55,9 +58,8 @@ class State:
         self.nodes = np.array(self._node_values(lo, hi))
         self.mirror_nodes()
         self.seen_lo, self.seen_hi = self.ranges()
-        for edge, a, b in zip(edges, self.seen_lo, self.seen_hi, strict=True):
-            if not edge.flux.quadratic:
-                self.cover(edge.flux, a, b)
+        for flux, seen in self.by_flux(self.seen_lo, self.seen_hi).items():
+            self.cover(flux, *seen)
 
     def ranges(self) -> tuple[ByEdge, ByEdge]:
         """Each edge's least and greatest value per lane, its boundary data included."""
@@ -65,6 +67,12 @@ class State:
         lows = zip(np.minimum.reduceat(self.u, firsts).tolist(), edges, self.boundary_lo, strict=True)
         highs = zip(np.maximum.reduceat(self.u, firsts).tolist(), edges, self.boundary_hi, strict=True)
         return [min(u / e.alpha, beyond) for u, e, beyond in lows], [max(u / e.alpha, beyond) for u, e, beyond in highs]
+
+    def by_flux(self, lo: ByEdge, hi: ByEdge) -> ByFlux:
+        """The range of all the edges that have each flux."""
+        if len(self._edges_with) == 1:
+            return {self.case.edges[0].flux: (min(lo), max(hi))}
+        return {flux: (min(lo[k] for k in own), max(hi[k] for k in own)) for flux, own in self._edges_with.items()}
 
     def mirror_nodes(self) -> None:
         mesh, u, nodes = self.mesh, self.u, self.nodes.tolist()
@@ -136,13 +144,11 @@ class State:
         return lo, hi
 
     def _survey(self, lo: ByEdge, hi: ByEdge) -> dict[Flux, Shape]:
-        ranges: dict[Flux, list[float]] = {}
-        for edge, a, b in zip(self.case.edges, lo, hi, strict=True):
-            if not math.isfinite(b - a):
-                raise InputError("initial", f"the data is not finite on the edge {edge.name}; check its formula")
-            ranges.setdefault(edge.flux, []).extend((a, b))
+        if not math.isfinite(sum(hi) - sum(lo)):
+            edge = self.case.edges[int(np.argmin(np.isfinite(np.subtract(hi, lo))))]
+            raise InputError("initial", f"the data is not finite on the edge {edge.name}; check its formula")
         size = max(-self.data_lo, self.data_hi)
-        return {flux: shape_of(flux, min(values), max(values), size) for flux, values in ranges.items()}
+        return {flux: shape_of(flux, *bounds, size) for flux, bounds in self.by_flux(lo, hi).items()}
 
     def _node_values(self, lo: ByEdge, hi: ByEdge) -> list[float]:
         """A vertex starts at its stated value, else balanced, else at its mean; any other node at its cell's."""

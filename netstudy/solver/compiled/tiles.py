@@ -150,7 +150,9 @@ def _advance_tile(room: Room, j: int, reach: float, form: Form, clock: Clock) ->
         cells if is_last else room.rims, tile.stop if is_last else rims + 2 * REACH, scratch, count - REACH, REACH, 0.0
     )
     if not before[0] == before[1] == tile.lo == tile.hi == after[0] == after[1]:
-        copy(cells, tile.start, scratch, REACH, tile.stop - tile.start, 0.0)
+        for i in range(0, tile.stop - tile.start - WIDTH, WIDTH):
+            store(scratch, REACH + i, load(cells, tile.start + i))
+        store(scratch, count - REACH - WIDTH, load(cells, tile.stop - WIDTH))
         _pad(scratch, count)
         for step in range(clock.tile_steps):
             dt, pace = room.taken[2 * step], room.taken[2 * step + 1]
