@@ -24,7 +24,22 @@ _NAME = re.compile(r"(?<![\w.])(?!(?:and|or|not)\b)[^\W\d]\w*")
 _ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^", ast.Mod: "mod"}
 _COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Eq: "==", ast.NotEq: "!="}
 _REVERSED = {ast.Gt: "<", ast.GtE: "<="}
-_ALIASES = {"ln": "log", "arctan": "atan"}
+_ALIASES = {"ln": "log"}
+# The nearest known name would be another function.
+_SPELT_OUT = {
+    "sinh": "(exp(a) - exp(-a))/2",
+    "cosh": "(exp(a) + exp(-a))/2",
+    "sech": "2/(exp(a) + exp(-a))",
+    "sinc": "sin(a)/a",
+    "asin": "atan(a/sqrt(1 - a^2))",
+    "acos": "pi/2 - atan(a/sqrt(1 - a^2))",
+    "atanh": "log((1 + a)/(1 - a))/2",
+    "log10": "log(a)/log(10)",
+    "log2": "log(a)/log(2)",
+    "log1p": "log(1 + a)",
+    "expm1": "exp(a) - 1",
+    "ceil": "-floor(-a)",
+}
 
 
 def canonical_name(name: str) -> str:
@@ -117,7 +132,9 @@ def _compare(kind: type[ast.cmpop], left: Tree, right: Tree) -> Tree:
 
 
 def _function_name(written: str, count: int) -> str:
-    name = _ALIASES.get(written.casefold(), written.casefold())
+    name = _ALIASES.get(written.casefold(), written.casefold().replace("arc", "a", 1))
+    if name in _SPELT_OUT:
+        raise InputError("", f"there is no function {written}; write {written}(a) as {_SPELT_OUT[name]}")
     if name not in FUNCTIONS:
         product = f" (for a product, write {written}*(...))"
         raise InputError("", unknown("function", written, FUNCTIONS) + product)

@@ -28,7 +28,7 @@ class Sheet:
     """The rows under a file's header. `recognise` gives a heading's proper name, or None if it has none."""
 
     def __init__(self, path: Path, notes: list[str], recognise: Callable[[str], str | None]) -> None:
-        self.path = path
+        self.path, self._notes, self._has_guessed_mark = path, notes, False
         text = read_text(path, notes)
         try:
             self.separator, header_index = _find_header(text, recognise)
@@ -94,9 +94,8 @@ class Sheet:
         """None if `text` is not a number."""
         if not text.isascii():
             text = re.sub(r"\s", " ", text).translate(_AS_ASCII)
-        if _EITHER.fullmatch(text) and text[-4] != self._decimal_mark(text[-4]):
-            whole, decimal = text[:-4] + text[-3:], f"{text[:-4]}.{text[-3:]}0"
-            raise self.error(line, f"{text} may mean {whole} or {decimal}; write it as one of those")
+        if _EITHER.fullmatch(text):
+            self._check_mark(text, line)
         if _PLAIN.fullmatch(text) or _COMMA.fullmatch(text):
             value = float(text.replace(",", "."))
         elif grouped := _GROUPED.fullmatch(text):
@@ -104,6 +103,18 @@ class Sheet:
         else:
             return None
         return value if math.isfinite(value) else None
+
+    def _check_mark(self, text: str, line: int) -> None:
+        """For a number like 1.200, whose mark may set off decimals or thousands."""
+        whole, decimal = text[:-4] + text[-3:], f"{text[:-4]}.{text[-3:]}0"
+        if text[-4] != self._decimal_mark(text[-4]):
+            raise self.error(line, f"{text} may mean {whole} or {decimal}; write it as one of those")
+        if not self._marks and self.separator != "," and len(self.columns) > 1 and not self._has_guessed_mark:
+            self._has_guessed_mark = True
+            self._notes.append(
+                f"{self.path.name}: line {line}: {text} is read as {float(decimal):g}; "
+                "if the mark sets off thousands, save the numbers without it"
+            )
 
     def _decimal_mark(self, met: str) -> str | None:
         """The mark that the file's other numbers show, or else the one that goes with its separator."""

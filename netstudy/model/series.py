@@ -1,6 +1,5 @@
 """Data from two columns of a CSV file: `{ csv = "demand.csv", at = "hour", value = "vehicles" }`."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,6 @@ from netstudy.files.text import TextOfFile, beside
 from netstudy.model.curves import Series
 
 SERIES_KEYS = ("csv", "at", "value", "between")
-_MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
 def read_series(entry: object, key: str) -> Series:
@@ -31,7 +29,6 @@ def read_series(entry: object, key: str) -> Series:
         sheet = Sheet(path, notes, lambda heading: _recognised(heading, columns))
         sheet.require(*columns)
         at, values = (_full_column(sheet, name) for name in columns)
-        notes += filter(None, [_thousands_note(sheet, name) for name in columns])
         _check_order(sheet, columns[0], at, may_repeat=between == "linear")
     text = f"{len(at):,} rows, {between}, {digest(at.tobytes() + values.tobytes())}"
     return Series(text=text, is_linear=between == "linear", at=at, values=values, file=path.name, notes=tuple(notes))
@@ -49,18 +46,6 @@ def _full_column(sheet: Sheet, name: str) -> Floats:
         found = quoted(text) if (text := sheet.texts(name)[row]) else "blank"
         raise sheet.error(sheet.lines[row], f"{quoted(name)} is {found}; fill it in, or remove the row")
     return np.array(numbers, dtype=float)
-
-
-def _thousands_note(sheet: Sheet, name: str) -> str | None:
-    """Counts such as 950 and 1.200, where only the separator has made the mark a decimal one."""
-    marked = [text for text in sheet.texts(name) if "." in text or "," in text]
-    if sheet.separator == "," or not marked or not all(map(_MAYBE_THOUSANDS.fullmatch, marked)):
-        return None
-    read = float(marked[0].replace(",", "."))
-    return (
-        f"{sheet.path.name}: in the column {quoted(name)}, {marked[0]} is read as {read:g}; "
-        "if the mark sets off thousands, save the numbers without it"
-    )
 
 
 def _check_order(sheet: Sheet, name: str, at: Floats, may_repeat: bool) -> None:

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import netstudy as ns
-from netstudy.sweep.clusters.internals import machine_memory
+from netstudy.sweep.internals import machine_memory
 from tests.clusters.probe import assert_set_up
 from tests.helpers import ROOT, is_alive, started, wait_until, write_study
 

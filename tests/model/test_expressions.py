@@ -144,3 +144,13 @@ def test_printing_machine_code_and_derivatives_agree_with_numpy():
             np.testing.assert_allclose(slope[smooth], ((left + right) / 2)[smooth], atol=1e-5, rtol=1e-5)
         compared += smooth.sum()
     assert compared > 10_000
+
+
+@pytest.mark.parametrize(
+    "name", ["cosh", "sinh", "arcsin", "arccos", "arctanh", "log10", "log2", "log1p", "expm1", "ceil"]
+)
+def test_a_function_that_is_lacking_is_spelt_out(name):
+    with pytest.raises(InputError, match=r"write \w+\(a\) as ") as refusal:
+        read_value(f"{name}(0.3)", "key")
+    advised = resolve(read_value(str(refusal.value).rpartition(" as ")[2], "key"), {"a": 0.3})
+    assert advised == pytest.approx(getattr(np, name)(0.3), rel=1e-14)

@@ -122,7 +122,7 @@ def test_a_bad_table_is_refused(tmp_path, text, entry, message):
 
 def test_a_mark_that_may_set_off_thousands_is_named(tmp_path):
     (tmp_path / "a.csv").write_text("t;u\n0;950\n1;1.200\n")
-    with pytest.warns(UserWarning, match=r'a\.csv: in the column "u", 1\.200 is read as 1\.2; if the mark'):
+    with pytest.warns(UserWarning, match=r"a\.csv: line 3: 1\.200 is read as 1\.2; if the mark"):
         ns.solve(road({"csv": str(tmp_path / "a.csv"), "at": "t", "value": "u"}), 1)
 
 

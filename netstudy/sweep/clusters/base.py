@@ -13,7 +13,8 @@ from netstudy.base.progress import say, size
 from netstudy.base.signals import uninterrupted
 from netstudy.errors import ClusterError, NetstudyError
 from netstudy.store.location import TOO_MANY_FILES, without_secrets
-from netstudy.sweep.clusters import descriptors, internals, settings
+from netstudy.sweep import internals
+from netstudy.sweep.clusters import descriptors, settings
 
 LOOPBACK = "127.0.0.1"
 

@@ -17,7 +17,8 @@ from netstudy.base import keys
 from netstudy.base.progress import say
 from netstudy.base.signals import uninterrupted
 from netstudy.errors import InputError, import_extra
-from netstudy.sweep.clusters import internals, settings
+from netstudy.sweep import internals
+from netstudy.sweep.clusters import settings
 from netstudy.sweep.clusters.base import LOOPBACK, Cluster
 from netstudy.sweep.clusters.commands import Commands
 from netstudy.sweep.clusters.fleet import Fleet

@@ -14,7 +14,8 @@ from typing import Any
 import psutil
 
 from netstudy.errors import ClusterError, InputError
-from netstudy.sweep.clusters import internals, settings
+from netstudy.sweep import internals
+from netstudy.sweep.clusters import settings
 from netstudy.sweep.clusters.base import LOOPBACK, Cluster, Demand
 
 

@@ -17,7 +17,8 @@ from typing import Any
 from netstudy.base.progress import say
 from netstudy.errors import ClusterError, import_extra
 from netstudy.store.location import without_secrets
-from netstudy.sweep.clusters import internals, ssh_host
+from netstudy.sweep import internals
+from netstudy.sweep.clusters import ssh_host
 from netstudy.sweep.clusters.base import LOOPBACK, Cluster
 from netstudy.sweep.clusters.security import temporary_credentials, worker_protocol
 

@@ -16,8 +16,8 @@ from netstudy.store.location import without_secrets
 from netstudy.sweep.clusters.base import Cluster
 from netstudy.sweep.driver.blocks import Block
 from netstudy.sweep.driver.feed import Feed, Result
-from netstudy.sweep.driver.fetching import fetch
 from netstudy.sweep.driver.graph import Key
+from netstudy.sweep.internals import on_loop_of, result_of
 
 # The blocks that Dask sees with no worker there, and for each thread. An adaptive cluster grows by what it sees.
 WINDOW, WINDOW_PER_THREAD = 256, 4
@@ -92,7 +92,9 @@ class Dispatcher:
 
     def _watch(self, feed: Feed, futures: "list[Future[Any]]") -> None:
         for future in futures:
-            fetch(future).add_done_callback(functools.partial(self._note_landing, feed, future.key))
+            # Each result is fetched by itself, so that a worker that does not answer delays no other.
+            fetched = on_loop_of(self.cluster.client, result_of(future))
+            fetched.add_done_callback(functools.partial(self._note_landing, feed, future.key))
 
     def _note_landing(self, feed: Feed, key: Any, fetched: "concurrent.futures.Future[Result]") -> None:
         self._landed.put((feed, key, fetched))

@@ -1,10 +1,12 @@
-"""The Dask worker that a task runs on. All that workers use of Dask beyond its reference pages is here."""
+"""The Dask worker that a task runs on."""
 
 import asyncio
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TypedDict
+
+from netstudy.sweep import internals
 
 FIRST_LOOK = 0.25
 
@@ -47,12 +49,7 @@ class Host:
         return self._worker is not None and self._worker.status.name.startswith("clos")
 
     def metadata(self, key: str) -> Any:
-        """By the worker's own connection: `get_client` would give the user's code another default scheduler."""
-
-        async def ask() -> Any:
-            return await self._worker.scheduler.get_metadata(keys=[key])
-
-        return asyncio.run_coroutine_threadsafe(ask(), self._worker.loop.asyncio_loop).result()
+        return internals.on_loop_of(self._worker, internals.metadata_for(self._worker, key)).result()
 
     @contextmanager
     def beating(
@@ -64,7 +61,7 @@ class Host:
         if self._worker is None:
             yield
             return
-        beat = asyncio.run_coroutine_threadsafe(self._beat(topic, pulse, wants_threads), self._worker.loop.asyncio_loop)
+        beat = internals.on_loop_of(self._worker, self._beat(topic, pulse, wants_threads))
         try:
             yield
         except Retired:
@@ -85,18 +82,7 @@ class Host:
                 self.tell(topic, news)
             if wants_threads():
                 with suppress(OSError, KeyError):  # the scheduler, or a neighbour, has just gone
+                    around = await asyncio.shield(internals.neighbourhood_of(self._worker))
+                    self.threads = max(min(around.threads, internals.cpu_count()) // max(around.busy, 1), 1)
                     # The more workers there are, the less often each asks.
-                    pause = max(FIRST_LOOK, await asyncio.shield(self._share_idle_cores()) / 40)
-
-    async def _share_idle_cores(self) -> int:
-        """Divide this host's part of the cluster among those at work. Returns how many workers there are anywhere."""
-        from dask.system import CPU_COUNT
-        from distributed.comm.addressing import get_address_host
-
-        scheduler, host = self._worker.scheduler, get_address_host(self._worker.address)
-        everywhere = await scheduler.ncores_running()
-        here = {address: threads for address, threads in everywhere.items() if get_address_host(address) == host}
-        processing = await scheduler.processing(workers=list(here))
-        busy = sum(min(len(processing[address]), threads) for address, threads in here.items())
-        self.threads = max(min(sum(here.values()), CPU_COUNT) // max(busy, 1), 1)
-        return len(everywhere)
+                    pause = max(FIRST_LOOK, around.all_workers / 40)

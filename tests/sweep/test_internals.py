@@ -6,7 +6,8 @@ import dask
 import psutil
 import pytest
 
-from netstudy.sweep.clusters import internals, settings
+from netstudy.sweep import internals
+from netstudy.sweep.clusters import settings
 from netstudy.sweep.clusters.local import Local
 
 

@@ -1,0 +1,78 @@
+"""All that a sweep uses of Dask beyond its reference pages. A test fails if any of it moves."""
+
+import asyncio
+import concurrent.futures
+from collections.abc import Coroutine
+from typing import Any, NamedTuple, TypeVar
+
+Result = TypeVar("Result")
+
+
+def cpu_count() -> int:
+    """The CPUs that this process may use, by its affinity and its cgroup."""
+    from dask.system import CPU_COUNT
+
+    return int(CPU_COUNT)
+
+
+def machine_memory() -> int:
+    """The bytes that this process may use, by its cgroup and its limits."""
+    from distributed.system import MEMORY_LIMIT
+
+    return int(MEMORY_LIMIT)
+
+
+def workers_of(client: Any) -> dict[str, Any]:
+    """As `scheduler_info` has them; but that gives its last answer again when the scheduler is lost."""
+    return dict(client.sync(client.scheduler.identity, n_workers=-1, callback_timeout=60)["workers"])
+
+
+def address_for_workers(cluster: Any) -> str:
+    return str(cluster.scheduler.contact_address or cluster.scheduler_address)
+
+
+def on_loop_of(node: Any, work: Coroutine[Any, Any, Result]) -> "concurrent.futures.Future[Result]":
+    """Run `work` on the event loop of a client or a worker."""
+    return asyncio.run_coroutine_threadsafe(work, node.loop.asyncio_loop)
+
+
+async def result_of(future: Any) -> Any:
+    """`await future` alone would share a request with other keys, and five such requests stop all the rest."""
+    from distributed.utils_comm import gather_from_workers
+
+    client, key = future.client, future.key
+    while True:
+        await future.exception(asynchronous=True)
+        if future.status in ("error", "cancelled"):
+            return await future
+        if client.direct_to_workers:
+            found, *_ = await gather_from_workers(await client.scheduler.who_has(keys=[key]), client.rpc)
+        else:
+            found = (await client.scheduler.gather(keys=[key])).get("data", {})
+        if key in found:
+            return found[key]
+        # Its worker cannot be reached. If it is gone, Dask computes the result again.
+        await asyncio.sleep(0.5)
+
+
+async def metadata_for(worker: Any, key: str) -> Any:
+    """By the worker's own connection: `get_client` would give the user's code another default scheduler."""
+    return await worker.scheduler.get_metadata(keys=[key])
+
+
+class Neighbourhood(NamedTuple):
+    """The threads of the running workers on one host, how many of them have tasks, and the workers anywhere."""
+
+    threads: int
+    busy: int
+    all_workers: int
+
+
+async def neighbourhood_of(worker: Any) -> Neighbourhood:
+    from distributed.comm.addressing import get_address_host
+
+    host, everywhere = get_address_host(worker.address), await worker.scheduler.ncores_running()
+    here = {address: threads for address, threads in everywhere.items() if get_address_host(address) == host}
+    processing = await worker.scheduler.processing(workers=list(here))
+    busy = sum(min(len(processing[address]), threads) for address, threads in here.items())
+    return Neighbourhood(sum(here.values()), busy, len(everywhere))
