@@ -15,8 +15,8 @@ from netstudy.store.location import Location
 from netstudy.store.lock import Lock
 from netstudy.study import choose_cluster, plan_study
 from netstudy.sweep.driver import blocks, runner
-from netstudy.sweep.driver.fetching import fetch
 from netstudy.sweep.driver.recorder import Recorder
+from netstudy.sweep.internals import on_loop_of, result_of
 from tests.helpers import assert_same_numbers, count_done, star, wait_until, write_study
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses a fork server and a named pipe")
@@ -187,6 +187,9 @@ def test_a_worker_that_holds_the_gil_delays_no_result_of_another(client, tmp_pat
     def hold_the_gil():
         library = ctypes.PyDLL(None)
         return library.read(library.open(bytes(pipe), os.O_RDONLY), ctypes.create_string_buffer(1), 1)
+
+    def fetch(future):
+        return on_loop_of(client, result_of(future))
 
     deaf, other = client.nthreads()
     stuck = client.map(abs, range(8), workers=[deaf], pure=False)
