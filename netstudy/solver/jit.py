@@ -1,10 +1,11 @@
 """How kernels are compiled, and where the compiled code is kept between processes."""
 
 import functools
+import gc
 import os
 import tempfile
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -51,6 +52,19 @@ def merged(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always")(function))
 
 
+def by_indices(function: Function) -> Function:
+    """A helper that is compiled once, whatever kinds of integer it is given."""
+    compiled = helper(function)
+
+    def typed(context: Any, *given: Any) -> Any:
+        kinds = tuple(numba.intp if isinstance(kind, numba.types.Integer) else kind for kind in given)
+        callee = numba.types.Dispatcher(compiled)
+        signature = callee.get_call_type(context, kinds, {})
+        return signature, lambda target, builder, _, values: target.get_function(callee, signature)(builder, values)
+
+    return cast(Function, numba.extending.intrinsic(lambda context, a, b, c, d, e, f: typed(context, a, b, c, d, e, f)))
+
+
 def kernel(*, allocates: bool) -> Callable[[Function], Function]:
     """Compile a function for Python to call, always with the same types."""
 
@@ -71,12 +85,14 @@ def kernel(*, allocates: bool) -> Callable[[Function], Function]:
 def _entry_point(function: Callable[..., Any], types: tuple[Any, ...], allocates: bool) -> Any:
     """The function for these types, from the cache or compiled. It spares each call Numba's look at its arguments."""
     folder = _cache_folder()
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
-    try:
+    with _settings(CACHE_DIR=str(folder or "")):
         dispatcher = numba.njit(cache=folder is not None, _nrt=allocates, **_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = previous
     with ExitStack() as stack:
+        # The loops that matter are in lanes already, so more optimising would only take time.
+        stack.enter_context(_settings(OPT=type(numba.config.OPT)(1), LOOP_VECTORIZE=0))
+        if gc.isenabled():  # the compiler makes many objects, and little garbage
+            stack.callback(gc.enable)
+            gc.disable()
         # Of many workers that start at once, one compiles. Once that is saved, all load it at once.
         with suppress(OSError, NotImplementedError):
             if folder and not any(folder.glob(f"*/*.{function.__name__}-*.nbc")):
@@ -90,6 +106,16 @@ def _entry_point(function: Callable[..., Any], types: tuple[Any, ...], allocates
             dispatcher.recompile()
             dispatcher.compile(types)
     return dispatcher.get_overload(types)
+
+
+@contextmanager
+def _settings(**values: object) -> Iterator[None]:
+    previous = {name: getattr(numba.config, name) for name in values}
+    vars(numba.config).update(values)
+    try:
+        yield
+    finally:
+        vars(numba.config).update(previous)
 
 
 @functools.cache

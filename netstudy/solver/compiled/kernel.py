@@ -32,6 +32,7 @@ def advance(arrays: Work, threads: int) -> int:
                 detail.seen_lo, detail.seen_hi = detail.lo, detail.hi
         for j in range(len(work.room.tiles) * (epoch == 0)):
             keep_rims(work.room, j, clock.fresh_rims)
+            work.room.tiles[j].rested = 0
         for i in range(len(nodes.value)):
             nodes.lo[i] = nodes.hi[i] = nodes.value[i]
         clock.begun, first = 1, clock.steps

@@ -104,6 +104,7 @@ class Tile:
     edge: int
     start: int
     stop: int
+    rested: int  # for how many epochs of this call it has been constant
     lo: float
     hi: float
 

@@ -37,15 +37,15 @@ from netstudy.solver.compiled.records import (
     Room,
 )
 from netstudy.solver.compiled.rows import WIDTH
-from netstudy.solver.jit import as_index, helper, inlined, merged
+from netstudy.solver.jit import by_indices, helper, inlined, merged
 
 SCRATCH = TILE + 2 * REACH + 2 * WIDTH
 # A thread claims so many tiles at a time.
 SHARE = 2
 
 
-@helper
-def _copy(source: Floats, start: int, target: Floats, at: int, count: int, tiny: float) -> tuple[float, float]:
+@by_indices
+def copy(source: Floats, start: int, target: Floats, at: int, count: int, tiny: float) -> tuple[float, float]:
     """Copy `count` cells and return their range. Those below `tiny` become 0, before they turn subnormal."""
     lows = highs = spread(source[start] if abs(source[start]) >= tiny else 0.0)
     i = 0
@@ -60,12 +60,6 @@ def _copy(source: Floats, start: int, target: Floats, at: int, count: int, tiny:
         lows, highs = lesser(values, lows), greater(values, highs)
         i += 1 if count < WIDTH else WIDTH
     return least(lows), greatest(highs)
-
-
-@merged
-def copy(source: Floats, start: int, target: Floats, at: int, count: int, tiny: float) -> tuple[float, float]:
-    """With one kind of integer, so that Numba compiles it once."""
-    return _copy(source, as_index(start), target, as_index(at), as_index(count), tiny)
 
 
 @inlined
@@ -149,7 +143,10 @@ def _advance_tile(room: Room, j: int, reach: float, form: Form, clock: Clock) ->
     after = copy(
         cells if is_last else room.rims, tile.stop if is_last else rims + 2 * REACH, scratch, count - REACH, REACH, 0.0
     )
-    if not before[0] == before[1] == tile.lo == tile.hi == after[0] == after[1]:
+    if before[0] == before[1] == tile.lo == tile.hi == after[0] == after[1]:
+        tile.rested += 1
+    else:
+        tile.rested = 0
         for i in range(0, tile.stop - tile.start - WIDTH, WIDTH):
             store(scratch, REACH + i, load(cells, tile.start + i))
         store(scratch, count - REACH - WIDTH, load(cells, tile.stop - WIDTH))
@@ -159,4 +156,5 @@ def _advance_tile(room: Room, j: int, reach: float, form: Form, clock: Clock) ->
             row = (lanes.address(scratch, 0), count, reach, dt, pace, pace, before[0], after[0])
             lanes.step_row(form.step_row, form.numbers, row)
         tile.lo, tile.hi = copy(scratch, REACH, cells, tile.start, tile.stop - tile.start, clock.tile_tiny)
-    keep_rims(room, j, len(room.rims) // 2 - clock.fresh_rims)
+    if tile.rested < 2:  # else both halves have these rims already
+        keep_rims(room, j, len(room.rims) // 2 - clock.fresh_rims)
