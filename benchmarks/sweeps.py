@@ -66,26 +66,23 @@ def trivial_function():
             show(f"speed to {tool}", theirs / ours, f"{ours:.1f} s against {theirs:.1f} s", 2)
 
 
-def two_workers():
-    """about a minute of levels 8 to 16"""
+def on_one_and_two(head, sweep, at_least):
     text = STAR.replace("default = 0.5", 'default = "0.3 + 0.1*sin(9*x)"').replace("0.2\nflux", "0.3\nflux")
     with scratch() as folder:
         warm_up(folder)
-        sweep = "level = { start = 8, stop = 16 }\na2 = [2, 2.5, 3, 3.5]\na3 = [2, 3, 4]"
-        (folder / "mixed.toml").write_text(f"{text}[sweep]\n{sweep}")
-        one, two = (run(folder, "mixed.toml", workers)[0] for workers in (1, 2))
-        show("speed to one worker", one / two, f"{two:.1f} s against {one:.1f} s", 1.8)
+        (folder / "levels.toml").write_text(f"{head}\n{text}[sweep]\nlevel = {{ start = 8, stop = 16 }}\n{sweep}")
+        one, two = (run(folder, "levels.toml", workers)[0] for workers in (1, 2))
+        show("speed to one worker", one / two, f"{two:.1f} s against {one:.1f} s", at_least)
+
+
+def two_workers():
+    """levels 8 to 16 of twelve problems"""
+    on_one_and_two("", "a2 = [2, 2.5, 3, 3.5]\na3 = [2, 3, 4]", at_least=1.8)
 
 
 def lone_study():
     """one problem on levels 8 to 16, against level 18"""
-    text = STAR.replace("default = 0.5", 'default = "0.3 + 0.1*sin(9*x)"').replace("0.2\nflux", "0.3\nflux")
-    with scratch() as folder:
-        warm_up(folder)
-        sweep = "[parameters]\na2 = 2\na3 = 3\n[sweep]\nlevel = { start = 8, stop = 16 }"
-        (folder / "lone.toml").write_text(f"reference = {{ level = 18 }}\n{text}{sweep}")
-        one, two = (run(folder, "lone.toml", workers)[0] for workers in (1, 2))
-        show("speed to one worker", one / two, f"{two:.1f} s against {one:.1f} s", 1.7)
+    on_one_and_two("reference = { level = 18 }\nparameters = { a2 = 2, a3 = 3 }", "", at_least=1.7)
 
 
 def start_up():

@@ -4,6 +4,7 @@ import functools
 import gc
 import os
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -33,6 +34,9 @@ _SOURCES = (
     "references/fronts/edge.py",
 )
 
+# Numba's settings are global, and are changed for the while.
+_compiling = threading.Lock()
+
 # Numba compiles a function anew for each kind of integer that it is given.
 as_index = cast(Callable[[Any], int], np.intp)
 
@@ -53,7 +57,7 @@ def merged(function: Function) -> Function:
 
 
 def by_indices(function: Function) -> Function:
-    """A helper that is compiled once, whatever kinds of integer it is given."""
+    """A helper of six arguments that is compiled once, whatever kinds of integer it is given."""
     compiled = helper(function)
 
     def typed(context: Any, *given: Any) -> Any:
@@ -74,7 +78,8 @@ def kernel(*, allocates: bool) -> Callable[[Function], Function]:
         @functools.wraps(function)
         def call(*arguments: Any) -> Any:
             if not entries:
-                entries.append(_entry_point(function, tuple(map(numba.typeof, arguments)), allocates))
+                with _compiling:
+                    entries[:] = entries or [_entry_point(function, tuple(map(numba.typeof, arguments)), allocates)]
             return entries[0](*arguments)
 
         return cast(Function, call)

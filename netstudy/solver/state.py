@@ -57,6 +57,8 @@ class State:
         self.shapes = self._survey(lo, hi)
         self.nodes = np.array(self._node_values(lo, hi))
         self.mirror_nodes()
+        if case.vertex_values and not case.junction.rule:
+            self._count_stated_values_as_data()
         self.seen_lo, self.seen_hi = self.ranges()
         for flux, seen in self.by_flux(self.seen_lo, self.seen_hi).items():
             self.cover(flux, *seen)
@@ -142,6 +144,12 @@ class State:
                 alpha = self.case.edges[k].alpha
                 lo[k], hi[k] = min(lo[k], least / alpha), max(hi[k], greatest / alpha)
         return lo, hi
+
+    def _count_stated_values_as_data(self) -> None:
+        for name, ends in zip(self.case.vertices, self.mesh.arms, strict=True):
+            for end in ends if name in self.case.vertex_values else ():
+                value = self.u.item(self.mesh.cell_of(end)) / self.case.edges[end.edge].alpha
+                self.data_lo, self.data_hi = min(self.data_lo, value), max(self.data_hi, value)
 
     def _survey(self, lo: ByEdge, hi: ByEdge) -> dict[Flux, Shape]:
         if not math.isfinite(sum(hi) - sum(lo)):

@@ -82,6 +82,7 @@ def test_a_queue_at_the_entrance_is_told_with_what_it_turned_away():
 @pytest.mark.parametrize("scheme", ["godunov", "lax-friedrichs"])
 def test_nothing_is_said_of_ordinary_merges_and_queues(scheme):
     assert not said(star([1, 1], [0], flux="u", t_end=2, scheme=scheme), 5)
+    assert not said(star([0.2], [0.2], vertex=1.5, flux="u^2/(u^2 + (1 - u)^2)", t_end=0.01, scheme=scheme), 5)
     short = LANE_DROP | {"t_end": 0.05, "scheme": scheme}
     assert not said(ns.Problem(**short), 6)
     assert not said(star([0.4], [0.1], flux="u*(1 - u)", t_end=1, scheme=scheme, edges={"in1": {"boundary": 0.9}}), 5)
