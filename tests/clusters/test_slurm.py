@@ -29,17 +29,17 @@ pytestmark = pytest.mark.cluster
 
 
 SLOWLY = """
-import os, pathlib, time
+import pathlib, time
 from netstudy.sweep.worker.minder import Minder
 
-asked = Minder.wants_snapshot
-def slowly(self, share):
-    note = pathlib.Path(os.environ["SLURM_JOB_ID"] + ".share")
-    if self._subject.is_reference and not note.exists():
-        note.write_text(str(self._first_share))
-    time.sleep(0.5 * (len(list(pathlib.Path().glob("*.share"))) < 3))
-    return asked(self, share)
-Minder.wants_snapshot = slowly
+def dask_setup(worker, asked=Minder.wants_snapshot):
+    def slowly(self, share):
+        if self._subject.is_reference:
+            pathlib.Path(f"{self._first_share}.start").touch()
+            while len(list(pathlib.Path().glob("*.start"))) < 3 and not self.host.is_retiring:
+                time.sleep(0.1)
+        return asked(self, share)
+    Minder.wants_snapshot = slowly
 """
 
 
@@ -98,7 +98,7 @@ def test_workers_retire_before_their_wall_time_and_others_take_over(tmp_path):
 
 
 def test_a_case_longer_than_a_job_ends_with_the_bits_of_an_unbroken_run(tmp_path):
-    """Each job's worker lives 8 s, and a hook holds the case back until a third job has it."""
+    """Each job's worker lives 8 s, and a hook holds the case back until it has been taken up at a third point."""
     study = ns.Study.from_file(write_study(tmp_path, LONG, finer=("13", "15"), levels=("[6, 12]", "[12]")))
     study.run(tmp_path / "unbroken.zarr", workers=1)
     (tmp_path / "slowly.py").write_text(SLOWLY)
@@ -110,9 +110,9 @@ def test_a_case_longer_than_a_job_ends_with_the_bits_of_an_unbroken_run(tmp_path
     )
     study.run(tmp_path / "s.zarr", cluster=short)
     assert_same_numbers(tmp_path / "s.zarr", tmp_path / "unbroken.zarr")
-    starts = [float(file.read_text()) for file in sorted(tmp_path.glob("*.share"), key=lambda file: int(file.stem))]
-    assert len(starts) >= 3
+    starts = sorted(float(file.stem) for file in tmp_path.glob("*.start"))
     assert 0 == starts[0] < starts[1] < starts[2]
+    assert len(list(Path("netstudy-logs").glob("*.err"))) >= 3
     assert not list(tmp_path.glob("*.checkpoints"))
 
 
