@@ -29,7 +29,7 @@ class Checkpoints:
 
     @property
     def _folder(self) -> Location:
-        return self.claim.store.sibling(".checkpoints")
+        return self.claim.store.sibling(".checkpoints").guarded(self.claim.check)
 
     def name(self, labels: Mapping[str, Any]) -> str:
         return f"{self.prefix}-{digest(repr(sorted(labels.items())))}.npz"

@@ -31,7 +31,7 @@ class FieldWriter:
     def __init__(self, claim: Claim, group: str, name: str, axes: int) -> None:
         self.claim, self.group, self.name, self.path = claim, group, name, f"{group}/{name}"
         with claim.store.reporting(f"open {self.path}"):
-            self.array = open_array(claim.store.zarr_path(self.path, write=True))
+            self.array = open_array(claim.guarded_store.zarr_path(self.path, write=True))
         self.shape = self.array.shape[axes:]
         cases_share_chunks = math.prod(self.array.chunks[:axes]) > 1
         self._blank = np.full(self.shape, np.nan).reshape(-1, self.shape[-1]) if cases_share_chunks else None

@@ -1,5 +1,6 @@
 """Where a store is: a local path or any fsspec URL. Every access goes through here, and so does every error."""
 
+import copy
 import errno
 import functools
 import os
@@ -16,7 +17,7 @@ import fsspec
 from zarr.storage import FsspecStore, LocalStore, StorePath
 
 from netstudy.errors import NetstudyError, StoreError, import_extra
-from netstudy.store.retry import RetryingStore, retried
+from netstudy.store.retry import Guard, RetryingStore, retried
 
 _URL = re.compile(r"[a-zA-Z][a-zA-Z0-9+]+(::.*)?://")
 _USER = re.compile(r"(?<=://)[^/\s:@]*:\S*@|(?<=://)[^/\s@]+@")
@@ -37,6 +38,8 @@ def without_secrets(text: str) -> str:
 
 
 class Location:
+    _guard: Guard | None = None
+
     def __init__(self, where: str | os.PathLike[str]) -> None:
         text = os.fspath(where).removeprefix("file://")
         self.is_local = not _URL.match(text)
@@ -60,6 +63,12 @@ class Location:
         base, mark, query = (self._address, "", "") if self.is_local else self._address.partition("?")
         return Location(f"{base.rstrip('/')}{suffix}{mark}{query}")
 
+    def guarded(self, guard: Guard) -> "Location":
+        """The same place, where a write that failed is tried again only if `guard` allows."""
+        other = copy.copy(self)
+        other._guard = guard
+        return other
+
     @property
     def stem(self) -> str:
         return Path(self._shown.rstrip("/") or ".").name.removesuffix(".zarr")
@@ -75,7 +84,7 @@ class Location:
 
     def zarr_path(self, key: str = "", *, write: bool = False) -> StorePath:
         store = LocalStore(self._address, read_only=not write) if self.is_local else _remote_store(self._address, write)
-        return StorePath(RetryingStore(store), key)
+        return StorePath(RetryingStore(store, self._guard), key)
 
     @contextmanager
     def reporting(self, action: str) -> Iterator[None]:
@@ -137,9 +146,11 @@ class Location:
         except (FileNotFoundError, NotADirectoryError):
             return None
 
-    @retried
     def write(self, key: str, content: bytes, *, make_folder: bool = False) -> None:
         """Replace a small file in one piece. Its temporary file is named as Zarr's are."""
+        retried(self._write, self._guard)(key, content, make_folder)
+
+    def _write(self, key: str, content: bytes, make_folder: bool) -> None:
         if not self.is_local:
             self._opened[0].pipe_file(self._path(key), content)
             return
@@ -175,9 +186,11 @@ class Location:
         with Path(self._address, key).open("xb") as file:
             file.write(content)
 
-    @retried
     def delete(self, key: str) -> None:
         """Remove a file or a folder. fsspec's own `rm` would read a path with * or [ as a pattern."""
+        retried(self._delete, self._guard)(key)
+
+    def _delete(self, key: str) -> None:
         with suppress(FileNotFoundError):
             if self.is_local:
                 path = Path(self._address, key)

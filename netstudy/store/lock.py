@@ -43,6 +43,11 @@ class Claim:
     number: int
     token: str
 
+    @property
+    def guarded_store(self) -> Location:
+        """For writing. The lock may be lost while a write waits to be tried again."""
+        return self.store.guarded(self.check)
+
     def is_current(self) -> bool:
         folder = self.store.sibling(".lock")
         with self.store.reporting("check the lock"):

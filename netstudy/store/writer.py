@@ -29,7 +29,7 @@ def constants_digest(constants: Mapping[str, Variable]) -> str:
 
 def discard(claim: Claim) -> None:
     """Empty a store, and nothing else. It is marked first, so that half of one is never resumed."""
-    location = claim.store
+    location = claim.guarded_store
     if read_manifest(location)[0] is not None:
         with location.reporting("replace the store"):
             write_group(location, "", Manifest(discarded=True).attributes())
@@ -40,7 +40,7 @@ def discard(claim: Claim) -> None:
 
 class StoreWriter:
     def __init__(self, claim: Claim, manifest: Manifest, axes: Sequence[Axis]) -> None:
-        self.claim, self.location = claim, claim.store
+        self.claim, self.location = claim, claim.guarded_store
         self.manifest, self.axes = copy.deepcopy(manifest), list(axes)
         self.shape = tuple(map(len, axes))
         self.inner_axes = [axis for axis in axes if axis.name not in manifest.split]

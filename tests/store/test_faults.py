@@ -4,6 +4,7 @@ import errno
 import itertools
 import json
 import os
+import shutil
 import sys
 import threading
 import time
@@ -15,9 +16,13 @@ from distributed import Client
 
 import netstudy as ns
 from netstudy.store import lock, retry
+from netstudy.store.checkpoints import Checkpoints
+from netstudy.store.fields import FieldWriter
 from netstudy.store.location import Location
+from netstudy.store.reader import StoreReader
 from netstudy.store.verify import verify
-from tests.helpers import assert_same_numbers, wait_until, write_study
+from netstudy.store.writer import StoreWriter, discard
+from tests.helpers import assert_same_numbers, files_in, wait_until, write_study
 
 FILE_EVENTS = ("open", "os.rename", "os.link", "os.listdir", "os.scandir", "os.mkdir", "os.remove")
 DEAD = {"token": "t", "host": "node7", "machine": "node7", "pid": 5, "since": "noon", "time": 0}
@@ -94,6 +99,33 @@ def test_only_what_may_pass_is_tried_again_and_not_for_ever(disk, tmp_path, code
     with pytest.raises(ns.NetstudyError, match="cannot read"), location.reporting("read"):
         location.read("zarr.json")
     assert len(seen) == tries
+
+
+@pytest.mark.parametrize("what", ["result", "manifest", "profile", "checkpoint", "discard"])
+def test_a_write_is_not_tried_again_once_the_lock_is_lost(disk, finished_merge, tmp_path, what):
+    store = Location(shutil.copytree(finished_merge, tmp_path / "results/s.zarr"))
+    stored, before = StoreReader.open(store), files_in(str(store))
+
+    def fail_and_take_over(event, path):
+        if path.endswith(".partial"):
+            disk.react = None
+            store.sibling(".lock").create("1", json.dumps(DEAD).encode())
+            raise OSError(errno.ESTALE, "for a moment")
+
+    with lock.Lock(store) as claim:
+        writer = StoreWriter(claim, stored.manifest, stored.axes)
+        writes = {
+            "result": lambda: writer.write("mass", np.array([0]), np.array([7.0])),
+            "manifest": writer.commit,
+            "profile": lambda: FieldWriter(claim, "fields/level_3", "u", 1)._write((0,), np.array(7.0)),
+            "checkpoint": lambda: Checkpoints(claim, "").save("a.npz", {}),
+            "discard": lambda: discard(claim),
+        }
+        disk.react = fail_and_take_over
+        with pytest.raises(ns.NetstudyError, match="lost its lock"):
+            writes[what]()
+    assert files_in(str(store)) == before
+    assert not list(tmp_path.rglob("*.npz"))
 
 
 def test_a_store_needs_no_hard_links(disk, run_here, tmp_path):
