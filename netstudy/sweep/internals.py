@@ -3,6 +3,7 @@
 import asyncio
 import concurrent.futures
 from collections.abc import Coroutine
+from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 Result = TypeVar("Result")
@@ -29,6 +30,17 @@ def workers_of(client: Any) -> dict[str, Any]:
 
 def address_for_workers(cluster: Any) -> str:
     return str(cluster.scheduler.contact_address or cluster.scheduler_address)
+
+
+def dashboard_link(client: Any) -> str:
+    """Dask's own link names the scheduler's host, even if the dashboard listens only on loopback."""
+    from distributed.utils import format_dashboard_link
+
+    with suppress(AttributeError):  # the scheduler is in another process
+        server = client.cluster.scheduler.http_server
+        if server.address == "127.0.0.1":
+            return str(format_dashboard_link(server.address, server.port))
+    return str(client.dashboard_link or "")
 
 
 def on_loop_of(node: Any, work: Coroutine[Any, Any, Result]) -> "concurrent.futures.Future[Result]":

@@ -1,10 +1,13 @@
 """What netstudy assumes of Dask beyond its reference pages."""
 
 import os
+import socket
+from urllib.parse import urlsplit
 
 import dask
 import psutil
 import pytest
+from distributed import Client
 
 from netstudy.sweep import internals
 from netstudy.sweep.clusters import settings
@@ -22,11 +25,17 @@ def test_the_private_names_are_where_they_were(client):
 
 @pytest.mark.parametrize("key", Local.dask_settings)
 def test_dask_knows_each_setting(key):
-    import distributed  # noqa: F401 (it brings the defaults)
-
     assert dask.config.get(key, "unknown", config=dask.config.merge(*dask.config.defaults)) != "unknown"
 
 
 def test_dask_reads_the_workers_settings_back_from_their_variables():
     config = dask.config.collect_env(settings.worker_variables())
     assert {key: dask.config.get(key, config=config) for key in settings.WORKER} == settings.WORKER
+
+
+@pytest.mark.skipif(not psutil.LINUX, reason="needs a second loopback address")
+def test_the_dashboard_link_leads_to_where_the_dashboard_listens():
+    addresses = {"protocol": "tcp", "host": "127.0.0.2", "dashboard_address": "127.0.0.1:0"}
+    with Client(processes=False, n_workers=0, set_as_default=False, **addresses) as client:
+        link = urlsplit(internals.dashboard_link(client))
+        socket.create_connection((link.hostname, link.port)).close()

@@ -89,7 +89,7 @@ class Cluster(abc.ABC):
             raise
         except Exception as error:
             raise ClusterError(without_secrets(f"{self.description}: cannot start or connect: {error}")) from None
-        if not self.quiet and (link := self.client.dashboard_link):
+        if not self.quiet and (link := internals.dashboard_link(self.client)):
             hint = "" if importlib.util.find_spec("bokeh") else ' (its pages need: pip install ".[dashboard]")'
             say(f"{self.description}; dashboard at {without_secrets(link)}{hint}")
 
