@@ -67,6 +67,12 @@ async def result_of(future: Any) -> Any:
         await asyncio.sleep(0.5)
 
 
+def is_cancelled(worker: Any, key: Any) -> bool:
+    """Whether nobody wants the result of a running task any more. Dask cannot stop its thread."""
+    task = worker.state.tasks.get(key)
+    return task is not None and task.state == "cancelled"
+
+
 async def metadata_for(worker: Any, key: str) -> Any:
     """By the worker's own connection: `get_client` would give the user's code another default scheduler."""
     return await worker.scheduler.get_metadata(keys=[key])

@@ -14,7 +14,7 @@ import netstudy as ns
 from netstudy.store.location import Location
 from netstudy.store.lock import Lock
 from netstudy.study import choose_cluster, plan_study
-from netstudy.sweep.driver import blocks, runner
+from netstudy.sweep.driver import blocks, recorder, runner
 from netstudy.sweep.driver.recorder import Recorder
 from netstudy.sweep.internals import on_loop_of, result_of
 from tests.helpers import assert_same_numbers, count_done, star, wait_until, write_study
@@ -101,6 +101,22 @@ def test_a_failed_reference_fails_its_levels_with_its_reason(run, dear):
     dataset = run(convergence(on_reference=lambda a: 1 / (a - 1)))
     assert dataset.status.values.tolist() == [[2, 1], [2, 1]]
     assert all("division by zero" in message for message in dataset.failure.sel(a=1).values)
+
+
+def test_levels_stop_marching_once_their_reference_has_failed(run, client, dear, monkeypatch):
+    """The level has 10^8 steps of NumPy before it, so neither the run nor the worker could wait for its end."""
+
+    def data(x):
+        if np.size(x) > 7 * 500:
+            raise ValueError("too fine")
+        return 1 + x
+
+    monkeypatch.setattr(recorder, "FLUSH_SECONDS", 0.3)
+    problem = star([data], [1], flux=lambda u: np.asarray(u), t_end=4e5, reference={"level": 9})
+    dataset = run(ns.Study(problem, {"level": [7]}))
+    assert "too fine" in dataset.failure.item()
+    for worker in client.nthreads():
+        assert client.submit(abs, -1, workers=[worker], pure=False).result(90) == 1
 
 
 def test_an_adaptive_cluster_grows_from_no_worker_and_from_one(own, tmp_path):

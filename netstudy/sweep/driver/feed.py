@@ -115,6 +115,7 @@ class Feed:
         if self.recorder.is_due():
             with uninterrupted():
                 self._give_up_hopeless()
+                self._give_up_unmeasurable()
                 self.recorder.flush()
                 self.checkpoints.remove(self.pulses.spent_checkpoints())
         if not self.is_done():  # `close` has the last word
@@ -171,7 +172,7 @@ class Feed:
                 self._renew(block.family)
             self.blocks.wait_for_reference(block)
         elif self.blocks.lost(block):
-            self._fail(block, "case")
+            self._fail(block, KILLED.format("case"))
         else:
             self._settle(block, 0)
 
@@ -179,12 +180,12 @@ class Feed:
         """Of a reference, which ran alone."""
         if died and not self.pulses.has_advanced(block.sent):
             for kin in self.blocks.take_family(block):
-                self._fail(kin, "reference of this case")
+                self._fail(kin, KILLED.format("reference of this case"))
         else:
             self.blocks.suspects.appendleft(block)
 
-    def _fail(self, block: Block, killer: str) -> None:
-        self.recorder.fail(dict.fromkeys(block.cases.tolist(), KILLED.format(killer)))
+    def _fail(self, block: Block, reason: str) -> None:
+        self.recorder.fail(dict.fromkeys(block.cases.tolist(), reason))
         self.pulses.note_over(block.cases)
         self._settle(block, len(block.cases))
 
@@ -197,6 +198,14 @@ class Feed:
                 self.pulses.note_over(np.array([case]))
                 self.blocks.without(block, case)
                 self._settle(block, 1)
+
+    def _give_up_unmeasurable(self) -> None:
+        """The levels whose reference has failed. Those that are running stop once Dask has cancelled them."""
+        for key, block in list(self.flying.items()):
+            if block.family and (reason := self.pulses.reference_failure(block.family.case)):
+                del self.flying[key]
+                self._release(key)
+                self._fail(block, reason)
 
     def _settle(self, block: Block, cases_over: int) -> None:
         """Let go of the block's task, and of the reference once no case needs it."""

@@ -26,6 +26,7 @@ class Pulses:
         self._arrived: queue.SimpleQueue[Pulse] = queue.SimpleQueue()
         self._attempts: dict[Subject, dict[str, Pulse]] = defaultdict(dict)
         self._credited: dict[Subject, float] = {}
+        self._failures: dict[Subject, str] = {}
         self._is_over = np.zeros(len(work.cases), dtype=bool)
         self._own_seconds = {part.key: part.estimate.seconds for part in work.parts}
         self._whole, self._done, self._inherited = work.seconds or len(work.cases), 0.0, 0.0
@@ -40,6 +41,9 @@ class Pulses:
         while not self._arrived.empty():
             pulse = self._arrived.get()
             subject = self._subject(pulse["case"], pulse["is_reference"])
+            if pulse["failure"]:
+                self._failures[subject] = pulse["failure"]
+                continue
             if subject not in self._attempts:
                 self._inherited += pulse["first_share"] * self._seconds_left(subject)
             attempts = self._attempts[subject]
@@ -67,6 +71,10 @@ class Pulses:
             if saved > self._credited.get(subject, 0.0) and np.isin(self._places(subject), places).any():
                 self._credited[subject], advanced = saved, True
         return advanced
+
+    def reference_failure(self, case: int) -> str | None:
+        """Why this case's reference has failed, if it has."""
+        return self._failures.get(self._subject(case, True)) if self._failures else None
 
     def hopeless(self) -> Iterator[tuple[int, str]]:
         """Each case that has outlived several workers and begun anew each time, with that as the reason."""

@@ -94,7 +94,10 @@ class Steps:
         return self._outcome()
 
     def reference(self) -> Prepared:
-        return self._prepare(0)
+        prepared = self._prepare(0)
+        if prepared.failure:
+            self.minder.tell_failure(prepared.failure)
+        return prepared
 
     def solve(self) -> Solved:
         for (i,) in self._while_there_is_time([[i] for i in range(len(self.cases))]):

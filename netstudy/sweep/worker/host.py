@@ -23,10 +23,11 @@ class Pulse(TypedDict):
     share: float
     saved_share: float
     checkpoint: str
+    failure: str  # of a reference
 
 
 class Retired(BaseException):
-    """The worker is leaving, and its case is saved for another."""
+    """The case stops here: its worker is leaving and it is saved for another, or nobody waits for it any more."""
 
 
 class Host:
@@ -39,6 +40,7 @@ class Host:
         self._worker: Any = None
         with suppress(ValueError):
             self._worker = get_worker()
+            self._key = self._worker.get_current_task()
 
     @property
     def lifetime(self) -> float:
@@ -47,6 +49,10 @@ class Host:
     @property
     def is_retiring(self) -> bool:
         return self._worker is not None and self._worker.status.name.startswith("clos")
+
+    @property
+    def is_cancelled(self) -> bool:
+        return self._worker is not None and internals.is_cancelled(self._worker, self._key)
 
     def metadata(self, key: str) -> Any:
         return internals.on_loop_of(self._worker, internals.metadata_for(self._worker, key)).result()

@@ -51,22 +51,30 @@ class Minder(Watch):
             self._report()
         self._began, self._saved_share = math.inf, 0.0
 
+    def tell_failure(self, reason: str) -> None:
+        """Of a reference, so that the driver stops the levels that march beside it."""
+        self.host.tell(self.topic, self._pulse(reason))
+
     def pulse(self) -> Pulse | None:
         """None while there is nothing to tell: no progress, and no end to the worker's life."""
         seconds = time.monotonic() - self._began
         if not self._saved_share and (seconds < FIRST_LOOK or not (self._share or self.host.lifetime < math.inf)):
             return None
         self._has_told = True
+        return self._pulse()
+
+    def _pulse(self, failure: str = "") -> Pulse:
         return Pulse(
             case=self._subject.case,
             is_reference=self._subject.is_reference,
             attempt=f"{_PROCESS}{self._began}",
-            seconds=seconds,
+            seconds=max(time.monotonic() - self._began, 0.0),
             lifetime=0 if math.isinf(self.host.lifetime) else self.host.lifetime,
             first_share=self._first_share,
             share=self._share,
             saved_share=self._saved_share,
             checkpoint=self._name() if self._saved_share else "",
+            failure=failure,
         )
 
     def threads(self) -> int:
@@ -75,6 +83,8 @@ class Minder(Watch):
 
     def wants_snapshot(self, share: float) -> bool:
         self._share = share
+        if self.host.is_cancelled and not self.host.is_retiring:
+            raise Retired
         if self.checkpoints is None:
             return False
         interval = self.interval or max(USUAL_INTERVAL, SAVES_APART * self._save_seconds)
