@@ -5,6 +5,7 @@ import contextlib
 import re
 import shutil
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -13,6 +14,9 @@ from netstudy.base import progress
 from netstudy.errors import StoreError
 from netstudy.store import chunks
 from netstudy.store.checkpoints import Checkpoints
+from netstudy.store.location import Location
+from netstudy.study import plan_study
+from netstudy.sweep.driver import pulses
 from netstudy.sweep.worker.host import Host
 from netstudy.sweep.worker.minder import Minder
 from tests.helpers import LONG, assert_same_numbers, wait_until, write_study
@@ -131,6 +135,18 @@ def test_the_progress_line_moves_inside_a_case_and_gives_the_time_left(near, tmp
     study = write_study(tmp_path, LONG, reference=("reference = { level = 13 }", ""), levels=("[6, 12]", "[12]"))
     ns.Study.from_file(study).run(tmp_path / "s.zarr", client=near, checkpoint=1e-6)
     assert len(shares()) >= 3
+
+
+def test_the_wait_for_workers_is_no_part_of_the_rate(tmp_path, monkeypatch):
+    """After an hour in the queue, a quarter of the work takes 10 s."""
+    clock = SimpleNamespace(monotonic=lambda: 0)
+    monkeypatch.setattr(pulses, "time", clock)
+    work = plan_study(ns.Study(lambda a: {"y": a}, {"a": range(4)}), Location(tmp_path / "s"), False, False).work
+    heard = pulses.Pulses(work)
+    clock.monotonic = lambda: 3610
+    heard.note_work(10)
+    heard.note_over(work.cases[:1])
+    assert heard.outlook() == (0.25, 30)
 
 
 def test_a_case_is_given_the_threads_of_idle_workers_and_no_more(client):

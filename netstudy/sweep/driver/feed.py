@@ -157,6 +157,7 @@ class Feed:
         self.recorder.fail(outcome.failures)
         self.blocks.finished(block, outcome.left, outcome.seconds)
         self._last_size = outcome.size
+        self.pulses.note_work(outcome.seconds)
         self.pulses.note_over(np.setdiff1d(block.sent, outcome.left) if len(outcome.left) else block.sent)
         self._settle(block, len(block.sent) - len(outcome.left))
 

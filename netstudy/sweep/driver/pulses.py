@@ -1,5 +1,6 @@
 """What the driver knows of the long cases that are running, from the pulses that their workers send."""
 
+import math
 import queue
 import time
 from collections import defaultdict
@@ -22,7 +23,8 @@ Subject = tuple[int, bool]
 
 class Pulses:
     def __init__(self, work: Workload) -> None:
-        self.work, self.began = work, time.monotonic()
+        self.work = work
+        self._began = math.inf  # the first work, which may be long after the run began to wait for workers
         self._arrived: queue.SimpleQueue[Pulse] = queue.SimpleQueue()
         self._attempts: dict[Subject, dict[str, Pulse]] = defaultdict(dict)
         self._credited: dict[Subject, float] = {}
@@ -44,11 +46,16 @@ class Pulses:
             if pulse["failure"]:
                 self._failures[subject] = pulse["failure"]
                 continue
+            self.note_work(pulse["seconds"])
             if subject not in self._attempts:
                 self._inherited += pulse["first_share"] * self._seconds_left(subject)
             attempts = self._attempts[subject]
             attempts.pop(pulse["attempt"], None)
             attempts[pulse["attempt"]] = pulse
+
+    def note_work(self, seconds: float) -> None:
+        """A worker has been at it for so long."""
+        self._began = min(self._began, time.monotonic() - seconds)
 
     def note_over(self, cases: Indices) -> None:
         """These are done or have failed."""
@@ -95,10 +102,10 @@ class Pulses:
         running = {subject: (pulse, self._seconds_left(subject)) for subject, pulse in latest.items()}
         done = self._done + sum(pulse["share"] * seconds for pulse, seconds in running.values())
         gained = done - self._inherited
-        if gained <= 0:
+        if gained <= 0 or math.isinf(self._began):
             return Outlook(done / self._whole, None)
         # At the rate so far; but no sooner than the slowest case that is running.
-        left = [(time.monotonic() - self.began) * (self._whole - done) / gained]
+        left = [(time.monotonic() - self._began) * (self._whole - done) / gained]
         for pulse, seconds in running.values():
             if seconds and pulse["share"] > pulse["first_share"]:
                 left.append(pulse["seconds"] * (1 - pulse["share"]) / (pulse["share"] - pulse["first_share"]))
