@@ -115,6 +115,12 @@ def test_a_checkpoint_that_cannot_be_trusted_is_not_used(runs, tmp_path, monkeyp
     assert runs(**other)[12] == 0
     assert not runs.checkpoints()
 
+    # As if a kill had come between the last case and the removal of its checkpoint.
+    own.parent.mkdir()
+    own.write_bytes(content)
+    assert runs(**other) == {}
+    assert not own.parent.exists()
+
 
 def test_the_progress_line_moves_inside_a_case_and_gives_the_time_left(near, tmp_path, monkeypatch):
     lines, save = [], Checkpoints.save

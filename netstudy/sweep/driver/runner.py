@@ -104,6 +104,8 @@ class _Run:
         claim = self._exits.enter_context(Lock(self.location))
         self.plan = plan = make_plan(request, self.plan)  # until now, another run may have changed the store
         writer = StoreWriter(claim, plan.manifest, plan.work.grid.axes)
+        if not len(plan.todo) and plan.work.grid.selected().all():  # a kill may have come just before their removal
+            Checkpoints.of(claim, request.manifest.definition).tidy(keep_own=False)
         if len(plan.todo):
             self.cluster.check_fits(plan.work.demand)
             self.cluster.start_for(Demand())
