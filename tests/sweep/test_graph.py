@@ -108,7 +108,7 @@ def test_levels_stop_marching_once_their_reference_has_failed(run, client, dear,
 
     def data(x):
         if np.size(x) > 7 * 500:
-            raise ValueError("too fine")
+            raise RuntimeError("too fine")
         return 1 + x
 
     monkeypatch.setattr(recorder, "FLUSH_SECONDS", 0.3)
