@@ -18,10 +18,10 @@ from netstudy.files.text import beside
 from netstudy.files.toml import read_toml
 from netstudy.model import settings
 from netstudy.model.problem import Problem
-from netstudy.readers.cases import LabelReader, read_cases
+from netstudy.readers.cases import read_cases
 from netstudy.readers.study_file import read_study
 from netstudy.solving.problem_task import SolverTask, SweepReader
-from netstudy.store.labels import label_text
+from netstudy.store.labels import LabelReader, as_given, first_labels_text
 from netstudy.store.location import Location
 from netstudy.store.lock import refuse_if_in_use
 from netstudy.sweep.clusters.base import Cluster
@@ -89,7 +89,7 @@ class Study:
         return study
 
     def _with_csv_read(
-        self, sweep: dict[str, Any], names: Collection[str], read: LabelReader | None = None
+        self, sweep: dict[str, Any], names: Collection[str], read: LabelReader = as_given
     ) -> dict[str, Any]:
         files = _csv_files(sweep, Path())
         return sweep | {name: {"zip": read_cases(file, names, self._notes, read)} for name, file in files.items()}
@@ -107,7 +107,7 @@ class Study:
 
     def _repr_html_(self) -> str:
         rows = [
-            (axis.name, name, len(axis), ", ".join(map(label_text, labels[:12].tolist())) + ", ..." * (len(axis) > 12))
+            (axis.name, name, len(axis), first_labels_text(labels))
             for axis in self._axes
             for name, labels in axis.columns.items()
         ]
@@ -137,7 +137,7 @@ class Study:
                 chosen.start_for(plan.work.demand)
             from netstudy.analysis.opening import open_study  # slow, so best done while the workers start
 
-            run_plan(plan, chosen, progress)
+            runner.run([plan], chosen, progress)
         return open_study(store)
 
     def lazy(self) -> "xarray.Dataset":
@@ -172,9 +172,8 @@ def plan_study(
     study: Study, location: Location, overwrite: bool, for_run: bool, checkpoint: float | None = None
 ) -> Plan:
     """Check a study against its store, and tell the user what was assumed. Nothing is written."""
-    if checkpoint is not None and not (
-        isinstance(checkpoint, numbers.Real) and checkpoint > 0 and checkpoint is not True
-    ):
+    is_duration = isinstance(checkpoint, numbers.Real) and checkpoint is not True and checkpoint > 0
+    if checkpoint is not None and not is_duration:
         raise InputError("checkpoint", f"the value is {checkpoint!r}; give the seconds between saves, such as 600")
     if for_run:
         refuse_if_in_use(location)
@@ -183,11 +182,6 @@ def plan_study(
     for note in plan.notes:
         say(f"{location.stem}: {note}")
     return plan
-
-
-def run_plan(plan: Plan, cluster: Cluster, progress: bool = True) -> int:
-    """Returns how many cases failed."""
-    return runner.run([plan], cluster, progress)
 
 
 @contextmanager

@@ -41,7 +41,7 @@ def _study(location: Location) -> dict[str, Any]:
         gallery.figure(kind).savefig(image, format="png", dpi=130, metadata={"Software": None})
         figures[kind] = base64.b64encode(image.getvalue()).decode()
     return {
-        "title": store.manifest.title or location.stem,
+        "title": store.title,
         "store": store,
         "notes": _notes(store),
         "failures": store.failures(MOST_FAILURES),

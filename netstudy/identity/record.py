@@ -14,7 +14,7 @@ _WRITTEN = "order of the dicts that are spelt out"
 _MOST_ENTRIES = 100
 
 
-class Record(NamedTuple):
+class Digests(NamedTuple):
     """`entries` are by bytecode. The `details` may show that a difference in them is none, or call for a note."""
 
     entries: dict[str, str]
@@ -32,7 +32,7 @@ def python_version() -> str:
     return "{}.{}".format(*sys.version_info)
 
 
-def record_of(fingerprint: Fingerprint) -> Record:
+def record_of(fingerprint: Fingerprint) -> Digests:
     entries = {PREFIX + key: text for key, text in fingerprint.parts(View()).items()}
     by_source = {PREFIX + key: text for key, text in fingerprint.parts(View(by_source=True)).items()}
     details = {_BY_SOURCE + key: text for key, text in by_source.items()}
@@ -43,10 +43,10 @@ def record_of(fingerprint: Fingerprint) -> Record:
         details[_WRITTEN] = _listed(fingerprint.written_orders())
     for name, cached in fingerprint.cache_entries().items():
         details[_CACHE + name] = _listed(cached)
-    return Record({PYTHON: python_version()} | entries, details)
+    return Digests({PYTHON: python_version()} | entries, details)
 
 
-def compare(stored: Record, today: Record) -> Difference:
+def compare(stored: Digests, today: Digests) -> Difference:
     keys = [key for key in stored.entries | today.entries if key.startswith(PREFIX)]
     changed = [key for key in keys if not _is_same(stored, today, key)]
     notes = []
@@ -72,14 +72,14 @@ def compare(stored: Record, today: Record) -> Difference:
     return Difference(changed, notes)
 
 
-def _is_same(stored: Record, today: Record, key: str) -> bool:
+def _is_same(stored: Digests, today: Digests, key: str) -> bool:
     if key not in stored.entries or key not in today.entries:
         return False
     by_source = stored.details.get(_BY_SOURCE + key) == today.details[_BY_SOURCE + key]
     return by_source or stored.entries[key] == today.entries[key]
 
 
-def _moved(stored: Record, today: Record, key: str) -> bool:
+def _moved(stored: Digests, today: Digests, key: str) -> bool:
     old, new = (set(record.details.get(_ORDER + key, "").split()) for record in (stored, today))
     return bool(old and new and old.isdisjoint(new))
 

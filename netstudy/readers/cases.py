@@ -4,14 +4,14 @@ import difflib
 import math
 import re
 import statistics
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import Any
 
 from netstudy.base.ranges import plain_number
 from netstudy.errors import InputError, quoted
 from netstudy.expressions.parser import canonical_name, parse
 from netstudy.files.spreadsheet import Sheet
+from netstudy.store.labels import Label, LabelReader
 
 _TOTAL = r"(grand|sub)?[ -]?totals?|totaal|totale|gesamt(summe)?|insgesamt|итого|合計|合计|总计"
 _SUM = rf"({_TOTAL}|sum|summe|somme|suma|σ|∑)\b.*|.* total|"
@@ -20,13 +20,8 @@ _MEAN = r"(mean|average|avg|mittelwert|moyenne|media)\b.*"
 _MISSING = r"#.+|n/a|n\.?a\.?|n\.?d\.?|nan|null|none|nil|missing|unknown|tb[acd]|err:\d+|[-–—?.]+"
 _KINDS: dict[type, str] = {str: "text", bool: "true or false"}
 
-# Gives a parameter's label its proper form, or refuses it: (parameter, label, key) -> label.
-LabelReader = Callable[[str, Any, str], Any]
 
-
-def read_cases(
-    path: Path, known: Collection[str], notes: list[str], read: LabelReader | None = None
-) -> dict[str, list[Any]]:
+def read_cases(path: Path, known: Collection[str], notes: list[str], read: LabelReader) -> dict[str, list[Label]]:
     """The columns by name. A heading that differs from one of `known` only in letter case means that one."""
 
     def recognise(heading: str) -> str | None:
@@ -39,8 +34,8 @@ def read_cases(
     sheet = Sheet(path, notes, recognise)
     unused = [name for name in sheet.columns if known and recognise(name) is None]
     _refuse_summary_rows(sheet, unused)
-    columns: dict[str, list[Any]] = {}
-    labels: list[list[Any]] = []
+    columns: dict[str, list[Label]] = {}
+    labels: list[list[Label]] = []
     for name in sheet.columns:
         cells = list(zip(sheet.texts(name), sheet.lines, strict=True))
         if name in unused:
@@ -58,7 +53,7 @@ def read_cases(
         _refuse_mixed_kinds(sheet, name, labels[-1])
     if not columns:
         raise sheet.error(sheet.header_line, f"no column names a parameter; choose from {choices}")
-    first_lines: dict[tuple[Any, ...], int] = {}
+    first_lines: dict[tuple[Label, ...], int] = {}
     for line, row in zip(sheet.lines, zip(*labels, strict=True), strict=True):
         if first_lines.setdefault(row, line) != line:
             raise sheet.error(line, f"the same case as on line {first_lines[row]}; remove one")
@@ -91,7 +86,7 @@ def _refuse_summary_rows(sheet: Sheet, unused: list[str]) -> None:
                 raise sheet.error(sheet.lines[row], f"{which} sums up the others, and is no case; {advice}")
 
 
-def _refuse_text_among_numbers(sheet: Sheet, name: str, values: list[Any]) -> None:
+def _refuse_text_among_numbers(sheet: Sheet, name: str, values: list[Label]) -> None:
     """Among numbers, only an expression may be text."""
     texts = [(value, line) for value, line in zip(values, sheet.lines, strict=True) if isinstance(value, str)]
     if len(texts) == len(values) and not all(re.fullmatch("#.+[!?]|#?n/a", text.casefold()) for text, _ in texts):
@@ -106,12 +101,12 @@ def _refuse_text_among_numbers(sheet: Sheet, name: str, values: list[Any]) -> No
             raise sheet.error(line, f"{name} is {quoted(text)}; write a plain number, without a unit") from None
 
 
-def _labels(sheet: Sheet, name: str, values: list[Any], read: LabelReader | None) -> list[Any]:
+def _labels(sheet: Sheet, name: str, values: list[Label], read: LabelReader) -> list[Label]:
     """The cells as the sweep will take them. What it would refuse is refused here, where the line is known."""
     labels = []
     for value, text, line in zip(values, sheet.texts(name), sheet.lines, strict=True):
         try:
-            label = read(name, value, name) if read else value
+            label = read(name, value, name)
             labels.append(label if isinstance(label, str | bool) else plain_number(label, name))
         except InputError as error:
             cause = error.problem
@@ -129,7 +124,7 @@ def _refuse_mixed_kinds(sheet: Sheet, name: str, labels: Sequence[object]) -> No
             raise sheet.error(line, f"{name} is {quoted(text)}, but other rows have {usual}; use one kind in a column")
 
 
-def _cell(sheet: Sheet, name: str, text: str, line: int) -> Any:
+def _cell(sheet: Sheet, name: str, text: str, line: int) -> Label:
     if not text:
         raise sheet.error(line, f"{name} is blank; fill it in, or remove the row")
     value = sheet.number(text, line)

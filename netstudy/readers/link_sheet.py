@@ -4,7 +4,7 @@ import functools
 import re
 from typing import NamedTuple
 
-from netstudy.errors import join_quoted, quoted
+from netstudy.errors import quoted
 from netstudy.files.spreadsheet import Sheet
 from netstudy.model.roads.access import TAGS, Access
 from netstudy.model.roads.table import RoadTable
@@ -85,6 +85,5 @@ def closed_to_cars(sheet: Sheet, access: Access, has_no_lane: list[bool], notes:
     rows = list(zip(has_no_lane, *map(sheet.texts, headings.values()), strict=True))
     verdicts = {row: access.is_closed(dict(zip(headings, row[1:], strict=True)), row[0]) for row in set(rows)}
     if access.unknown:
-        uses = join_quoted(sorted(access.unknown))
-        notes.append(f"{sheet.path.name}: links with the unknown use(s) {uses} count as open to cars")
+        notes.append(f"{sheet.path.name}: {access.unknown_note()}")
     return [verdicts[row] for row in rows]

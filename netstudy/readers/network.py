@@ -1,15 +1,13 @@
 """Which reader a network file needs."""
 
-import importlib
 import os
-import pkgutil
 import re
 from pathlib import Path
 
 from netstudy.base import keys
+from netstudy.base.plugins import modules_in
 from netstudy.errors import InputError, join_quoted
 from netstudy.model.network import Network
-from netstudy.readers import formats
 from netstudy.readers.network_file import NetworkFile
 
 
@@ -18,11 +16,9 @@ def read_network(path: str | os.PathLike[str], *, all_links: bool = False) -> Ne
 
     Links closed to cars are left out unless `all_links` is true.
     """
-    file = NetworkFile(
-        _link_table(Path(path)) if os.path.isdir(path) else Path(path), keys.flag(all_links, "all_links")
-    )
-    names = [module.name for module in pkgutil.iter_modules(formats.__path__)]
-    readers = [importlib.import_module(f"{formats.__name__}.{name}") for name in names]
+    links = _link_table(Path(path)) if os.path.isdir(path) else Path(path)
+    file = NetworkFile(links, keys.flag(all_links, "all_links"))
+    readers = modules_in("netstudy.readers.formats").values()
     for reader in readers:
         if reader.recognises(file):
             network: Network = reader.read(file)

@@ -6,7 +6,8 @@ from typing import Any
 
 from netstudy.base.digest import digest
 from netstudy.errors import StoreError
-from netstudy.identity import Fingerprint, released_text
+from netstudy.identity.fingerprint import Fingerprint
+from netstudy.identity.released import released_text
 from netstudy.model.binding import Binding
 from netstudy.model.definition import common_identity, data_identity
 from netstudy.model.formula import Spelling, by_bytecode

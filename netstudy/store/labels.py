@@ -1,7 +1,7 @@
 """The labels along a store's axes."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -15,6 +15,8 @@ from netstudy.store.rounding import label_classes
 Array: TypeAlias = NDArray[Any]
 Indices: TypeAlias = NDArray[np.intp]
 Label: TypeAlias = float | str
+# Gives a parameter's label its proper form, or refuses it: (parameter, label, key) -> label.
+LabelReader = Callable[[str, object, str], object]
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +85,11 @@ class Axis:
         return positions
 
 
+def as_given(name: str, label: object, key: str) -> object:
+    """The `LabelReader` for a function, which may take anything."""
+    return label
+
+
 def column_of(values: Any) -> Array:
     """Labels as int64, float64, bool or text of any length."""
     if len(values) and isinstance(values[0], str):
@@ -96,6 +103,10 @@ def is_text(array: Array) -> bool:
 
 def label_text(label: object) -> str:
     return repr(label).removesuffix(".0") if isinstance(label, float) else str(label)
+
+
+def first_labels_text(labels: Array) -> str:
+    return ", ".join(map(label_text, labels[:12].tolist())) + (", ..." if len(labels) > 12 else "")
 
 
 def case_text(labels: Mapping[str, object]) -> str:

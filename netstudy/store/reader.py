@@ -60,6 +60,10 @@ class StoreReader:
                     raise
 
     @property
+    def title(self) -> str:
+        return self.manifest.title or self.location.stem
+
+    @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes))
 

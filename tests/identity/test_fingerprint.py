@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 
 import netstudy as ns
-from netstudy.identity import Fingerprint
+from netstudy.identity.fingerprint import Fingerprint
 from netstudy.identity.graph import View
 from netstudy.identity.origins import is_user_module
 from netstudy.identity.record import compare, record_of

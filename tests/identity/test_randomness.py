@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import netstudy as ns
-from netstudy.identity import Fingerprint
+from netstudy.identity.fingerprint import Fingerprint
 
 HEAD = "import random, types\nimport numpy as np\nfrom scipy import stats\n"
 

@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 import netstudy as ns
-from netstudy.identity import released_text
+from netstudy.identity.released import released_text
 from tests.helpers import run_released
 
 SCRIPT = """

@@ -9,7 +9,8 @@ import types
 import pytest
 
 import netstudy as ns
-from netstudy.identity import Fingerprint, bytecode, record
+from netstudy.identity import bytecode, record
+from netstudy.identity.fingerprint import Fingerprint
 from netstudy.sweep.definition.packing import pack
 
 SOURCE = """

@@ -12,8 +12,9 @@ import xarray as xr
 
 import netstudy as ns
 from netstudy.store.location import Location
-from netstudy.study import plan_study, run_plan
+from netstudy.study import plan_study
 from netstudy.sweep.clusters.existing import GivenClient
+from netstudy.sweep.driver import runner
 from tests.helpers import assert_same_numbers, files_in, timeless, without_history, write_study
 
 
@@ -70,7 +71,7 @@ def assert_repaired(run, client, tmp_path):
             store = tmp_path / f"killed{number}.zarr"
             restore(files, store)
             assert_opens_with_what_is_done(store)
-            run_plan(plan_study(study, Location(store), False, for_run=True), GivenClient(client), progress=False)
+            runner.run([plan_study(study, Location(store), False, for_run=True)], GivenClient(client), progress=False)
             assert not list(store.rglob("*.partial"))
             # Most repairs end in the same bytes, which need to be read only once.
             if (repaired := without_history(store)) not in sound:

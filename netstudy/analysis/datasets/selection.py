@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from netstudy.errors import InputError, quoted, unknown
-from netstudy.store.labels import Array, Axis, Indices, is_text, label_text
+from netstudy.store.labels import Array, Axis, Indices, first_labels_text, is_text
 from netstudy.store.location import Location
 
 Selection = Mapping[str, object]
@@ -42,8 +42,7 @@ def matching(name: str, labels: Array, wanted: object) -> Array:
     else:
         found = _equal_numbers(labels, wanted)
     if not found.any():
-        shown = ", ".join(map(label_text, labels[:12].tolist())) + ", ..." * (len(labels) > 12)
-        raise InputError(name, f"the store has no label {quoted(wanted)}; choose from {shown}")
+        raise InputError(name, f"the store has no label {quoted(wanted)}; choose from {first_labels_text(labels)}")
     return found
 
 

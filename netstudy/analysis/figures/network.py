@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from netstudy.analysis.datasets.cells import edge_spans, faces
 from netstudy.analysis.datasets.lazy import network_table, source_of
 from netstudy.analysis.figures import style
-from netstudy.analysis.figures.colours import colour_scale
+from netstudy.analysis.figures.colours import Scale, colour_scale
 from netstudy.analysis.figures.placement import layout_of
 from netstudy.analysis.figures.profiles import finished, last_time, over_time
 from netstudy.store.labels import Array
@@ -22,8 +22,7 @@ MOST_SEGMENTS = 100_000
 def plot_network(fields: xr.Dataset, ax: Axes | None) -> Axes:
     u = last_time(fields)["u"]
     ax = style.axes_or_new(ax)
-    lines, cells = _draw(fields, ax)
-    scale = colour_scale(fields, edge_spans(fields))
+    lines, cells, scale = _draw(fields, ax)
     lines.set_array((finished(u) / scale.divisors)[cells])
     lines.autoscale()
     ax.figure.colorbar(lines, ax=ax, label=scale.label, shrink=0.8)
@@ -34,8 +33,7 @@ def plot_network(fields: xr.Dataset, ax: Axes | None) -> Axes:
 def animate(fields: xr.Dataset, ax: Axes | None) -> FuncAnimation:
     u = over_time(fields, "an animation")
     axes = style.axes_or_new(ax)
-    lines, cells = _draw(fields, axes)
-    scale = colour_scale(fields, edge_spans(fields))
+    lines, cells, scale = _draw(fields, axes)
     frames = finished(u.isel(cell=cells)) / scale.divisors[cells]
     lines.set_clim(frames.min(), frames.max())
 
@@ -48,8 +46,8 @@ def animate(fields: xr.Dataset, ax: Axes | None) -> FuncAnimation:
     return FuncAnimation(axes.figure, show, frames=len(frames), interval=80)  # type: ignore[arg-type]
 
 
-def _draw(fields: xr.Dataset, ax: Axes) -> tuple[LineCollection, Array]:
-    """The edges as short segments, and the cell that each one shows."""
+def _draw(fields: xr.Dataset, ax: Axes) -> tuple[LineCollection, Array, Scale]:
+    """The edges as short segments, the cell that each one shows, and what colour stands for."""
     curves, remark = layout_of(network_table(source_of(fields)))
     spans, x = edge_spans(fields), fields["x"].values
     is_small = len(spans) <= MOST_LABELLED_EDGES
@@ -72,7 +70,7 @@ def _draw(fields: xr.Dataset, ax: Axes) -> tuple[LineCollection, Array]:
     ax.set_axis_off()
     if remark:
         ax.text(0.5, 0, remark, transform=ax.transAxes, ha="center", va="top", fontsize="small", color="0.3")
-    return lines, np.concatenate(cells)
+    return lines, np.concatenate(cells), colour_scale(fields, spans)
 
 
 def _label(ax: Axes, name: str, curve: Array) -> None:

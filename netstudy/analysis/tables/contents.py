@@ -1,7 +1,7 @@
 """The table of a store: errors and orders by level, or else its results by case. It needs NumPy alone."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +57,7 @@ class _Series(NamedTuple):
     dx: Array
 
 
-def tables_of(stores: Sequence[Location], selection: Mapping[str, object] = {}, in_full: bool = False) -> list[Table]:
+def tables_of(stores: Sequence[Location], selection: Selection = {}, in_full: bool = False) -> list[Table]:
     """One table for all the convergence studies, and one for each other. Unless `in_full`, they stay small."""
     readers = [StoreReader.open(location) for location in stores]
     known = [name for reader in readers for axis in reader.axes for name in axis.coordinates()]
@@ -104,7 +104,7 @@ def _series(store: StoreReader, selection: Selection, in_full: bool, alone: bool
 
     errors, sizes = by_level(store.result("l1_error")), order_dx(store)
     dx = by_level(sizes.by_case(store)) if sizes else np.broadcast_to(2.0**-levels, errors.shape)
-    title, stem = store.manifest.title or store.location.stem, store.location.stem
+    title, stem = store.title, store.location.stem
     remarks = _lacking(store, selection)
     if sizes and sizes.meaning == NOMINAL:
         remarks.append(f"{title}: orders are by the {NOMINAL}, since the store does not tell the edges' lengths.")
@@ -163,7 +163,7 @@ def _fit_label(fitted: Sequence[int], levels: list[int]) -> str:
 
 def _results_table(store: StoreReader, selection: Selection, in_full: bool) -> Table:
     positions, remarks = selected_positions(store.axes, selection), _lacking(store, selection)
-    title, grid = store.manifest.title or store.location.stem, np.ix_(*positions.values())
+    title, grid = store.title, np.ix_(*positions.values())
     is_ours = store.manifest.is_of_a_problem
     names = [name for name in _scalars(store) if in_full or not (is_ours and name in _NOT_SHOWN)]
     results = {name: np.ravel(store.result(name)[grid]) for name in names}

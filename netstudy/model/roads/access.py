@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 
 from netstudy.base import keys
+from netstudy.errors import join_quoted
 
 _CAR_USES = re.compile(
     r"all|any|auto(mobile)?s?|cars?|sov|hov_?\d*\+?|drive|passenger(_car)?|motorcar|(motor_?)?vehicles?"
@@ -57,6 +58,9 @@ class Access:
             return True
         self.unknown |= unknown
         return False
+
+    def unknown_note(self) -> str:
+        return f"links with the unknown use(s) {join_quoted(sorted(self.unknown))} count as open to cars"
 
     def _expanded(self, listed: list[str]) -> set[str]:
         """With each group's members in its place. Groups may hold groups, and spaces may separate uses."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from netstudy.errors import InputError, join_quoted, quoted
+from netstudy.errors import InputError, quoted
 from netstudy.model.formula import finite
 from netstudy.model.roads import capacity
 from netstudy.model.roads.access import Access, words
@@ -104,7 +104,7 @@ def _note_assumptions(table: RoadTable, edges: list[Tags], access: Access) -> No
     if unread := sum(not _leading_numbers(tags["lanes"]) for tags in counted):
         table.note(f"{unread:,} link(s) have a lanes value that is no number")
     if access.unknown:
-        table.note(f"links with the unknown use(s) {join_quoted(sorted(access.unknown))} count as open to cars")
+        table.note(access.unknown_note())
 
 
 def _is_blank(value: object) -> bool:

@@ -12,14 +12,12 @@ import numpy as np
 from netstudy.base import keys
 from netstudy.base.ranges import MAX_CASES, RANGE_KEYS, check_count, plain_number, spacing, whole_number
 from netstudy.errors import InputError, LimitError, quoted
-from netstudy.store.labels import Array, Axis, column_of
+from netstudy.store.labels import Array, Axis, LabelReader, as_given, column_of
 from netstudy.store.rounding import is_difference, is_whole
 from netstudy.store.schema import BOOKKEEPING
 
 MAX_AXES = 24
 
-# Gives a parameter's label its proper form: (parameter, label, key) -> label.
-Reader = Callable[[str, Any, str], Any]
 
 _KEYS = (*RANGE_KEYS, "zip", "csv", "sobol", "seed", "ranges")
 
@@ -32,7 +30,7 @@ class _Outline(NamedTuple):
     members_key: str = ""
 
 
-def read_axes(sweep: Mapping[str, Any], read: Reader = lambda name, label, key: label) -> list[Axis]:
+def read_axes(sweep: Mapping[str, Any], read: LabelReader = as_given) -> list[Axis]:
     if len(sweep) > MAX_AXES:
         raise LimitError("sweep", f"there are over {MAX_AXES} axes; let some vary together with zip or sobol")
     outlines = {name: _outline(name, spec, f"sweep.{name}", read) for name, spec in sweep.items()}
@@ -54,7 +52,7 @@ def check_names(names: list[str], results: Iterable[str] = ()) -> None:
         taken[name.casefold()] = "another axis or parameter"
 
 
-def _outline(name: str, spec: object, key: str, read: Reader) -> _Outline:
+def _outline(name: str, spec: object, key: str, read: LabelReader) -> _Outline:
     if not isinstance(spec, Mapping):
         count, labels = _sized(spec if keys.is_list(spec) else [spec], key)
         return _Outline(count, lambda: {name: _as_meant(labels)})
@@ -88,7 +86,7 @@ def _sized(values: Any, key: str) -> tuple[int, Any]:
     return check_count(count, key), values
 
 
-def _sobol(table: dict[str, Any], key: str, read: Reader) -> _Outline:
+def _sobol(table: dict[str, Any], key: str, read: LabelReader) -> _Outline:
     if not {"sobol", "ranges"} <= table.keys() or not table["ranges"]:
         raise InputError(key, "give sobol = COUNT and ranges = { a = [lo, hi] }")
     count = check_count(whole_number(read("", table["sobol"], f"{key}.sobol"), f"{key}.sobol", 1), key)
@@ -135,7 +133,7 @@ def _as_meant(labels: Any) -> list[Any]:
     return list(map(meant, values, is_zero.tolist(), is_whole(column).tolist()))
 
 
-def _column(name: str, labels: Iterable[object], key: str, read: Reader) -> Array:
+def _column(name: str, labels: Iterable[object], key: str, read: LabelReader) -> Array:
     values = [read(name, label.item() if isinstance(label, np.generic) else label, key) for label in labels]
     kinds = set(map(type, values))
     if not (kinds <= {str} or kinds <= {bool}):
@@ -145,14 +143,13 @@ def _column(name: str, labels: Iterable[object], key: str, read: Reader) -> Arra
     return column_of(values)
 
 
-def _axis(name: str, outline: _Outline, read: Reader) -> Axis:
+def _axis(name: str, outline: _Outline, read: LabelReader) -> Axis:
     key, columns = f"sweep.{name}", {}
     for member, labels in outline.labels().items():
         if outline.members_key and member == name:
             raise InputError(key, f"{quoted(name)} names both the axis and one of its parameters; rename the axis")
-        columns[member] = _column(
-            member, labels, f"{outline.members_key}.{member}" if outline.members_key else key, read
-        )
+        place = f"{outline.members_key}.{member}" if outline.members_key else key
+        columns[member] = _column(member, labels, place, read)
     axis = Axis(name, columns)
     label, times = Counter(axis.rows()).most_common(1)[0]
     if times > 1:

@@ -9,8 +9,7 @@ from netstudy.base.digest import digest
 from netstudy.base.watch import UNWATCHED, Watch
 from netstudy.errors import InputError, unknown
 from netstudy.identity.fingerprint import Fingerprint
-from netstudy.identity.record import PREFIX, PYTHON, Difference, compare, python_version, record_of
-from netstudy.identity.record import Record as Digests
+from netstudy.identity.record import PREFIX, PYTHON, Difference, Digests, compare, python_version, record_of
 from netstudy.identity.released import ReleasedFingerprint
 from netstudy.store.labels import Axis
 from netstudy.store.reader import StoreReader
