@@ -16,11 +16,11 @@ from netstudy.base.signals import interruptible
 from netstudy.errors import InputError, NetstudyError, SolverError, within
 from netstudy.files.text import beside
 from netstudy.files.toml import read_toml
-from netstudy.model import settings
 from netstudy.model.problem import Problem
 from netstudy.readers.cases import read_cases
 from netstudy.readers.study_file import read_study
-from netstudy.solving.problem_task import SolverTask, SweepReader
+from netstudy.solving.problem_task import SolverTask
+from netstudy.solving.sweep_reader import SweepReader
 from netstudy.store.labels import LabelReader, as_given, first_labels_text
 from netstudy.store.location import Location
 from netstudy.store.lock import refuse_if_in_use
@@ -67,10 +67,7 @@ class Study:
             if split_by or version is not None:
                 raise InputError("Study", "split_by and version are for functions; a problem needs neither")
             reader = SweepReader(task)
-            proper = {_setting(name, reader.names): spec for name, spec in given.items()}
-            if len(proper) < len(given):
-                raise InputError("sweep", "an axis is given twice, in two spellings; remove one")
-            self._axes = read_axes(self._with_csv_read(proper, reader.names, reader.label), reader.label)
+            self._axes = read_axes(self._with_csv_read(reader.respelt(given), reader.names, reader.label), reader.label)
             self._task = SolverTask(task, self._axes, fields)
         elif callable(task):
             self._axes = read_axes(self._with_csv_read(given, _arguments(task)))
@@ -203,11 +200,7 @@ def _csv_files(sweep: Mapping[str, Any], folder: Path) -> dict[str, Path]:
     return files
 
 
-def _setting(name: str, known: Collection[str]) -> str:
-    return keys.folded(name) if name not in known and keys.folded(name) in settings.SETTINGS else name
-
-
-def _arguments(function: Callable[..., Any]) -> list[str]:
+def _arguments(function: Callable[..., object]) -> list[str]:
     """The names that a function takes, or none if it takes any."""
     try:
         arguments = inspect.signature(function).parameters.values()

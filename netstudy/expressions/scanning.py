@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netstudy.expressions.intervals import EVERYTHING, Range, bounds_of, chosen, exactly, hull, magnitude
-from netstudy.expressions.trees import OPERATIONS, Floats, Tree, derivative, quadratic_coefficients, subtrees
+from netstudy.expressions.slopes import narrowed, slopes_of
+from netstudy.expressions.trees import OPERATIONS, Floats, Tree, quadratic_coefficients, subtrees
 
 # The findings, as bits. SWITCHES: it may jump, bend or end. BLURRED: it does so, and rounding hides just where.
 # WILD: it may swing, peak or step so sharply that a few samples would not see it.
@@ -93,25 +94,18 @@ class _Scan:
 
     def combined(self, operation: str, *operands: _Part, own: Any = 0) -> _Part:
         """The result of an operation that has the findings `own` besides those of its operands."""
-        values = bounds_of(operation, *[operand.values for operand in operands])
+        given = [operand.values for operand in operands]
+        values = bounds_of(operation, *given)
         findings, size = own | _inherited(operation, operands), _size(operation, operands, values)
         if self.variable.ends is None:
             return _Part(values, size, findings)
         ends = OPERATIONS[operation](*[operand.ends for operand in operands])
-        slopes = _slopes(operation, operands, values)
+        slopes = slopes_of(operation, given, [operand.slopes for operand in operands], values)
         if operation == "-":
             values, slopes = (chosen(_are_one(*operands), exactly(0.0), bounds) for bounds in (values, slopes))
         if operation != "abs":
             slopes = chosen((own & ~WILD) != 0, EVERYTHING, slopes)
-        return _Part(self._narrowed(values, slopes, ends), size, findings, slopes, ends)
-
-    def _narrowed(self, values: Range, slopes: Range, ends: Any) -> Range:
-        """By the mean value theorem, from both ends."""
-        width, (first, last) = self.variable.values.hi - self.variable.values.lo, ends
-        fall, rise = np.minimum(slopes.lo, 0) * width, np.maximum(slopes.hi, 0) * width
-        reach = Range(np.maximum(first + fall, last - rise), np.minimum(first + rise, last - fall))
-        reach = hull(reach, Range(np.minimum(first, last), np.maximum(first, last)))
-        return chosen(np.isfinite(rise - fall + first + last), _common(values, reach), values)
+        return _Part(narrowed(values, slopes, ends, self.variable.values), size, findings, slopes, ends)
 
     def _compared(self, operation: str, operands: list[_Part], gap: _Part) -> _Part:
         """A comparison, a minimum or a maximum. The `gap` between its operands decides it."""
@@ -146,10 +140,6 @@ class _Scan:
         if operation in ("abs", "sign", "sqrt", "log", "^", "/") and not _is_arithmetic(tree):
             return _crossing(b if operation == "/" else a, 0.0, jumps=operation == "sign")
         return 0
-
-
-def _common(one: Range, other: Range) -> Range:
-    return Range(np.fmax(one.lo, other.lo), np.fmin(one.hi, other.hi))
 
 
 def _are_one(a: _Part, b: _Part) -> Any:
@@ -210,31 +200,3 @@ def _size(operation: str, operands: tuple[_Part, ...], values: Range) -> Any:
     if operation in ("*", "/") and (b.values.is_number or (operation == "*" and a.values.is_number)):
         return OPERATIONS[operation](a.size, b.size)
     return a.size if operation in ("abs", "mod") else magnitude(values).lo
-
-
-def _slopes(operation: str, operands: tuple[_Part, ...], values: Range) -> Range:
-    """Bounds on the derivative, where the operation does not switch."""
-    a, b = operands[0], operands[-1]
-    if operation == "where":
-        return bounds_of("where", a.values, operands[1].slopes, b.slopes)
-    if operation in ("+", "-"):
-        return bounds_of(operation, a.slopes, b.slopes)
-    names = {"a": a.values, "b": b.values, "da": a.slopes, "db": b.slopes, "result": values}
-    if len(operands) == 1 or (operation == "^" and b.values.is_number):
-        outer = derivative((operation, "a") if len(operands) == 1 else ("^", "a", b.values.lo))
-        return _bounded(("*", outer, "da"), names)
-    return _bounded(_CHAIN_RULES.get(operation, 0.0), names)
-
-
-_CHAIN_RULES: dict[str, Tree] = {
-    "*": ("+", ("*", "da", "b"), ("*", "a", "db")),
-    "/": ("/", ("-", "da", ("*", "result", "db")), "b"),
-    "^": ("*", "result", ("+", ("*", "db", ("log", "a")), ("/", ("*", "b", "da"), "a"))),
-    "mod": ("-", "da", ("*", "db", ("floor", ("/", "a", "b")))),
-}
-
-
-def _bounded(tree: Tree, names: dict[str, Range]) -> Range:
-    if isinstance(tree, tuple):
-        return bounds_of(tree[0], *[_bounded(operand, names) for operand in tree[1:]])
-    return names[tree] if isinstance(tree, str) else exactly(tree)

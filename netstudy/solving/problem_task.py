@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 
 from netstudy.base.watch import UNWATCHED, Watch
-from netstudy.errors import InputError, LimitError, NetstudyError, unknown
+from netstudy.errors import InputError, LimitError, NetstudyError
 from netstudy.identity.fingerprint import Fingerprint
 from netstudy.model import settings
 from netstudy.model.binding import Binding
 from netstudy.model.case import Case
-from netstudy.model.data import UNNAMED
 from netstudy.model.edges import dead_end_warnings
 from netstudy.model.formula import Formula
 from netstudy.model.parameters import check_name
-from netstudy.model.problem import Problem, statement_of
+from netstudy.model.problem import Problem
 from netstudy.references.norms import Steps, l1_distance
 from netstudy.references.reference import ReferenceSolution, check_finer, profiles, reference_solution
 from netstudy.solver.cost import coarse_state, cost_of, fast_edge_note, short_edge_note
@@ -215,23 +214,3 @@ class SolverTask(Task):
 
     def constants(self) -> dict[str, Variable]:
         return network_table(self.binding.problem.edges, self.binding.problem.vertices, self.binding.problem.network)
-
-
-class SweepReader:
-    """Gives the names and labels of a problem's sweep their proper form."""
-
-    def __init__(self, problem: Problem) -> None:
-        stated = statement_of(problem)
-        self.parameters, self.sets = stated.parameters, stated.initial.keys() - {UNNAMED}
-        self.names = {*settings.SETTINGS, *(name for formula in stated.formulas() for name in formula.names)}
-
-    def label(self, name: str, label: Any, key: str) -> Any:
-        if name == "initial":
-            if str(label).strip() not in self.sets:
-                raise InputError(key, unknown("set of initial data", label, self.sets))
-            return str(label).strip()
-        if name not in settings.WORD_SETTINGS:
-            label = self.parameters.fixed_number(label, key)
-        if isinstance(label, bool):
-            raise InputError(key, "expected numbers, not true or false; use 1 and 0")
-        return settings.checked(name, label, key) if name in settings.SETTINGS else label
