@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from netstudy.base import keys
 from netstudy.base.display import html_table
@@ -34,6 +34,7 @@ from netstudy.sweep.driver import runner
 from netstudy.sweep.driver.plan import Plan, Request, make_plan
 
 if TYPE_CHECKING:
+    import distributed
     import xarray
 
 PathLike = str | os.PathLike[str]
@@ -50,8 +51,8 @@ class Study:
 
     def __init__(
         self,
-        task: Problem | Callable[..., Any],
-        sweep: Mapping[str, Any] | None = None,
+        task: Problem | Callable[..., object],
+        sweep: Mapping[str, object] | None = None,
         *,
         title: str = "",
         fields: bool = True,
@@ -86,8 +87,8 @@ class Study:
         return study
 
     def _with_csv_read(
-        self, sweep: dict[str, Any], names: Collection[str], read: LabelReader = as_given
-    ) -> dict[str, Any]:
+        self, sweep: dict[str, object], names: Collection[str], read: LabelReader = as_given
+    ) -> dict[str, object]:
         files = _csv_files(sweep, Path())
         return sweep | {name: {"zip": read_cases(file, names, self._notes, read)} for name, file in files.items()}
 
@@ -114,7 +115,7 @@ class Study:
         self,
         store: PathLike,
         *,
-        client: Any = None,
+        client: "distributed.Client | None" = None,
         workers: int | None = None,
         cluster: PathLike | None = None,
         overwrite: bool = False,
@@ -150,7 +151,11 @@ class Study:
 
 
 def choose_cluster(
-    *, client: Any = None, workers: int | None = None, scheduler: str | None = None, profile: PathLike | None = None
+    *,
+    client: "distributed.Client | None" = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    profile: PathLike | None = None,
 ) -> Cluster:
     if sum(choice is not None for choice in (client, workers, scheduler, profile)) > 1:
         raise NetstudyError("give only one place to run: workers, a scheduler or client, or a cluster profile")
@@ -190,7 +195,7 @@ def _mistakes_in(file: Path | None) -> Iterator[None]:
             raise InputError("", str(error)) from None
 
 
-def _csv_files(sweep: Mapping[str, Any], folder: Path) -> dict[str, Path]:
+def _csv_files(sweep: Mapping[str, object], folder: Path) -> dict[str, Path]:
     """The lists of cases that axes are read from. Text is a path from `folder`."""
     files = {}
     for name, spec in sweep.items():

@@ -4,12 +4,11 @@ import base64
 import io
 from collections.abc import Sequence
 from importlib import resources
-from typing import Any
 
 import jinja2
 
 from netstudy.analysis.figures.gallery import Gallery
-from netstudy.analysis.tables.contents import tables_of
+from netstudy.analysis.tables.contents import Table, tables_of
 from netstudy.analysis.tables.formats import shown
 from netstudy.store.labels import case_text, label_text
 from netstudy.store.location import Location
@@ -25,13 +24,14 @@ def report_page(stores: Sequence[Location]) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {"shown": shown, "case_text": case_text, "label_text": label_text}
     template = resources.files("netstudy.analysis").joinpath("report.html").read_text(encoding="utf-8")
-    studies = [_study(location) for location in stores]
-    converging = [store for store, study in zip(stores, studies, strict=True) if study["tables"][0].headings]
+    tables = [tables_of([location]) for location in stores]
+    studies = list(map(_study, stores, tables))
+    converging = [location for location, own in zip(stores, tables, strict=True) if own[0].headings]
     overview = tables_of(converging) if len(converging) > 1 else []
     return environment.from_string(template).render(studies=studies, overview=overview, version=__version__)
 
 
-def _study(location: Location) -> dict[str, Any]:
+def _study(location: Location, tables: list[Table]) -> dict[str, object]:
     """What the template shows of one store."""
     gallery = Gallery(location, {})
     store = gallery.store
@@ -47,7 +47,7 @@ def _study(location: Location) -> dict[str, Any]:
         "failures": store.failures(MOST_FAILURES),
         "axes": {name: labels[axis.order()].tolist() for axis in store.axes for name, labels in axis.columns.items()},
         "definition": {key: text for section in store.manifest.definition.values() for key, text in section.items()},
-        "tables": tables_of([location]),
+        "tables": tables,
         "figures": figures,
     }
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from typing import Any, TypeGuard
 
 from netstudy.errors import InputError, quoted, unknown
 
@@ -57,12 +57,12 @@ def name_of(value: object, key: str) -> str:
     return name
 
 
-def is_list(value: object) -> bool:
+def is_list(value: object) -> TypeGuard[Iterable[object]]:
     scalar_array = getattr(value, "ndim", None) == 0
     return isinstance(value, Iterable) and not scalar_array and not isinstance(value, str | bytes | Mapping)
 
 
-def listed(value: Any, key: str) -> list[Any]:
+def listed(value: object, key: str) -> list[object]:
     if not is_list(value):
         raise InputError(key, f"expected a list such as [1, 2], not {quoted(value)}")
     return list(value)
@@ -80,7 +80,7 @@ def count(value: object, key: str) -> int:
     return value
 
 
-def natural_order(name: str) -> tuple[list[Any], str]:
+def natural_order(name: str) -> tuple[list[int | str], str]:
     """A sort key that puts out2 before out10."""
     parts = re.split(r"([0-9]{1,18})", name)
     return [int(part) if i % 2 else part for i, part in enumerate(parts)], name

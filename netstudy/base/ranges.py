@@ -4,7 +4,6 @@ import math
 import numbers
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -22,7 +21,7 @@ def check_count(count: float, key: str) -> int:
     return int(count)
 
 
-def spacing(spec: Any, key: str, read: Callable[[Any, str], Any]) -> tuple[int, Callable[[], list[Any]]]:
+def spacing(spec: object, key: str, read: Callable[[object, str], object]) -> tuple[int, Callable[[], list[float]]]:
     """From `start` to `stop`, both included. Exact fractions make each label the number that one would type."""
     table = keys.keyed(spec, key, RANGE_KEYS)
     is_log = keys.flag(table.pop("log", False), f"{key}.log")
@@ -43,7 +42,7 @@ def spacing(spec: Any, key: str, read: Callable[[Any, str], Any]) -> tuple[int, 
     if is_log and start * stop <= 0:
         raise InputError(key, "log spacing needs start and stop of one sign, and neither 0")
 
-    def labels() -> list[Any]:
+    def labels() -> list[float]:
         if is_log:
             values = [float(f"{v:.12g}") for v in np.geomspace(float(start), float(stop), count)]
             return [int(v) for v in values] if all(v.is_integer() and abs(v) < 2**53 for v in values) else values
@@ -55,17 +54,21 @@ def spacing(spec: Any, key: str, read: Callable[[Any, str], Any]) -> tuple[int, 
     return count, labels
 
 
-def plain_number(value: Any, key: str) -> Any:
-    if type(value) not in (int, float):
-        if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            raise InputError(key, f"expected a number or a name, not {quoted(value)}")
-        value = int(value) if isinstance(value, numbers.Integral) else float(value)
-    if not (abs(value) <= 2**53 if isinstance(value, int) else math.isfinite(value)):
+def plain_number(value: object, key: str) -> float:
+    """As Python's own int or float, whichever it is."""
+    if type(value) is int or type(value) is float:
+        number = value
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = int(value) if isinstance(value, numbers.Integral) else float(value)
+    else:
+        raise InputError(key, f"expected a number or a name, not {quoted(value)}")
+    if not (abs(number) <= 2**53 if isinstance(number, int) else math.isfinite(number)):
         raise LimitError(key, "a number is too large or not finite; whole ones must stay below 2^53")
-    return value
+    return number
 
 
-def whole_number(value: Any, key: str, least: int) -> int:
-    if plain_number(value, key) < least or value != int(value):
+def whole_number(value: object, key: str, least: int) -> int:
+    number = plain_number(value, key)
+    if number < least or number != int(number):
         raise InputError(key, f"the value is {value}; it must be a whole number from {least} up")
-    return int(value)
+    return int(number)

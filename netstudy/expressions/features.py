@@ -2,9 +2,10 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from netstudy.errors import LimitError
 from netstudy.expressions.scanning import (
@@ -121,15 +122,15 @@ class _Search:
             cuts.append(starts.reshape(-1, 4)[:, 1:].ravel())
         return Pieces(*(np.sort(np.concatenate([ends, *cuts])) for ends in pieces))
 
-    def _findings(self, starts: Floats, stops: Floats) -> Any:
+    def _findings(self, starts: Floats, stops: Floats) -> NDArray[np.int_]:
         batches = [slice(first, first + _BATCH) for first in range(0, len(starts), _BATCH)]
         return np.concatenate([self.scanner.findings(starts[batch], stops[batch]) for batch in batches])
 
-    def _is_divisible(self, starts: Floats, stops: Floats) -> Any:
+    def _is_divisible(self, starts: Floats, stops: Floats) -> NDArray[np.bool_]:
         rounding = 4 * np.spacing(np.maximum(-starts, stops))
-        return stops - starts > np.maximum(rounding, 2 * self.finest)
+        return np.asarray(stops - starts > np.maximum(rounding, 2 * self.finest))
 
-    def _check(self, count: Any, places: Floats) -> None:
+    def _check(self, count: int | np.intp, places: Floats) -> None:
         if count > self.most:
             (name,) = names_in(self.scanner.tree)
             are_close = len(places) and np.ptp(np.quantile(places, [0.2, 0.8])) < 0.01 * (self.stop - self.start)

@@ -6,27 +6,30 @@ Where an operation is defined on part of an interval the bounds are for that par
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from netstudy.expressions.trees import OPERATIONS
+from netstudy.expressions.trees import OPERATIONS, Floats
+
+# One value for all the intervals, or one for each.
+Numbers: TypeAlias = float | Floats
+Truths: TypeAlias = bool | np.bool_ | NDArray[np.bool_]
 
 
 class Range(NamedTuple):
-    """Each bound is a number or an array."""
-
-    lo: Any
-    hi: Any
+    lo: Numbers
+    hi: Numbers
 
     @property
     def is_number(self) -> bool:
         return self.lo is self.hi
 
-    def holds(self, value: Any) -> Any:
+    def holds(self, value: Numbers) -> Truths:
         return (self.lo <= value) & (value <= self.hi)
 
-    def is_zero(self) -> Any:
+    def is_zero(self) -> Truths:
         return (self.lo == 0) & (self.hi == 0)
 
 
@@ -37,11 +40,11 @@ def exactly(number: float) -> Range:
     return Range(number, number)
 
 
-def chosen(condition: Any, one: Range, other: Range) -> Range:
+def chosen(condition: Truths, one: Range, other: Range) -> Range:
     return Range(np.where(condition, one.lo, other.lo), np.where(condition, one.hi, other.hi))
 
 
-def _between(one: Any, other: Any) -> Range:
+def _between(one: Numbers, other: Numbers) -> Range:
     """0 · ∞ is NaN, and is passed over."""
     return Range(np.fmin(one, other), np.fmax(one, other))
 
@@ -64,7 +67,7 @@ def _quotient(a: Range, b: Range) -> Range:
     return chosen(_passes_zero(b), EVERYTHING, hull(by_lo, by_hi))
 
 
-def _passes_zero(a: Range) -> Any:
+def _passes_zero(a: Range) -> Truths:
     return a.holds(0) & (a.lo < a.hi)
 
 
@@ -88,7 +91,7 @@ def _power(a: Range, b: Range) -> Range:
     return chosen(_passes_zero(a), EVERYTHING, ends) if b.lo < 0 else ends
 
 
-def _signed_by(base: Range, exponent: Any, size: Range) -> Range:
+def _signed_by(base: Range, exponent: Numbers, size: Range) -> Range:
     odd = Range(-size.hi, np.where(base.hi < 0, -size.lo, size.hi))
     return chosen(exponent % 2 == 0, size, odd)
 
@@ -100,7 +103,7 @@ def _remainder(a: Range, b: Range) -> Range:
     return chosen((first == last) & (within.lo <= within.hi), within, hull(b, exactly(0.0)))
 
 
-def _wave(function: Callable[[Any], Any], crest: float) -> Callable[[Range], Range]:
+def _wave(function: np.ufunc, crest: float) -> Callable[[Range], Range]:
     def bounds(a: Range) -> Range:
         first, last = (a.lo - crest) / math.tau, (a.hi - crest) / math.tau
         ends = _between(function(a.lo), function(a.hi))
@@ -115,8 +118,8 @@ def _tangent(a: Range) -> Range:
     return chosen((a.hi - a.lo >= math.pi) | (ends.lo > ends.hi), EVERYTHING, ends)
 
 
-def _truth(surely: Any, maybe: Any) -> Range:
-    return Range(surely * 1.0, maybe * 1.0)
+def _truth(surely: Truths, maybe: Truths) -> Range:
+    return Range(np.multiply(surely, 1.0), np.multiply(maybe, 1.0))
 
 
 def _equality(a: Range, b: Range) -> Range:

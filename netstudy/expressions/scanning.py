@@ -2,17 +2,29 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from netstudy.expressions.intervals import EVERYTHING, Range, bounds_of, chosen, exactly, hull, magnitude
+from netstudy.expressions.intervals import (
+    EVERYTHING,
+    Numbers,
+    Range,
+    Truths,
+    bounds_of,
+    chosen,
+    exactly,
+    hull,
+    magnitude,
+)
 from netstudy.expressions.slopes import narrowed, slopes_of
 from netstudy.expressions.trees import OPERATIONS, Floats, Tree, quadratic_coefficients, subtrees
 
 # The findings, as bits. SWITCHES: it may jump, bend or end. BLURRED: it does so, and rounding hides just where.
 # WILD: it may swing, peak or step so sharply that a few samples would not see it.
 SWITCHES, BLURRED, BLURRED_JUMP, WILD = 1, 2, 4, 8
+Findings: TypeAlias = int | np.integer | NDArray[np.integer]
 
 _COMPARISONS = ("<", "<=", "==", "!=")
 _TESTS = (*_COMPARISONS, "and", "or")
@@ -28,8 +40,8 @@ class _Part(NamedTuple):
     """
 
     values: Range
-    size: Any
-    findings: Any = 0
+    size: Numbers
+    findings: Findings = 0
     slopes: Range = exactly(0.0)
     ends: Any = None
 
@@ -72,7 +84,7 @@ class Scanner:
         self.tree, self.with_slopes = tree, _needs_slopes(tree)
 
     @np.errstate(all="ignore")
-    def findings(self, starts: Floats, stops: Floats) -> Any:
+    def findings(self, starts: Floats, stops: Floats) -> NDArray[np.int_]:
         ends = np.array([starts, stops]) if self.with_slopes else None
         variable = _Part(Range(starts, stops), magnitude(Range(starts, stops)).lo, 0, exactly(1.0), ends)
         return _Scan(variable).part(self.tree).findings | np.zeros(np.shape(starts), dtype=int)
@@ -92,7 +104,7 @@ class _Scan:
         own = self._switches(tree, operands) | _wildness(tree, [operand.values for operand in operands]) * WILD
         return self.combined(operation, *operands, own=own)
 
-    def combined(self, operation: str, *operands: _Part, own: Any = 0) -> _Part:
+    def combined(self, operation: str, *operands: _Part, own: Findings = 0) -> _Part:
         """The result of an operation that has the findings `own` besides those of its operands."""
         given = [operand.values for operand in operands]
         values = bounds_of(operation, *given)
@@ -118,15 +130,15 @@ class _Scan:
             return _Part(values, 0.0, own | (a.findings | b.findings) & ~WILD, slopes, ends)
         is_less, is_greater = gap.values.hi < 0, gap.values.lo > 0
         a_only, b_only = (is_less, is_greater) if operation == "min" else (is_greater, is_less)
-        findings = own | np.where(b_only, 0, a.findings) | np.where(a_only, 0, b.findings)
+        findings = own | _unless(b_only, a.findings) | _unless(a_only, b.findings)
         slopes = chosen(a_only, a.slopes, chosen(b_only, b.slopes, hull(a.slopes, b.slopes)))
         return _Part(bounds_of(operation, a.values, b.values), np.maximum(a.size, b.size), findings, slopes, ends)
 
-    def _switches(self, tree: tuple[Any, ...], operands: list[_Part]) -> Any:
+    def _switches(self, tree: tuple[Any, ...], operands: list[_Part]) -> Findings:
         operation, a, b = tree[0], operands[0], operands[-1]
         if operation in ("where", "and", "or"):
             tested = zip(tree[1:2] if operation == "where" else tree[1:], operands, strict=False)
-            found: Any = 0
+            found: Findings = 0
             for test, part in tested:
                 if isinstance(test, tuple) and test[0] in _TESTS:  # it reports its own switches
                     found = found | np.where(part.values.lo < part.values.hi, BLURRED_JUMP, 0)
@@ -142,22 +154,23 @@ class _Scan:
         return 0
 
 
-def _are_one(a: _Part, b: _Part) -> Any:
+def _are_one(a: _Part, b: _Part) -> Truths:
     """Two smooth parts that agree in all their bounds to the last bit, as s and max(s, 0) may, are the same."""
     pairs = zip((*a.values, *a.slopes), (*b.values, *b.slopes), strict=True)
     same = functools.reduce(np.logical_and, [one - other == 0 for one, other in pairs])
-    return same & np.all(np.atleast_1d(a.ends == b.ends), axis=0) & (a.findings | b.findings == 0)
+    have_same_ends = np.all(np.atleast_1d(a.ends == b.ends), axis=0)
+    return np.asarray(same & have_same_ends & (a.findings | b.findings == 0))
 
 
-def _crossing(part: _Part, level: Any, jumps: bool) -> Any:
+def _crossing(part: _Part, level: Numbers, jumps: bool) -> Findings:
     """The findings for an operation that switches where `part` passes `level`."""
     (lo, hi), noise = part.values, ROUNDING * part.size
     passes = (lo < hi) & ((level != level) | (lo - noise <= level) & (level <= hi + noise))
     blurred = (hi - lo <= noise) | (part.findings & BLURRED_JUMP != 0) & (part.findings & SWITCHES == 0)
-    return passes * np.where(blurred, BLURRED_JUMP if jumps else BLURRED, SWITCHES)
+    return np.where(passes, np.where(blurred, BLURRED_JUMP if jumps else BLURRED, SWITCHES), 0)
 
 
-def _wildness(tree: tuple[Any, ...], operands: list[Range]) -> Any:
+def _wildness(tree: tuple[Any, ...], operands: list[Range]) -> Truths:
     operation, a, b = tree[0], operands[0], operands[-1]
     if operation in ("sin", "cos"):
         return a.hi - a.lo > _MOST_RADIANS
@@ -167,7 +180,7 @@ def _wildness(tree: tuple[Any, ...], operands: list[Range]) -> Any:
         return _outruns(a, saturation=1e16)
     if _is_arithmetic(tree) or operation not in ("/", "^", "sqrt", "log", "tan"):
         return False
-    if operation == "^" and not (b.is_number and abs(b.lo) <= _HIGHEST_MILD_POWER):
+    if operation == "^" and not (b.is_number and np.abs(b.lo) <= _HIGHEST_MILD_POWER):
         return _outruns(bounds_of("*", b, bounds_of("log", magnitude(a))), saturation=745)
     is_root = operation == "sqrt" or (operation == "^" and b.lo > 0)
     if is_root and (line := quadratic_coefficients(tree[1])) and not line[2]:
@@ -176,21 +189,25 @@ def _wildness(tree: tuple[Any, ...], operands: list[Range]) -> Any:
     return greatest > 8 * least
 
 
-def _outruns(argument: Range, saturation: float) -> Any:
+def _outruns(argument: Range, saturation: float) -> Truths:
     """Whether it changes much, for its distance from 0. Beyond `saturation` the function no longer follows it."""
     distance = magnitude(argument).lo
     return (argument.hi - argument.lo > 8 + distance / 2) & (distance < saturation)
 
 
-def _inherited(operation: str, operands: tuple[_Part, ...]) -> Any:
+def _inherited(operation: str, operands: tuple[_Part, ...]) -> Findings:
     """The operands' findings, except where they cannot show in the result."""
     a, b = operands[0], operands[-1]
     if operation == "where":
-        taken, other = operands[1].findings, b.findings
-        return a.findings | np.where(a.values.is_zero(), 0, taken) | np.where(a.values.holds(0), other, 0)
+        taken = _unless(a.values.is_zero(), operands[1].findings)
+        return a.findings | taken | _unless(np.logical_not(a.values.holds(0)), b.findings)
     if operation in ("*", "and") and not (a.values.is_number or b.values.is_number):
-        return np.where(b.values.is_zero(), 0, a.findings) | np.where(a.values.is_zero(), 0, b.findings)
+        return _unless(b.values.is_zero(), a.findings) | _unless(a.values.is_zero(), b.findings)
     return a.findings | b.findings
+
+
+def _unless(hidden: Truths, findings: Findings) -> Findings:
+    return np.where(hidden, 0, findings)
 
 
 def _size(operation: str, operands: tuple[_Part, ...], values: Range) -> Any:

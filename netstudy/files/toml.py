@@ -3,7 +3,6 @@
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
 
 from netstudy.errors import InputError, LimitError, quoted
 from netstudy.files.text import read_text
@@ -27,7 +26,7 @@ _HINTS = (
 )
 
 
-def read_toml(path: Path, notes: list[str]) -> dict[str, Any]:
+def read_toml(path: Path, notes: list[str]) -> dict[str, object]:
     text = read_text(path, notes, MAX_BYTES)
     if re.search(r"""(?m)^[\s\[]?(?:[^.=\n,#]*+\.){100}""", text):  # tomllib takes quadratic time over these
         raise LimitError(str(path), "a key has over 100 parts; use fewer")

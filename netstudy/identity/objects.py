@@ -55,7 +55,7 @@ def named(name: str) -> Contents:
     return Contents(name, package=name.partition(".")[0])
 
 
-def contents_of(value: Any) -> Contents | Reduced:
+def contents_of(value: object) -> Contents | Reduced:
     return _container(value) or _array(value) or _wrapper(value) or _labelled(value) or _other(value) or _pickled(value)
 
 
@@ -126,7 +126,7 @@ def _labelled(value: Any) -> Contents | None:
     return None
 
 
-def _other(value: Any) -> Contents | None:
+def _other(value: object) -> Contents | None:
     kind = type(value)
     if value is os.environ:
         raise IncomparableError("each process has its own environment")
@@ -144,7 +144,7 @@ def _other(value: Any) -> Contents | None:
     return None
 
 
-def _pickled(value: Any) -> Contents | Reduced:
+def _pickled(value: object) -> Contents | Reduced:
     reducer = cloudpickle.Pickler.dispatch_table.get(type(value))
     reduced = reducer(value) if reducer else value.__reduce_ex__(4)
     if isinstance(reduced, str):
@@ -176,7 +176,7 @@ def _is_worked_out(value: object, name: str) -> bool:
     return (is_listed or is_named_so) and not is_user_module(kind.__module__)
 
 
-def _global(value: Any, name: str) -> Contents:
+def _global(value: object, name: str) -> Contents:
     """An object that is pickled as its name."""
     if isinstance(value, np.ufunc):
         homes = (home for home in ("numpy", "scipy.special") if getattr(sys.modules.get(home), name, None) is value)

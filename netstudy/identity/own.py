@@ -11,7 +11,7 @@ def is_ours(kind: type) -> bool:
     return str(kind.__module__).partition(".")[0] == "netstudy"
 
 
-def fields_of(value: Any) -> dict[str, object] | None:
+def fields_of(value: object) -> dict[str, object] | None:
     """By name, with no leading underscore, and with a `_statement` spread out. None if it is no record."""
     if isinstance(value, tuple) and hasattr(value, "_fields"):
         return dict(zip(value._fields, value, strict=True))
@@ -19,12 +19,12 @@ def fields_of(value: Any) -> dict[str, object] | None:
         return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if type(value).__name__ in ("Problem", "Parameters"):
         if "_statement" in vars(value):
-            return fields_of(value._statement)
+            return fields_of(vars(value)["_statement"])
         return {name.lstrip("_"): member for name, member in vars(value).items()}
     return None
 
 
-def is_unset(value: Any, name: str, member: object) -> bool:
+def is_unset(value: object, name: str, member: object) -> bool:
     """Whether a field says nothing, as one that a later version adds does for an older program."""
     if name in _REMARKS.get(type(value).__name__, ()):
         return True

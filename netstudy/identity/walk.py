@@ -6,7 +6,6 @@ import sys
 import types
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
 
 from netstudy.identity import classes, origins, randomness, scopes
 from netstudy.identity.bytecode import bytecode_digest
@@ -80,7 +79,7 @@ class Walk:
             self._cannot_compare(self._name, reason[:200])
             return Node("incomparable", [self._child(type(value))])
 
-    def _node(self, value: Any) -> Node:
+    def _node(self, value: object) -> Node:
         if isinstance(value, types.FunctionType):
             return self._function(value)
         if isinstance(value, types.CodeType):

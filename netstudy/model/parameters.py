@@ -2,7 +2,6 @@
 
 import graphlib
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 from netstudy.base import keys
 from netstudy.errors import InputError, quoted, unknown
@@ -50,7 +49,7 @@ class Parameters:
                 names |= value.names
         return names
 
-    def fixed_number(self, given: Any, key: str) -> Any:
+    def fixed_number(self, given: object, key: str) -> object:
         """An expression's value, where it must be the same for every case. Anything else is left as it is."""
         value = read_value(given, key) if isinstance(given, str) else given
         if isinstance(value, Formula):

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from netstudy.base import keys
 from netstudy.base.display import html_table
@@ -65,7 +64,7 @@ class Problem:
     def __init__(
         self,
         *,
-        edges: Mapping[str, Mapping[str, Any]] | None = None,
+        edges: Mapping[str, Mapping[str, object]] | None = None,
         flux: object = None,
         initial: object = None,
         t_end: object = None,

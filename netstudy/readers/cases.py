@@ -11,7 +11,7 @@ from netstudy.base.ranges import plain_number
 from netstudy.errors import InputError, quoted
 from netstudy.expressions.parser import canonical_name, parse
 from netstudy.files.spreadsheet import Sheet
-from netstudy.store.labels import Label, LabelReader
+from netstudy.store.labels import Label, LabelReader, as_given
 
 _TOTAL = r"(grand|sub)?[ -]?totals?|totaal|totale|gesamt(summe)?|insgesamt|итого|合計|合计|总计"
 _SUM = rf"({_TOTAL}|sum|summe|somme|suma|σ|∑)\b.*|.* total|"
@@ -21,7 +21,9 @@ _MISSING = r"#.+|n/a|n\.?a\.?|n\.?d\.?|nan|null|none|nil|missing|unknown|tb[acd]
 _KINDS: dict[type, str] = {str: "text", bool: "true or false"}
 
 
-def read_cases(path: Path, known: Collection[str], notes: list[str], read: LabelReader) -> dict[str, list[Label]]:
+def read_cases(
+    path: Path, known: Collection[str], notes: list[str], read: LabelReader = as_given
+) -> dict[str, list[Label]]:
     """The columns by name. A heading that differs from one of `known` only in letter case means that one."""
 
     def recognise(heading: str) -> str | None:

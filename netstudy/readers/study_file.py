@@ -1,7 +1,7 @@
 """A study file to a problem and its sweep. The file is data: nothing in it is run."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from netstudy.base import keys
 from netstudy.errors import InputError, quoted, within
@@ -20,7 +20,7 @@ _NETWORK_KEYS = ("file", "min_length", "length_scale", "all_links")
 
 class StudyFile(NamedTuple):
     problem: Problem
-    sweep: dict[str, Any]
+    sweep: dict[str, object]
     title: str
     fields: bool
     notes: list[str]
@@ -51,5 +51,7 @@ def _mark_paths(value: object, folder: Path) -> None:
             if isinstance(item, str) and keys.folded(key) == "csv":
                 value[key] = TextOfFile(item)
                 value[key].folder = folder
-    for item in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
-        _mark_paths(item, folder)
+            _mark_paths(item, folder)
+    elif isinstance(value, list):
+        for item in value:
+            _mark_paths(item, folder)

@@ -16,7 +16,7 @@ from netstudy.references.reference import ReferenceSolution, reference_solution
 from netstudy.solver.cost import cost_of
 from netstudy.solver.marching import march
 from netstudy.solving.corrections import CORRECTIONS, Correction, Stored
-from netstudy.store.labels import case_text
+from netstudy.store.labels import Array, Label, case_text
 from netstudy.store.reader import StoreReader, group_path
 from netstudy.store.schema import DONE
 
@@ -27,7 +27,7 @@ TOLERANCE = 1e-7
 
 class _Doubt(NamedTuple):
     position: tuple[int, ...]
-    labels: dict[str, Any]
+    labels: dict[str, Label]
     corrections: list[Correction]
     seconds: float
 
@@ -48,7 +48,7 @@ class Audit:
 
     def __init__(self, binding: Binding, store: StoreReader, versions: Mapping[str, int]) -> None:
         self.binding, self.store, self.versions = binding, store, versions
-        self._stored: dict[str, Any] = {}
+        self._stored: dict[str, Array] = {}
         self._references: dict[str, ReferenceSolution] = {}
 
     def run(self) -> None:
@@ -89,10 +89,8 @@ class Audit:
 
     def _seconds(self, case: Case) -> float:
         reference = self.binding.problem.reference
-        return (
-            cost_of(case._replace(level=max(case.level, reference.level if reference else 0))).seconds
-            + cost_of(case).seconds
-        )
+        finest = max(case.level, reference.level if reference else 0)
+        return cost_of(case._replace(level=finest)).seconds + cost_of(case).seconds
 
     def _change(self, doubt: _Doubt) -> str | None:
         """The first result that comes out otherwise today."""

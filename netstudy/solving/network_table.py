@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from netstudy.store.schema import Variable
 
 def network_table(edges: Sequence[EdgeSpec], vertices: Sequence[str], network: Network | None) -> dict[str, Variable]:
     links, places = (network.links, network.positions) if network else ({}, {})
-    columns: dict[str, list[Any]] = {"edge": [edge.name for edge in edges]}
+    columns: dict[str, Sequence[object]] = {"edge": [edge.name for edge in edges]}
     for end in ("tail", "head"):
         nodes = [getattr(edge, end) or getattr(links.get(edge.name), end, "") for edge in edges]
         columns[end], columns[f"{end}_is_open"] = nodes, [getattr(edge, end) is None for edge in edges]

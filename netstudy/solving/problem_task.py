@@ -132,9 +132,9 @@ class SolverTask(Task):
                 records["u_reference"](0, exact.averages(state.mesh))
         return remarked
 
-    def measure(self, final: list[Steps], prepared: Any, records: Mapping[str, Record]) -> dict[str, Any]:
+    def measure(self, final: list[Steps], prepared: Any, records: Mapping[str, Record]) -> dict[str, object]:
         """Against a reference that was computed, and so is made of steps."""
-        results = {"l1_error": sum(map(l1_distance, final, prepared.edges))}
+        results: dict[str, object] = {"l1_error": sum(map(l1_distance, final, prepared.edges))}
         if prepared.error is not None:
             results["reference_error"] = prepared.error
         if records:

@@ -1,7 +1,7 @@
 """The labels along a store's axes."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -37,7 +37,7 @@ class Axis:
         """Parameters that vary together are indexed by their row number."""
         return dict(self.columns) if self.is_plain else {self.name: np.arange(len(self)), **self.columns}
 
-    def rows(self) -> list[Any]:
+    def rows(self) -> list[Hashable]:
         """Labels as Python values, for which 2 and 2.0 are equal."""
         lists = [self.columns[name].tolist() for name in sorted(self.columns)]
         return lists[0] if len(lists) == 1 else list(zip(*lists, strict=True))
@@ -90,7 +90,7 @@ def as_given(name: str, label: object, key: str) -> object:
     return label
 
 
-def column_of(values: Any) -> Array:
+def column_of(values: Sequence[object]) -> Array:
     """Labels as int64, float64, bool or text of any length."""
     if len(values) and isinstance(values[0], str):
         return np.array(list(values), dtype=object)
@@ -113,7 +113,7 @@ def case_text(labels: Mapping[str, object]) -> str:
     return ", ".join(f"{name}={label_text(label)}" for name, label in labels.items())
 
 
-def _classes(stored: Array, wanted: Array) -> list[Any]:
+def _classes(stored: Array, wanted: Array) -> Sequence[Hashable]:
     """For the labels of both, something that is equal where they are one label."""
     if "f" in (stored.dtype.kind, wanted.dtype.kind):
         return label_classes(stored.astype(float), wanted.astype(float))

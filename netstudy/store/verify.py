@@ -2,7 +2,8 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from types import EllipsisType
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from netstudy.store.lock import Lock
 from netstudy.store.reader import NETWORK, Group, StoreReader
 from netstudy.store.schema import DONE, FAILED, PENDING
 from netstudy.store.writer import StoreWriter
+
+Region = tuple[int | slice | EllipsisType, ...]
 
 
 class Damage(NamedTuple):
@@ -73,10 +76,10 @@ class _Check:
                 runs = self._read(ran, region)
                 self.lost[region] = runs is None or runs >= 0
 
-    def _check_results(self, path: str, part: tuple[Any, ...], kind: int) -> None:
+    def _check_results(self, path: str, part: Region, kind: int) -> None:
         status, lost = self.status[part], self.lost[part]
         for key, region, values in self._chunks(path):
-            cases = (*region[: status.ndim], ...)
+            cases: Region = (*region[: status.ndim], ...)
             bad = status[cases] == kind
             if values is not None:
                 # A case that is done is finite, so NaN there means that a lost chunk was made anew.
@@ -140,7 +143,7 @@ class _Check:
             yield key, region, self._read(array, region) if key in self.files else None
 
     @staticmethod
-    def _read(array: ZarrArray, region: tuple[slice, ...]) -> Any:
+    def _read(array: ZarrArray, region: tuple[slice, ...]) -> Array | None:
         try:
             return np.asarray(array[region])
         except OSError:  # storage that cannot be reached is not damage

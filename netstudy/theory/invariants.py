@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -42,7 +41,7 @@ def _steps(solution: Solution, edge: str) -> norms.Steps:
 
 
 def entropy_residual(
-    problem: Problem, stationary: Mapping[str, float], vertices: Mapping[str, float], /, **values: Any
+    problem: Problem, stationary: Mapping[str, float], vertices: Mapping[str, float], /, **values: object
 ) -> tuple[dict[str, Floats], dict[str, float]]:
     """The greatest residual of the discrete entropy inequality over a run, in each inner cell and vertex.
 

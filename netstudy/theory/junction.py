@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,8 +28,8 @@ class Junction:
     def __init__(
         self,
         flux: object,
-        incoming: Sequence[float | Mapping[str, Any]],
-        outgoing: Sequence[float | Mapping[str, Any]],
+        incoming: Sequence[float | Mapping[str, object]],
+        outgoing: Sequence[float | Mapping[str, object]],
         *,
         parameters: Mapping[str, object] | None = None,
     ) -> None:

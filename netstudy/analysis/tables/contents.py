@@ -1,7 +1,7 @@
 """The table of a store: errors and orders by level, or else its results by case. It needs NumPy alone."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +57,7 @@ class _Series(NamedTuple):
     dx: Array
 
 
-def tables_of(stores: Sequence[Location], selection: Selection = {}, in_full: bool = False) -> list[Table]:
+def tables_of(stores: Sequence[Location], selection: Mapping[str, object] = {}, in_full: bool = False) -> list[Table]:
     """One table for all the convergence studies, and one for each other. Unless `in_full`, they stay small."""
     readers = [StoreReader.open(location) for location in stores]
     known = [name for reader in readers for axis in reader.axes for name in axis.coordinates()]

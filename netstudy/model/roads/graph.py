@@ -74,7 +74,7 @@ def read_graph(graph: Any, all_links: bool) -> Reading:
     return table.reading(table.lengths(), alphas, speeds, zones, _positions(nodes))
 
 
-def _name(value: Any) -> str:
+def _name(value: object) -> str:
     is_array = getattr(value, "ndim", 0)  # which has no truth value
     return str(value) if is_array or (value and not _is_blank(value)) else ""
 

@@ -1,15 +1,16 @@
 """Fronts on one edge whose flux increases.
 
 A state is a pair (u, f(u)) with the true f, so a shock moves at its exact speed. A fan is cut into
-jumps at the nodes of a lattice in u. The lattice is (nodes, f at the nodes, runs), and a run
-(first, last, +1 or -1) is a stretch of nodes where f is convex or concave.
+jumps at the nodes of a lattice in u.
 """
 
 import heapq
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from netstudy.expressions.trees import Floats
 from netstudy.solver.jit import as_index, helper, kernel
 
 # A front was at `x` at time `t`, has the state (u, f) on its left, and meets the next at `due`.
@@ -19,10 +20,25 @@ _FIRST, _LAST = 0, 1
 OUT_OF_ROOM = -1
 
 
+class Lattice(NamedTuple):
+    """`values` is f at the `nodes`. A run (first, last, +1 or -1) is a stretch where f is convex or concave."""
+
+    nodes: Floats
+    values: Floats
+    runs: NDArray[np.int64]
+
+
 @kernel(allocates=True)
 def track(
-    bounds: Any, initial: Any, inflow: Any, lattice: Any, t_end: float, scale: float, fronts: Any, most: int
-) -> tuple[int, Any, Any]:
+    bounds: Floats,
+    initial: Floats,
+    inflow: Floats,
+    lattice: Lattice,
+    t_end: float,
+    scale: float,
+    fronts: Any,
+    most: int,
+) -> tuple[int, Floats, Floats]:
     """Follow the `initial` states between `bounds`, with `inflow` rows (t, u, f) entering at x = 0.
 
     Returns the number of fronts made (or OUT_OF_ROOM), rows (t, f) of the outflow, and rows (x, u) of
@@ -118,7 +134,9 @@ def _meeting(fronts: Any, i: int, t: float) -> Any:
 
 
 @helper
-def _next_on_envelope(lattice: Any, u: float, f: float, u_end: float, f_end: float, scale: float) -> Any:
+def _next_on_envelope(
+    lattice: Lattice, u: float, f: float, u_end: float, f_end: float, scale: float
+) -> tuple[float, float, float]:
     """The state after the slowest wave from (u, f) towards the end state, and that wave's speed.
 
     This walks the lower convex envelope of f upwards, or the upper concave one downwards. Only a
@@ -151,13 +169,12 @@ def _next_on_envelope(lattice: Any, u: float, f: float, u_end: float, f_end: flo
 
 
 @helper
-def _slope(lattice: Any, u: float, f: float, j: int) -> Any:
-    nodes, values, _ = lattice
-    return (values[j] - f) / (nodes[j] - u)
+def _slope(lattice: Lattice, u: float, f: float, j: int) -> float:
+    return float((lattice.values[j] - f) / (lattice.nodes[j] - u))
 
 
 @helper
-def _node_below(nodes: Any, u: float, shift: float) -> int:
+def _node_below(nodes: Floats, u: float, shift: float) -> int:
     """The last node up to u, once u is moved by this share of the spacing there."""
     j, above = as_index(0), len(nodes) - 1
     while above - j > 1:

@@ -1,9 +1,9 @@
 """A case as front tracking sees it: steps for data, and every edge turned to run downwind."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from netstudy.errors import SolverError
 from netstudy.expressions.trees import Floats
@@ -102,10 +102,11 @@ def _steps(profile: Profile, stop: float, resolution: int) -> Steps:
     return Steps(overlay.points, means_on(data, overlay)).merged()
 
 
-def _is_level(data: Piecewise) -> Any:
+def _is_level(data: Piecewise) -> NDArray[np.bool_]:
     """Which pieces of an expression or a table are constant."""
     points = data.bounds[:-1] + np.diff(data.bounds) * np.append([0, 1], GAUSS_POINTS)[:, None]
-    return (np.ptp(data(points, np.arange(len(data.constants))), axis=0) == 0) & (not data.is_sampled)
+    spread = np.ptp(data(points, np.arange(len(data.constants))), axis=0)
+    return np.asarray((spread == 0) & (not data.is_sampled))
 
 
 def _road(edge: Edge, t_end: float, resolution: int) -> Road:

@@ -3,13 +3,12 @@
 import math
 from collections import deque
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
-from netstudy.references.fronts.edge import FRONT, OUT_OF_ROOM, track
+from netstudy.references.fronts.edge import FRONT, OUT_OF_ROOM, Lattice, track
 from netstudy.references.fronts.layout import MAX_FRONTS, Layout, too_many
 from netstudy.references.fronts.vertex import Vertex
 from netstudy.references.norms import Steps, l1_distance
@@ -134,7 +133,7 @@ class _Tracker:
         entering = np.column_stack([inflow.bounds[:-1], inflow.values, self.layout.f(k, inflow.values)])
         lattice = self._lattice(k, np.concatenate([initial.values, inflow.values]))
         bounds, t_end = np.ascontiguousarray(initial.bounds), self.case.t_end
-        room, made = 2 * (len(states) + len(entering)) + len(lattice[0]), OUT_OF_ROOM
+        room, made = 2 * (len(states) + len(entering)) + len(lattice.nodes), OUT_OF_ROOM
         while made == OUT_OF_ROOM:
             fronts, most = np.zeros(room, FRONT), MAX_FRONTS - self.work
             made, outflow, steps = track(bounds, states, entering, lattice, t_end, self.scale, fronts, most)
@@ -147,7 +146,8 @@ class _Tracker:
             Steps(np.append(steps[:, 0], bounds[-1]), steps[:, 1]),
         )
 
-    def _lattice(self, k: int, values: Floats) -> tuple[Floats, Floats, Any]:
+    def _lattice(self, k: int, values: Floats) -> Lattice:
+        """For edge k, around the `values` that it holds or takes in."""
         first, last = math.floor(values.min() / self.spacing) - 2, math.ceil(values.max() / self.spacing) + 2
         if last - first > MAX_FRONTS:
             raise too_many()
@@ -173,4 +173,4 @@ class _Tracker:
         starts = bent[np.diff(kind[bent], prepend=0) != 0]
         stops = bent[np.diff(kind[bent], append=0) != 0]
         runs = np.column_stack([starts + 1, stops + 1, kind[starts]]).astype(np.int64)
-        return nodes, f, runs
+        return Lattice(nodes, f, runs)

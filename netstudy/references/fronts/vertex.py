@@ -1,7 +1,5 @@
 """A vertex in front tracking: the value c⁰ that passes on each flow that arrives."""
 
-from typing import Any
-
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
@@ -71,5 +69,5 @@ class Vertex:
             values[between] = find_root(lambda c, q: self._carried(c) - q, bracket, args=(flow[between],)).x
         return Steps(total.bounds, values)
 
-    def _carried(self, value: Floats) -> Any:
-        return self.sign * sum(leg.edge.sample(leg.scale * value) for leg in self.downwind)
+    def _carried(self, value: Floats) -> Floats:
+        return np.asarray(self.sign * sum(leg.edge.sample(leg.scale * value) for leg in self.downwind))

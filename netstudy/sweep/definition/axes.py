@@ -26,11 +26,11 @@ class _Outline(NamedTuple):
     """How many labels an axis has, and how to make each parameter's. A plain axis has no `members_key`."""
 
     size: int
-    labels: Callable[[], dict[str, Iterable[Any]]]
+    labels: Callable[[], dict[str, Iterable[object]]]
     members_key: str = ""
 
 
-def read_axes(sweep: Mapping[str, Any], read: LabelReader = as_given) -> list[Axis]:
+def read_axes(sweep: Mapping[str, object], read: LabelReader = as_given) -> list[Axis]:
     if len(sweep) > MAX_AXES:
         raise LimitError("sweep", f"there are over {MAX_AXES} axes; let some vary together with zip or sobol")
     outlines = {name: _outline(name, spec, f"sweep.{name}", read) for name, spec in sweep.items()}
@@ -75,9 +75,11 @@ def _zipped(given: Mapping[str, object], key: str) -> _Outline:
     return _Outline(max(counts.values()), lambda: lists, key)
 
 
-def _sized(values: Any, key: str) -> tuple[int, Any]:
-    if not keys.is_list(values) or isinstance(values, set | frozenset):
-        values = sorted(values, key=str) if keys.is_list(values) else keys.listed(values, key)
+def _sized(given: object, key: str) -> tuple[int, Iterable[object]]:
+    """How many labels there are, without making those of a range, or endlessly many of a generator."""
+    values = given if keys.is_list(given) else keys.listed(given, key)  # which refuses it
+    if isinstance(values, set | frozenset):
+        values = sorted(values, key=str)
     if not isinstance(values, Sized):
         values = list(itertools.islice(values, MAX_CASES + 1))
     count = max(0, -((values.start - values.stop) // values.step)) if isinstance(values, range) else len(values)
@@ -86,7 +88,7 @@ def _sized(values: Any, key: str) -> tuple[int, Any]:
     return check_count(count, key), values
 
 
-def _sobol(table: dict[str, Any], key: str, read: LabelReader) -> _Outline:
+def _sobol(table: Mapping[str, object], key: str, read: LabelReader) -> _Outline:
     if not {"sobol", "ranges"} <= table.keys() or not table["ranges"]:
         raise InputError(key, "give sobol = COUNT and ranges = { a = [lo, hi] }")
     count = check_count(whole_number(read("", table["sobol"], f"{key}.sobol"), f"{key}.sobol", 1), key)
@@ -101,7 +103,7 @@ def _sobol(table: dict[str, Any], key: str, read: LabelReader) -> _Outline:
     if len(ranges) > 1000 or count * len(ranges) > 10 * MAX_CASES:
         raise LimitError(key, "there are too many parameters for this many samples; use fewer")
 
-    def columns() -> dict[str, Any]:
+    def columns() -> dict[str, Iterable[object]]:
         from scipy.stats import qmc
 
         with warnings.catch_warnings():

@@ -3,7 +3,6 @@
 import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 from netstudy.base.digest import digest
 from netstudy.base.watch import UNWATCHED, Watch
@@ -24,7 +23,7 @@ class FunctionTask(Task):
     arrays_in_groups = True
 
     def __init__(
-        self, function: Callable[..., Any], axes: Sequence[Axis], split_by: Sequence[str], version: object
+        self, function: Callable[..., object], axes: Sequence[Axis], split_by: Sequence[str], version: object
     ) -> None:
         self.function, self.version, self.split = function, version, frozenset(split_by)
         self.title = getattr(function, "__name__", "")
@@ -116,5 +115,5 @@ class FunctionTask(Task):
     def modules(self) -> set[str]:
         return self._fingerprint.modules
 
-    def run(self, parameters: Parameters, records: Mapping[str, Record], watch: Watch = UNWATCHED) -> Any:
+    def run(self, parameters: Parameters, records: Mapping[str, Record], watch: Watch = UNWATCHED) -> object:
         return self.function(**parameters)

@@ -49,7 +49,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         # Functions share their module's globals and their cells as they do here. The key is the original's id.
         self._shells: dict[int, _Call] = {}
 
-    def reducer_override(self, value: Any) -> Any:
+    def reducer_override(self, value: Any) -> object:
         if shared := randomness.shared_name(value):  # a copy would give each worker the same numbers
             return randomness.shared_generator, (shared,)
         # A function under functools.cache would go by name, which a worker cannot look up in a script.
@@ -90,7 +90,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             place["__path__"] = list(scope["__path__"])  # type: ignore[call-overload]
         return self._shells.setdefault(id(scope), _Call(unpacking.new_module, place))
 
-    def _module(self, module: types.ModuleType) -> Any:
+    def _module(self, module: types.ModuleType) -> object:
         if not self._is_sent(module):
             return NotImplemented
         members = {name: member for name, member in vars(module).items() if name not in (*_PLACE, *_NOT_SENT)}

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from netstudy.base.watch import UNWATCHED, Watch
-from netstudy.store.labels import Array, Axis
+from netstudy.store.labels import Array, Axis, Label
 from netstudy.store.reader import StoreReader
 from netstudy.store.schema import Definition, Kind, Variable
 
-Parameters = Mapping[str, Any]
+Parameters = Mapping[str, Label]
 Record = Callable[[int, Array], None]
 
 
@@ -36,8 +36,8 @@ class Unmeasured(NamedTuple):
     `final` may travel between workers, as a preparation may, so neither holds any of the user's code.
     """
 
-    results: Any
-    final: Any
+    results: object
+    final: object
 
 
 class Task(abc.ABC):
@@ -55,21 +55,21 @@ class Task(abc.ABC):
     name = "solve"
     split: frozenset[str] = frozenset()
     shared: frozenset[str] = frozenset()
-    fixed: Mapping[str, Any] = {}
+    fixed: Mapping[str, Label] = {}
     fields: tuple[str, ...] = ()
     arrays_in_groups = False
     # A promise that spares each case its checks and copies: `run` gives a dict of numbers and new arrays, and
     # within a group each name always has one shape.
     uniform = False
     # The dimensions and attributes of results that come as bare numbers and arrays.
-    described: Mapping[str, tuple[tuple[str, ...], Mapping[str, Any]]] = {}
+    described: Mapping[str, tuple[tuple[str, ...], Mapping[str, str]]] = {}
 
     @abc.abstractmethod
     def definition(self) -> Definition:
         """All that decides the results, in sections. The section "" holds for every case."""
 
     @abc.abstractmethod
-    def run(self, parameters: Parameters, records: Mapping[str, Record], watch: Watch = UNWATCHED) -> Any:
+    def run(self, parameters: Parameters, records: Mapping[str, Record], watch: Watch = UNWATCHED) -> object:
         """A mapping of numbers and arrays, or an xarray Dataset; or either as `Remarked`.
 
         A task that has `shared` parameters gives a mapping, and wraps it in `Unmeasured`.
@@ -86,10 +86,10 @@ class Task(abc.ABC):
         """The versions of the installed packages that the results depend on."""
         return {}
 
-    def prepare(self, parameters: Parameters, watch: Watch = UNWATCHED) -> Any:
+    def prepare(self, parameters: Parameters, watch: Watch = UNWATCHED) -> object:
         return None
 
-    def measure(self, final: Any, prepared: Any, records: Mapping[str, Record]) -> dict[str, Any]:
+    def measure(self, final: Any, prepared: Any, records: Mapping[str, Record]) -> dict[str, object]:
         """The results of a case that need its family's preparation."""
         return {}
 

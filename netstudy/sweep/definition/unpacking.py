@@ -6,7 +6,7 @@ import importlib.util
 import os
 import socket
 import types
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from netstudy.identity.randomness import reseed_shared
@@ -26,7 +26,7 @@ class Importer:
         self,
         name: str,
         globals: Mapping[str, Any] | None = None,
-        locals: Mapping[str, Any] | None = None,
+        locals: Mapping[str, object] | None = None,
         fromlist: Sequence[str] | None = (),
         level: int = 0,
     ) -> types.ModuleType:
@@ -52,7 +52,7 @@ class FunctionState(NamedTuple):
     imports: dict[tuple[str, bool], types.ModuleType]
 
 
-def new_module(notes: dict[str, Any]) -> types.ModuleType:
+def new_module(notes: dict[str, object]) -> types.ModuleType:
     module = types.ModuleType("")
     vars(module).update(notes)
     return module
@@ -84,17 +84,17 @@ def fill_function(function: types.FunctionType, sent: FunctionState) -> None:
     sent.importer.modules |= sent.imports
 
 
-def new_cache(parameters: dict[str, Any]) -> Any:
+def new_cache(parameters: dict[str, Any]) -> object:
     """The cache exists before its function does, since that may call it."""
 
-    def forward(*arguments: Any, **keywords: Any) -> Any:
+    def forward(*arguments: Hashable, **keywords: Hashable) -> object:
         return cached.__wrapped__(*arguments, **keywords)
 
-    cached: Any = functools.lru_cache(**parameters)(forward)
+    cached = functools.lru_cache(**parameters)(forward)
     return cached
 
 
-def fill_cache(cached: Any, attributes: dict[str, Any]) -> None:
+def fill_cache(cached: object, attributes: dict[str, object]) -> None:
     vars(cached).update(attributes)
 
 

@@ -102,7 +102,7 @@ class Collector:
         return _Pile(first, sum(variable.values.nbytes for variable in first.variables.values()))
 
 
-def _bare(name: str, value: Any) -> Any:
+def _bare(name: str, value: object) -> object:
     """A plain number stays as it is, which is quicker than an array of one."""
     return value if type(value) is bool or (type(value) is int and abs(value) <= 2**53) else numeric(name, value)
 
