@@ -55,10 +55,14 @@ def _study(location: Location, tables: list[Table]) -> dict[str, object]:
 def _notes(store: StoreReader) -> list[str]:
     """What was assumed in reading the study, and what its cases ran into."""
     notes, manifest = store.notes(), store.manifest
+    if not manifest.is_of_a_problem:
+        return notes
     has_network = any(key.startswith("network") for key in manifest.definition[""])
-    if manifest.is_of_a_problem and has_network and not any("notes" in run for run in manifest.runs):
+    if has_network and not any("notes" in run for run in manifest.runs):
         notes.append("This store is older than the record of what was assumed in reading its network")
-    for flag, what in _FLAGS.items() if manifest.is_of_a_problem and manifest.variables else ():
+    if not manifest.variables:
+        return notes
+    for flag, what in _FLAGS.items():
         if count := (store.result(flag) == 0).sum():
             notes.append(f"{count:,} case(s) {what}: {flag} is false")
     return notes

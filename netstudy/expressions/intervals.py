@@ -86,12 +86,14 @@ def _power(a: Range, b: Range) -> Range:
         # Only a whole exponent, such as floor(x), goes with a negative base.
         signed = Range(-corners.hi, corners.hi)
         return chosen(a.lo >= 0, corners, chosen(b.lo == b.hi, _signed_by(a, b.lo, corners), signed))
-    base = magnitude(a) if b.lo % 2 == 0 else a if b.lo % 1 == 0 else _not_negative(a)
+    is_even, is_whole = b.lo % 2 == 0, b.lo % 1 == 0
+    base = magnitude(a) if is_even else a if is_whole else _not_negative(a)
     ends = _between(np.power(base.lo, b.lo), np.power(base.hi, b.lo))
     return chosen(_passes_zero(a), EVERYTHING, ends) if b.lo < 0 else ends
 
 
 def _signed_by(base: Range, exponent: Numbers, size: Range) -> Range:
+    """A power of this `size`, with the sign that a whole exponent gives it."""
     odd = Range(-size.hi, np.where(base.hi < 0, -size.lo, size.hi))
     return chosen(exponent % 2 == 0, size, odd)
 
@@ -104,6 +106,8 @@ def _remainder(a: Range, b: Range) -> Range:
 
 
 def _wave(function: np.ufunc, crest: float) -> Callable[[Range], Range]:
+    """The rule for a sine or cosine, which is 1 at `crest`."""
+
     def bounds(a: Range) -> Range:
         first, last = (a.lo - crest) / math.tau, (a.hi - crest) / math.tau
         ends = _between(function(a.lo), function(a.hi))

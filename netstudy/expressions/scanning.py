@@ -59,12 +59,17 @@ def _is_arithmetic(node: tuple[Any, ...]) -> bool:
 
 def straight_switches(tree: Tree) -> list[float]:
     """Where the parts that are straight lines switch. Most switches are such, and so need no search."""
-    deciding = [
-        ("-", *node[1:]) if node[0] in (*_COMPARISONS, "min", "max") else node[-1 if node[0] == "/" else 1]
-        for node in subtrees(tree)
-        if not _is_arithmetic(node)
-    ]
-    return [-line[0] / line[1] for line in map(quadratic_coefficients, deciding) if line and line[1] and not line[2]]
+    parts = (_deciding_part(node) for node in subtrees(tree) if not _is_arithmetic(node))
+    polynomials = filter(None, map(quadratic_coefficients, parts))
+    return [-constant / slope for constant, slope, square in polynomials if slope and not square]
+
+
+def _deciding_part(node: tuple[Any, ...]) -> Tree:
+    """What passes 0 where the operation switches."""
+    if node[0] in (*_COMPARISONS, "min", "max"):
+        return ("-", *node[1:])
+    operand: Tree = node[-1] if node[0] == "/" else node[1]
+    return operand
 
 
 def _occurrences(tree: Tree) -> int:
@@ -72,6 +77,7 @@ def _occurrences(tree: Tree) -> int:
 
 
 def _needs_slopes(tree: Tree) -> bool:
+    """Whether something that may switch or swing has the variable in it twice."""
     if not isinstance(tree, tuple):
         return False
     if _is_arithmetic(tree) or tree[0] in ("where", "and", "or"):
@@ -171,6 +177,7 @@ def _crossing(part: _Part, level: Numbers, jumps: bool) -> Findings:
 
 
 def _wildness(tree: tuple[Any, ...], operands: list[Range]) -> Truths:
+    """Where the operation itself may swing, peak or step between a few samples."""
     operation, a, b = tree[0], operands[0], operands[-1]
     if operation in ("sin", "cos"):
         return a.hi - a.lo > _MOST_RADIANS
@@ -211,6 +218,7 @@ def _unless(hidden: Truths, findings: Findings) -> Findings:
 
 
 def _size(operation: str, operands: tuple[_Part, ...], values: Range) -> Any:
+    """The size of the numbers whose rounding the result inherits."""
     a, b = operands[0], operands[-1]
     if operation in ("+", "-"):
         return a.size + b.size

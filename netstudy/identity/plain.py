@@ -15,9 +15,11 @@ _CHUNK = 2**16
 
 def plain_text(value: object) -> str | None:
     kind = type(value)
+    if type(value) is int:
+        return hex(value)  # repr refuses very long ones
     if kind in _SCALARS:
         is_long = isinstance(value, str | bytes) and len(value) > 100
-        return flat_digest([value]) if is_long else hex(value) if type(value) is int else repr(value)
+        return flat_digest([value]) if is_long else repr(value)
     if isinstance(value, np.number | np.bool_) and kind.__module__ == "numpy":
         return f"{value.dtype.str} {buffer_digest(np.asarray(value))}"
     return None

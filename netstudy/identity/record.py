@@ -80,6 +80,7 @@ def _is_same(stored: Digests, today: Digests, key: str) -> bool:
 
 
 def _moved(stored: Digests, today: Digests, key: str) -> bool:
+    """Whether a dict in this entry has its items in another order."""
     old, new = (set(record.details.get(_ORDER + key, "").split()) for record in (stored, today))
     return bool(old and new and old.isdisjoint(new))
 
@@ -93,4 +94,5 @@ def _entries(details: Mapping[str, str], key: str) -> dict[str, str]:
 
 
 def _contradict(old: Mapping[str, str], new: Mapping[str, str]) -> bool:
+    """Whether a key that both have has two values."""
     return any(old[key] != new[key] for key in old.keys() & new.keys())

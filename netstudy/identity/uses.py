@@ -106,6 +106,7 @@ def _loads(steps: Sequence[Step]) -> Iterator[tuple[int, list[str], Step]]:
 
 
 def _caches(steps: Sequence[Step]) -> set[str]:
+    """The names that are used as in `if key not in _seen: _seen[key] = ...` or `if _table is None: _table = ...`."""
     filled = {step.argument for step in steps if step.operation in ("STORE_GLOBAL", "STORE_DEREF")}
     tested, found = set(), set()
     catches = any(step.argument == "KeyError" for step in steps)

@@ -131,9 +131,8 @@ class Walk:
             self.named[name].append(self._add(Node("own", [child])) if function is self._root else child)
         if function is self._root:
             self.code = own
-        return Node(
-            f"function {function.__name__}", [own, *(part for item in sorted(variables.items()) for part in item)]
-        )
+        names_and_values = [part for item in sorted(variables.items()) for part in item]
+        return Node(f"function {function.__name__}", [own, *names_and_values])
 
     def _variables(self, name: str, value: object, chains: Iterable[Chain], uses: Uses) -> dict[str, Child]:
         """The value, or for a module of the user's the members that are used."""

@@ -30,10 +30,10 @@ def unknown_name(formula: Formula, name: str, known: Collection[str], can_be_giv
 
 
 def _instead(formula: Formula, name: str) -> str:
+    """What to write in place of a formula that cannot depend on the variable `name`."""
     if formula.key.startswith("parameters."):
-        return f"a parameter is one number, so write this part into {_HOMES[name]}" + (
-            "" if name == "u" else f", or give that as {_SERIES}"
-        )
+        in_pieces = "" if name == "u" else f", or give that as {_SERIES}"
+        return f"a parameter is one number, so write this part into {_HOMES[name]}{in_pieces}"
     if formula.key.endswith(".breaks") or ".vertices." in formula.key:
         return "write a number, or an expression in parameters"
     if formula.key.startswith("initial"):

@@ -125,8 +125,7 @@ def read_profile(entry: object, key: str, variable: str = "x") -> ProfileSpec:
 def _out_of_order(key: str, breaks: tuple[float, ...]) -> InputError:
     for one, other in itertools.pairwise(breaks):
         if one > other:
-            return InputError(
-                key, f"the breaks {one:.15g}, {other:.15g} are out of order; list them from left to right"
-            )
+            problem = f"the breaks {one:.15g}, {other:.15g} are out of order; list them from left to right"
+            return InputError(key, problem)
     twice = next(one for one, other in itertools.pairwise(breaks) if one == other)
     return InputError(key, f"the break {twice:.15g} is there twice; remove one, and the value between them")

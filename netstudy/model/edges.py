@@ -37,8 +37,10 @@ class EdgeSpec(NamedTuple):
 
     def formulas(self) -> Iterator[Formula]:
         for value in self:
-            if isinstance(value, Formula | ProfileSpec):
-                yield from [value] if isinstance(value, Formula) else value.formulas()
+            if isinstance(value, Formula):
+                yield value
+            elif isinstance(value, ProfileSpec):
+                yield from value.formulas()
 
     def describe(self, spell: Spelling = by_bytecode) -> dict[str, str]:
         ends = {"from": self.tail or "", "to": self.head or ""}
@@ -151,12 +153,10 @@ def _spec(name: str, entry: dict[str, Any], flux: Value | None) -> EdgeSpec:
 
 def dead_end_warnings(edges: tuple[EdgeSpec, ...]) -> list[str]:
     tails, heads = {edge.tail for edge in edges}, {edge.head for edge in edges}
+    dead_ends = [(tails - heads - {None}, "enters", "drains"), (heads - tails - {None}, "leaves", "piles up")]
     return [
         f"edges: nothing {verb} {join_quoted(sorted(map(str, vertices)))}, so mass {fate} there; "
         "check the spelling, or leave the key out for an open end"
-        for vertices, verb, fate in (
-            (tails - heads - {None}, "enters", "drains"),
-            (heads - tails - {None}, "leaves", "piles up"),
-        )
+        for vertices, verb, fate in dead_ends
         if vertices
     ]

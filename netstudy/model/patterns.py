@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Mapping
 from typing import TypeVar
 
-from netstudy.errors import InputError, join_quoted, unknown
+from netstudy.errors import InputError, join_quoted, quoted, unknown
 
 Entry = TypeVar("Entry")
 
@@ -25,7 +25,7 @@ def assign(entries: Mapping[str, Entry], edges: Collection[str], key: str) -> di
             raise InputError(key, unknown("edge", pattern, edges))
         matches = list(filter(re.compile(fnmatch.translate(pattern.replace("[", "[[]"))).match, edges))
         if not matches:
-            raise InputError(key, f"the pattern {join_quoted([pattern])} matches no edge; check its spelling")
+            raise InputError(key, f"the pattern {quoted(pattern)} matches no edge; check its spelling")
         for edge in matches:
             rival = winners.setdefault(edge, pattern)
             tied = rival != pattern and _precision(rival) == _precision(pattern)

@@ -67,14 +67,15 @@ class Audit:
 
     def _refusal(self, doubt: _Doubt, verdict: str) -> StoreError:
         which = "; or ".join(correction.text for correction in doubt.corrections)
-        return corrected(
-            self.store, f"for the case {case_text(doubt.labels) or 'in it'} a correction {verdict}: {which}"
-        )
+        case = case_text(doubt.labels) or "in it"
+        return corrected(self.store, f"for the case {case} a correction {verdict}: {which}")
 
     def _doubts(self) -> Iterator[_Doubt]:
         problem, oldest = self.binding.problem, min(self.versions.values())
         possible = [c for c in CORRECTIONS if c.version > oldest and c.may_apply(problem)]
-        for position in map(tuple, np.argwhere(self.store.status == DONE).tolist()) if possible else ():
+        if not possible:
+            return
+        for position in map(tuple, np.argwhere(self.store.status == DONE).tolist()):
             labels = self.store.labels_at(position)
             version = self.versions.get(labels.get("initial", ""))
             newer = [correction for correction in possible if version is not None and correction.version > version]
@@ -123,7 +124,7 @@ class Audit:
         if wanted is None or wanted.kind != "level":
             return wanted and reference_solution(wanted, case, case.level)
         if doubt.family not in self._references:
-            self._references = dict(list(self._references.items())[-15:])
+            self._references = dict(list(self._references.items())[-15:])  # only the latest are kept
             self._references[doubt.family] = reference_solution(wanted, case, case.level)
         return self._references[doubt.family]
 

@@ -52,6 +52,7 @@ def _is_tracked(problem: Statement) -> bool:
 
 
 def _is_faint(stored: Stored) -> bool:
+    """Whether little is left at t_end of the data's variation."""
     state = coarse_state(stored.case)
     spread = (state.data_hi - state.data_lo) * max(edge.alpha for edge in stored.case.edges)
     return 0 < stored.result("total_variation") < spread / 32
@@ -74,12 +75,12 @@ def _is_narrow(profile: Profile, length: float, width: float) -> bool:
     is_found = ~np.isin(data.bounds, [0, length, *profile.breaks])
     if (np.diff(data.bounds)[is_found[1:] | is_found[:-1]] < width).any():
         return True
-    for value, x in ((profile.values[0], 0.0), (profile.values[-1], length)):
-        if callable(value) and not math.isclose(
-            value(x), profile.end_value(length, x > 0), rel_tol=1e-9, abs_tol=1e-13
-        ):
-            return True
-    return False
+    ends = ((profile.values[0], 0.0), (profile.values[-1], length))
+    return not all(
+        math.isclose(value(x), profile.end_value(length, x > 0), rel_tol=1e-9, abs_tol=1e-13)
+        for value, x in ends
+        if callable(value)
+    )
 
 
 def _has_general_flux(problem: Statement) -> bool:

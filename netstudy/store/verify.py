@@ -1,6 +1,7 @@
 """Find damaged and missing chunks, and mark their cases to be run again."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from types import EllipsisType
 from typing import NamedTuple
@@ -45,6 +46,13 @@ def verify(location: Location) -> Damage:
         return Damage(check.found, int(check.lost.sum()))
 
 
+def _is_unset(path: str, values: Array) -> Array | bool:
+    """A case that is done is finite and has a run, so a fill value there means that a lost chunk was made anew."""
+    if values.dtype.kind in "fc":
+        return ~np.isfinite(values)
+    return values == -1 if path == "run" else False
+
+
 class _Check:
     """Reads everything. `found` names the damage, `doomed` is to be deleted, and `lost` marks the cases."""
 
@@ -82,8 +90,7 @@ class _Check:
             cases: Region = (*region[: status.ndim], ...)
             bad = status[cases] == kind
             if values is not None:
-                # A case that is done is finite, so NaN there means that a lost chunk was made anew.
-                unset = ~np.isfinite(values) if values.dtype.kind in "fc" else values == -1 if path == "run" else False
+                unset = _is_unset(path, values)
                 bad &= np.any(unset, axis=tuple(range(status.ndim, np.ndim(unset))))
             elif key in self.files:
                 self.doomed.append(key)
@@ -136,7 +143,7 @@ class _Check:
     def _chunks(self, path: str) -> Iterator[tuple[str, tuple[slice, ...], Array | None]]:
         """Each chunk's key, region and values; None if it is missing or fails its checksum."""
         array = self.store.array(path)
-        counts = [range(-(-size // side)) for size, side in zip(array.shape, array.chunks, strict=True)]
+        counts = [range(math.ceil(size / side)) for size, side in zip(array.shape, array.chunks, strict=True)]
         for index in itertools.product(*counts):
             key = f"{path}/{array.metadata.encode_chunk_key(index)}"
             region = tuple(slice(i * side, (i + 1) * side) for i, side in zip(index, array.chunks, strict=True))

@@ -129,6 +129,7 @@ def _split(text: str) -> tuple[dict[str, str], list[str], dict[int, str]]:
 
 
 def _fields(texts: dict[int, str], path: Path) -> Rows:
+    """Each row cut into as many fields as the others have."""
     rows = {line: tuple(text.rstrip().removesuffix(";").split()) for line, text in texts.items()}
     counts = Counter(map(len, rows.values()))
     width = _STANDARD_WIDTH if max(counts) == _STANDARD_WIDTH else max(counts, key=lambda n: (counts[n], n))

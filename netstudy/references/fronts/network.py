@@ -105,8 +105,7 @@ class _Tracker:
                     histories.pop(target, None)
                     waiting.update(j for j, _ in layout.side(target, downwind=True))
         for vertex in self.vertices.values():
-            if vertex.is_overloaded:
-                raise vertex.overloaded()
+            vertex.check_load()
         return [layout.turned(steps).merged() for steps in solution]
 
     def _downwind_order(self) -> list[int]:
@@ -129,6 +128,7 @@ class _Tracker:
         return order
 
     def _visit(self, k: int, initial: Steps, inflow: Steps) -> tuple[Steps, Steps]:
+        """Edge k's outflow over time, and its solution at t_end."""
         states = np.column_stack([initial.values, self.layout.f(k, initial.values)])
         entering = np.column_stack([inflow.bounds[:-1], inflow.values, self.layout.f(k, inflow.values)])
         lattice = self._lattice(k, np.concatenate([initial.values, inflow.values]))

@@ -20,8 +20,7 @@ def check_applies(case: Case) -> None:
     for name in case.vertices:
         vertex = Vertex(layout, name)
         vertex.history(outflows, case.t_end)
-        if vertex.is_overloaded:
-            raise vertex.overloaded()
+        vertex.check_load()
 
 
 class Vertex:
@@ -42,13 +41,18 @@ class Vertex:
             [leg._replace(shape=leg.shape.covering(-r, r)) for leg, r in zip(legs, reach, strict=True)], self.sign
         )
         if window is None:
-            raise self.overloaded()
+            raise self._overloaded()
         rungs = np.unique(np.clip(np.concatenate([-far, np.linspace(-size, size, 2049), far]), *window))
         flows = self._carried(rungs)
         self.rungs, self.flows = rungs[np.isfinite(flows)], flows[np.isfinite(flows)]
-        self.is_overloaded = False
+        self._is_overloaded = False
 
-    def overloaded(self) -> Exception:
+    def check_load(self) -> None:
+        """Raise if the latest `history` had to cut the flow."""
+        if self._is_overloaded:
+            raise self._overloaded()
+
+    def _overloaded(self) -> Exception:
         return not_applicable(f"the flow through the vertex {self.name} takes them past that")
 
     def history(self, outflows: list[Steps], t_end: float) -> Steps:
@@ -57,7 +61,7 @@ class Vertex:
         times = np.unique(common_bounds(*arriving)) if arriving else np.array([0.0, t_end])
         total = Steps(times, sum((steps.after(times[:-1]) for steps in arriving), np.zeros(len(times) - 1))).merged()
         flow = np.clip(total.values, self.flows[0], self.flows[-1])
-        self.is_overloaded = bool((np.abs(flow - total.values) > 1e-12 * np.abs(flow).max()).any())
+        self._is_overloaded = bool((np.abs(flow - total.values) > 1e-12 * np.abs(flow).max()).any())
 
         above = np.searchsorted(self.flows, flow).clip(0, len(self.flows) - 1)
         below = np.maximum(above - 1, 0)

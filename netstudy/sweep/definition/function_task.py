@@ -86,11 +86,11 @@ class FunctionTask(Task):
         return today
 
     def _since_release(self, stored: Mapping[str, str], today: Mapping[str, str]) -> Difference:
+        """For a store of the first release, by the digests that it would take of today's function."""
         for variant in self._released.variants():
             parts = {PREFIX + key: text for key, text in variant.parts.items()}
-            changed = [
-                key for key in {**stored, **parts} if key.startswith(PREFIX) and stored.get(key) != parts.get(key)
-            ]
+            keys = [key for key in {**stored, **parts} if key.startswith(PREFIX)]
+            changed = [key for key in keys if stored.get(key) != parts.get(key)]
             if not changed:
                 break
         if changed or stored[PYTHON] != python_version():

@@ -9,6 +9,19 @@ from netstudy.base.ranges import check_count
 from netstudy.store.labels import Array, Axis, Indices, Label
 
 
+def _values(axis: Axis, wanted: Axis, positions: Indices) -> dict[str, Array]:
+    """What the task gets at these `positions` of the store's `axis`.
+
+    A function gets 2, not 2.0, if its sweep says so, whatever else the store has on that axis.
+    Where a float agrees with a stored one to rounding, it gets the stored one, which labels its results.
+    """
+    values = {}
+    for name, column in wanted.columns.items():
+        values[name] = np.empty(len(axis), column.dtype)
+        values[name][positions] = axis.columns[name][positions] if column.dtype.kind == "f" else column
+    return values
+
+
 class Grid:
     """`axes` are the store's, grown by what the sweep adds; `positions` are the sweep's places on them.
 
@@ -26,16 +39,7 @@ class Grid:
         self.split_dims = [dim for dim, axis in enumerate(self.axes) if axis.name in split]
         self.inner_dims = [dim for dim, axis in enumerate(self.axes) if axis.name not in split]
         self.family_dims = [dim for dim, axis in enumerate(self.axes) if not axis.columns.keys() <= shared]
-        # A function gets 2, not 2.0, if its sweep says so, whatever else the store has on that axis.
-        # Where a float agrees with a stored one to rounding, it gets the stored one, which labels its results.
-        self._values: list[dict[str, Array]] = []
-        for axis, positions in grown:
-            self._values.append({})
-            for name, column in wanted[axis.name].columns.items():
-                self._values[-1][name] = np.empty(len(axis), column.dtype)
-                self._values[-1][name][positions] = (
-                    axis.columns[name][positions] if column.dtype.kind == "f" else column
-                )
+        self._values = [_values(axis, wanted[axis.name], positions) for axis, positions in grown]
 
     def __getstate__(self) -> dict[str, object]:
         """What a worker needs to expand a block."""

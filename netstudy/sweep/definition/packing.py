@@ -85,6 +85,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return True
 
     def _shell(self, scope: Mapping[str, object]) -> _Call:
+        """Arrives as an empty module, the same one for all that share these globals."""
         place = {name: scope[name] for name in _PLACE if name in scope}
         if "__path__" in place:
             place["__path__"] = list(scope["__path__"])  # type: ignore[call-overload]
@@ -112,6 +113,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return _Call(unpacking.same, self._shell(vars(value)), *fillings)
 
     def _function(self, function: types.FunctionType, recipe: Recipe) -> Recipe:
+        """cloudpickle's `recipe`, with shared globals and cells, and only the used parts of the user's modules."""
         _, _, state, _, _, set_state = recipe
         _, slots = state
         uses = uses_of(function.__code__)
@@ -124,9 +126,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             imports = self._imports(function)
             if self.complete and (home := scopes.home_read_by_text(function)):
                 submodules.append(home)
-        cells = tuple(
-            self._shells.setdefault(id(cell), _Call(unpacking.new_cell)) for cell in function.__closure__ or ()
-        )
+        closure = function.__closure__ or ()
+        cells = tuple(self._shells.setdefault(id(cell), _Call(unpacking.new_cell)) for cell in closure)
         arguments = function.__code__, self._shell(function.__globals__), cells, self._importer
         sent = unpacking.FunctionState(set_state, state, self._importer, imports)
         return unpacking.new_function, arguments, sent, None, None, unpacking.fill_function

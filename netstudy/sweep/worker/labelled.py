@@ -44,17 +44,15 @@ def unpacked(returned: object, axis_names: Set[str]) -> Arrays:
                 if coordinate.dims or key not in axis_names:
                     coordinates.setdefault(key, coordinate)
             elif key not in axis_names:  # it may differ from case to case, so it is a result
-                if (
-                    key in returned
-                    and key in variables
-                    and not np.array_equal(variables[key].values, coordinate.values)
-                ):
+                is_result = key in returned and key in variables
+                if is_result and not np.array_equal(variables[key].values, coordinate.values):
                     raise OutputError(f"{key} is a result, and with other values a coordinate of {name}; rename one")
                 variables[key] = coordinate._replace(values=numeric(key, coordinate.values))
     return Arrays(variables, coordinates)
 
 
 def _joined(name: str, variable: Variable, own: dict[str, Variable], others: dict[str, Variable]) -> Labelled:
+    """The variable and its `own` coordinates, in the order of the `others`."""
     if not own.keys() & others.keys():
         return Labelled(variable, own)
     arrays = in_order_of(others, Arrays({name: variable}, own), "another result")
