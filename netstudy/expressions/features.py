@@ -18,7 +18,7 @@ from netstudy.expressions.scanning import (
     is_plain,
     straight_switches,
 )
-from netstudy.expressions.trees import Floats, Tree, names_in
+from netstudy.expressions.trees import Floats, Tree, names_in, quadratic_coefficients
 
 MOST_PIECES = 1_000_000
 # As shares of the whole interval: how closely 0 is approached, and the widest stretch that rounding makes of a point.
@@ -49,14 +49,33 @@ def rounding_inside(bounds: Floats) -> Pieces:
 @functools.lru_cache(maxsize=256)
 def pieces_of(tree: Tree, start: float, stop: float, most: int = MOST_PIECES) -> Pieces:
     """For a tree in one name. Raises a `LimitError` if it takes more than `most` pieces."""
-    if is_plain(tree):
+    if _is_mild(tree, max(-start, stop)):
         return _smooth_between(np.array([start, stop]))
+    tree = _core(tree)
     # The many edges of a network share one look at a round length.
     if start >= 0 and (cuts := _cuts_if_smooth(tree, 2.0 ** math.ceil(math.log2(stop)), most)) is not None:
         return _smooth_between(np.concatenate([[start], cuts[(start < cuts) & (cuts < stop)], [stop]]))
     search = _Search(tree, start, stop, most)
     pieces = search.between(*search.switches())
     return search.tamed(pieces) if search.may_be_wild else pieces
+
+
+def _is_mild(tree: Tree, reach: float) -> bool:
+    """Polynomials in slow waves and exponentials, up to `reach` from 0, are the commonest data and need no search."""
+    if not isinstance(tree, tuple):
+        return True
+    if tree[0] in ("sin", "cos", "exp", "tanh"):
+        argument = quadratic_coefficients(tree[1])
+        return argument is not None and (abs(argument[1]) + abs(argument[2]) * reach) * reach <= 8
+    is_arithmetic = is_plain((tree[0], *(part if isinstance(part, float) else "x" for part in tree[1:])))
+    return is_arithmetic and all(_is_mild(part, reach) for part in tree[1:])
+
+
+def _core(tree: Tree) -> Tree:
+    """Without the factor and the offset around it, so that a sweep over those searches once."""
+    while isinstance(tree, tuple) and tree[0] in ("+", "-", "*") and float in map(type, tree[1:]):
+        tree = tree[2] if isinstance(tree[1], float) else tree[1]
+    return tree
 
 
 def _smooth_between(bounds: Floats) -> Pieces:

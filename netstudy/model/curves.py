@@ -44,6 +44,11 @@ class Curve:
             raise InputError("", problem)
         return values.reshape(points.shape if values.size == points.size else ())
 
+    @property
+    def may_have_poles(self) -> bool:
+        operations = {node[0] for node in trees.subtrees(self.tree or 0.0)}
+        return bool(self.function or operations & {"/", "^", "log", "tan"})
+
     def pieces(self, start: float, stop: float) -> Pieces:
         """Where it is smooth. A callable that cannot be traced is one piece, in which only samples can find more."""
         with suppress(Untraceable):

@@ -10,7 +10,7 @@ import numpy as np
 from netstudy.errors import InputError
 from netstudy.expressions.features import Pieces
 from netstudy.expressions.trees import Floats
-from netstudy.model.curves import Curve, Series
+from netstudy.model.curves import Curve
 
 # A piece: its start, its first and last point to evaluate, its constant value or NaN, and its curve's index or -1.
 _Row = tuple[float, float, float, float, int]
@@ -57,7 +57,7 @@ class Piecewise:
         if not isinstance(value, Curve):
             return [(start, start, stop, value, -1)]
         pieces = value.pieces(start, stop)
-        if not isinstance(value, Series):
+        if value.may_have_poles:
             _refuse_poles(value, pieces)
         owner = self._curves.setdefault(value, len(self._curves))
         ends = zip(pieces.bounds[:-1].tolist(), pieces.firsts.tolist(), pieces.lasts.tolist(), strict=True)
@@ -70,6 +70,8 @@ class Piecewise:
 
     def __call__(self, points: Floats, pieces: Any) -> Floats:
         """`points` has a column for each of `pieces`. At the end of a piece, the value is the limit from inside it."""
+        if len(self._owners) == 1 and self._curves:
+            return next(iter(self._curves))(np.minimum(np.maximum(points, self._firsts), self._lasts))
         points = np.minimum(np.maximum(points, self._firsts[pieces]), self._lasts[pieces])
         values, owners = np.empty(points.shape), self._owners[pieces]
         values[...] = self.constants[pieces]
@@ -87,12 +89,11 @@ class Piecewise:
             return Overlay(faces, cells, np.zeros_like(cells))
         first, last = np.searchsorted(self.bounds, faces[0], "right"), np.searchsorted(self.bounds, faces[-1])
         cuts = self.bounds[first:last]
-        places = np.searchsorted(faces, cuts)
-        is_new = faces[places] != cuts
-        points = np.insert(faces, places[is_new], cuts[is_new])
-        counts = np.diff(np.searchsorted(points, cuts), prepend=0, append=len(points) - 1)
-        cells = np.insert(cells, places[is_new], places[is_new] - 1)
-        return Overlay(points, cells, np.repeat(np.arange(first - 1, last), counts))
+        is_new = faces[np.searchsorted(faces, cuts)] != cuts
+        # A stable sort merges sorted runs in linear time.
+        points = np.sort(np.concatenate([faces, cuts[is_new]]), kind="stable")
+        cells = np.searchsorted(faces, points[:-1], "right") - 1 if is_new.any() else cells
+        return Overlay(points, cells, np.searchsorted(cuts, points[:-1], "right") + (first - 1))
 
 
 class Overlay(NamedTuple):

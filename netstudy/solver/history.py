@@ -19,6 +19,8 @@ SAMPLED_PIECES = 1024
 
 _NODES = chebyshev.chebpts2(TERMS)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, TERMS - 1))
+_ORDERS, _ANGLES = np.arange(TERMS)[:, None], (np.arange(64) + 0.5) * np.pi / 64
+_ON_ANGLES = np.cos(_ORDERS * _ANGLES).T
 _MOST_HALVED = 2**17
 
 
@@ -57,10 +59,10 @@ def history_of(profile: Profile, t_end: float) -> History:
     fits, lo, hi = _fitted(data, t_end)
     bounds, coefficients = np.append(fits.starts, t_end), fits.coefficients
     # The range is of true values, since a flux may end where the data does.
-    for sign, known in ((-1, lo), (1, hi)):
-        at_most = sign * coefficients[0] + np.abs(coefficients[1:]).sum(axis=0)
-        rivals = np.flatnonzero(at_most > sign * known)
-        peaks = _peaks(sign * coefficients[:, rivals])
+    swings = np.abs(coefficients[1:]).sum(axis=0)
+    may_fall, may_rise = np.flatnonzero(coefficients[0] - swings < lo), np.flatnonzero(coefficients[0] + swings > hi)
+    if len(rivals := np.append(may_fall, may_rise)):
+        peaks = _peaks(np.hstack([-coefficients[:, may_fall], coefficients[:, may_rise]]))
         values = _values(data, bounds[rivals], bounds[rivals + 1], fits.pieces[rivals], peaks)
         lo, hi = values.min(initial=lo), values.max(initial=hi)
     return History(bounds, np.ascontiguousarray(coefficients.T), float(lo), float(hi))
@@ -86,6 +88,8 @@ def _fitted(data: Piecewise, t_end: float) -> tuple[_Fits, float, float]:
         # What is left of a jump, or of noise, must not overshoot.
         unresolved = ~rough & (error > 1e-3 * swing)
         coefficients[0, unresolved], coefficients[1:, unresolved] = values[:, unresolved].mean(axis=0), 0
+        if not settled and not rough.any():
+            return _Fits(starts, pieces, coefficients), lo, hi
         settled.append(_Fits(starts[~rough], pieces[~rough], coefficients[:, ~rough]))
         middles = (starts + widths / 2)[rough]
         starts, stops = np.append(starts[rough], middles), np.append(middles, stops[rough])
@@ -112,10 +116,10 @@ def _values(data: Piecewise, starts: Floats, stops: Floats, pieces: Any, across:
 
 
 def _peaks(coefficients: Floats) -> Floats:
-    """Where the series in each column is greatest: on a grid, and then ever closer around its best point."""
-    best = np.zeros((1, coefficients.shape[1]))
-    for zoom in range(9 if best.size else 0):
-        points = np.clip(best + np.linspace(-1, 1, 17)[:, None] / 8**zoom, -1, 1)
-        highest = chebyshev.chebval(points, coefficients, tensor=False).argmax(axis=0)
-        best = np.take_along_axis(points, highest[None], axis=0)
-    return best
+    """Where the series in each column is greatest. It is Σ c cos(kθ) at cos θ: from a grid of θ, by Newton's method."""
+    angles = _ANGLES[(_ON_ANGLES @ coefficients).argmax(axis=0)]
+    for _ in range(3):
+        slope = -(_ORDERS * coefficients * np.sin(_ORDERS * angles)).sum(axis=0)
+        bend = -(_ORDERS**2 * coefficients * np.cos(_ORDERS * angles)).sum(axis=0)
+        angles = angles - np.clip(slope / np.where(bend < 0, bend, -np.inf), -_ANGLES[1], _ANGLES[1])
+    return np.cos(angles)[None]  # type: ignore[no-any-return]

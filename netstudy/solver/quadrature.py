@@ -49,6 +49,8 @@ def _batch_means(integrand: Integrand, starts: Floats, stops: Floats, first: int
         if share < 2.0**-45 or 2 * rough.sum() > _MOST_INTERVALS:
             rough[:] = False
         mean = values[3] + (_KRONROD[:, None] * offsets).sum(axis=0)
+        if share == 1 and not rough.any():
+            return mean  # type: ignore[no-any-return]
         result += np.bincount(owners[~rough], share * mean[~rough], len(result))
         half = widths[rough] / 2
         starts = np.concatenate([starts[rough], starts[rough] + half])
