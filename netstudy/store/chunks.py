@@ -1,5 +1,7 @@
 """How arrays are cut into chunks, and how scattered cases are written into them."""
 
+import functools
+import json
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -54,25 +56,36 @@ def new_array(
     *,
     flat: bool = False,
 ) -> tuple[ZarrArray, bytes]:
-    """An array and its zarr.json, which is not yet written. If `flat`, its chunks lie in one folder.
+    """An array and its zarr.json, which is not yet written. If `flat`, its chunks lie in one folder."""
+    template, document = _template(tuple(dims), tuple(shape), tuple(chunks), dtype, json.dumps(dict(attributes)), flat)
+    return _writable(template, path), document
 
-    It is made in memory, since in a store Zarr asks after every parent of each array, and needs hard links.
-    """
+
+@functools.lru_cache(maxsize=256)  # groups, and the studies of a run, have many arrays alike
+def _template(
+    dims: tuple[str, ...],
+    shape: tuple[int, ...],
+    chunks: tuple[int, ...],
+    dtype: np.dtype[Any],
+    attributes_json: str,
+    flat: bool,
+) -> tuple[ZarrArray, bytes]:
+    """It is made in memory, since in a store Zarr asks after every parent of each array, and needs hard links."""
     kind = dtype.kind
     files: dict[str, Any] = {}
     template = zarr.create_array(
         MemoryStore(files),
-        shape=tuple(shape),
-        chunks=tuple(chunks),
+        shape=shape,
+        chunks=chunks,
         dtype=str if kind in "OUT" else dtype,
         fill_value="" if kind in "OUT" else np.nan if kind in "fc" else -1 if kind == "i" else 0,
         compressors=[ZstdCodec(level=1), Crc32cCodec()],
         chunk_key_encoding={"name": "default", "separator": "." if flat else "/"},
-        dimension_names=tuple(dims),
-        attributes=dict(attributes),
+        dimension_names=dims,
+        attributes=json.loads(attributes_json),
         zarr_format=3,
     )
-    return _writable(template, path), files["zarr.json"].to_bytes()
+    return template, files["zarr.json"].to_bytes()
 
 
 def _writable(array: ZarrArray, path: StorePath) -> ZarrArray:
