@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-cluster lint wheel bench
+.PHONY: demo test test-slow test-cluster lint wheel bench
 
 demo: $(VENV)/.installed
 	$(BIN)/netstudy run studies/paper
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal
+
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 # Needs root: it installs and starts Slurm and an OpenSSH server.
 test-cluster: $(VENV)/.installed-dev

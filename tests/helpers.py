@@ -76,6 +76,11 @@ def write_study(folder, text=MERGE, name="merge.toml", **replacements):
     return path
 
 
+def slow(*values):
+    """Parameters of a test that only `make test-slow` tries."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def star(incoming, outgoing, **keys):
     """A problem on one vertex, with constant or given data on each edge."""
     edges = {f"in{i + 1}": {"to": "v"} for i in range(len(incoming))}

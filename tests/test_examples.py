@@ -12,7 +12,7 @@ import pytest
 
 import netstudy as ns
 from netstudy.sweep.clusters.existing import GivenClient
-from tests.helpers import PATIENCE, ROOT
+from tests.helpers import PATIENCE, ROOT, slow
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -25,7 +25,7 @@ netstudy.study.Local = lambda workers: {cluster}
 """
 
 
-@pytest.mark.parametrize("name", CLUSTERS)
+@pytest.mark.parametrize("name", ["paper", slow("capacity")])
 def test_the_notebook_is_stored_clean_and_runs(name, client, tmp_path, monkeypatch):
     import nbclient
     import nbformat

@@ -13,6 +13,7 @@ from netstudy.expressions.parser import parse
 from netstudy.model.curves import Curve
 from netstudy.model.formula import read_value, resolve
 from netstudy.solver.compiled.rows import WIDTH, compile_face_flux
+from tests.helpers import slow
 
 
 def value(text, **names):
@@ -126,15 +127,16 @@ def test_our_own_elementary_functions(text, ulps):
     np.testing.assert_allclose(compiled(tree, u), Curve(trees.substitute(tree, {}))(u), rtol=ulps * 2.0**-53)
 
 
-def test_printing_machine_code_and_derivatives_agree_with_numpy():
+@pytest.mark.parametrize(("count", "to_compile"), [(400, 30), slow(1600, 250)])
+def test_printing_machine_code_and_derivatives_agree_with_numpy(count, to_compile):
     rng, u = random.Random(2), np.linspace(0.113, 0.913, WIDTH)
     compared = 0
-    for i in range(1600):
+    for i in range(count):
         tree = random_tree(rng, 3)
         curve = Curve(tree)
         np.testing.assert_array_equal(Curve(parse(trees.show(tree), "key"))(u), curve(u))
 
-        if i < 250:
+        if i < to_compile:
             np.testing.assert_allclose(compiled(tree, u), curve(u), rtol=1e-9, atol=1e-15, err_msg=trees.show(tree))
 
         with np.errstate(all="ignore"):
@@ -143,7 +145,7 @@ def test_printing_machine_code_and_derivatives_agree_with_numpy():
             smooth = (abs(left - right) < 1e-3) & (abs(curve(u)) < 1e3) & np.isfinite(slope)
             np.testing.assert_allclose(slope[smooth], ((left + right) / 2)[smooth], atol=1e-5, rtol=1e-5)
         compared += smooth.sum()
-    assert compared > 10_000
+    assert compared > 6.25 * count
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 
 import netstudy as ns
 from netstudy.model.network import Link
-from tests.helpers import write_study
+from tests.helpers import slow, write_study
 
 TNTP = """<NUMBER OF ZONES> 1
 <NUMBER OF NODES> 9
@@ -187,7 +187,8 @@ def test_short_and_zero_links_are_named_and_min_length_stretches_them(cli, tmp_p
 
 
 @pytest.mark.parametrize(("name", "text"), [("n.tntp", TNTP), ("link.csv", GMNS), ("e.csv", EDGE_LIST)], ids="123")
-def test_any_file_gives_a_network_or_our_error(tmp_path, name, text):
+@pytest.mark.parametrize("count", [250, slow(2500)])
+def test_any_file_gives_a_network_or_our_error(tmp_path, name, text, count):
     rng, networks = random.Random(0), 0
     scraps = [
         *(bytes([c]) for c in b'\t\n\r ,;"~<>.-e0\x00\xff'),
@@ -198,7 +199,7 @@ def test_any_file_gives_a_network_or_our_error(tmp_path, name, text):
         "²٣".encode(),
         b"9" * 5000,
     ]
-    for _ in range(2500):
+    for _ in range(count):
         content = bytearray(text.encode())
         for _ in range(rng.randint(1, 3)):
             start = rng.randrange(len(content) + 1)
@@ -209,4 +210,4 @@ def test_any_file_gives_a_network_or_our_error(tmp_path, name, text):
             links = ns.read_network(tmp_path / name).links.values()
             assert all(0 <= link.length < float("inf") and link.alpha > 0 and link.speed > 0 for link in links)
             networks += 1
-    assert networks > 100
+    assert networks > count / 25

@@ -10,7 +10,7 @@ import netstudy as ns
 from netstudy.readers.cases import read_cases
 from netstudy.store.location import Location
 from netstudy.study import plan_study
-from tests.helpers import MERGE, ROOT, write_study
+from tests.helpers import MERGE, ROOT, slow, write_study
 
 
 def meaning(path):
@@ -164,7 +164,8 @@ def as_toml(value):
     return f'"{value}"' if isinstance(value, str) else str(value).lower()
 
 
-def test_any_study_file_gives_a_plan_or_our_error(tmp_path):
+@pytest.mark.parametrize("count", [200, slow(1500)])
+def test_any_study_file_gives_a_plan_or_our_error(tmp_path, count):
     rng = random.Random(0)
     odd = [0, -1, 1e308, 1e-300, 10**30, 0.5, 2, float("nan"), True, "", "u", "x", "t", "a2", "alpha", "v", "*", "1/0"]
     odd += [
@@ -187,7 +188,7 @@ def test_any_study_file_gives_a_plan_or_our_error(tmp_path):
         capacity = capacity.replace(many, few)
     sources = [MERGE, capacity, (ROOT / "studies/paper/burgers_waves.toml").read_text()]
     planned = 0
-    for _ in range(1500):
+    for _ in range(count):
         node = document = tomllib.loads(rng.choice(sources))
         key = rng.choice(list(node))
         while isinstance(node[key], dict | list) and rng.random() < 0.8:
@@ -201,4 +202,4 @@ def test_any_study_file_gives_a_plan_or_our_error(tmp_path):
         with contextlib.suppress(ns.NetstudyError):
             study = ns.Study.from_file(write_study(tmp_path, text))
             planned += len(plan_study(study, Location(tmp_path / "s.zarr"), overwrite=False, for_run=False).todo) > 0
-    assert planned > 100
+    assert planned > count / 15

@@ -7,7 +7,7 @@ from netstudy.references.fronts import layout, network
 from netstudy.references.norms import l1_distance
 from netstudy.references.reference import ReferenceSolution, profiles
 from netstudy.solver.marching import march
-from tests.helpers import PAPER, ROOT, random_data, random_edges, star
+from tests.helpers import PAPER, ROOT, random_data, random_edges, slow, star
 
 
 def case_of(problem, level, **values):
@@ -50,7 +50,7 @@ def test_laps_of_the_roundabout_by_hand():
     assert loop.bounds[1] == pytest.approx((case.t_end - t) * (before + c) / 2, rel=1e-12)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", [0, 9, *map(slow, range(1, 9))])
 def test_the_scheme_converges_to_it_on_random_networks(seed):
     rng = np.random.default_rng(seed)
     flux = ["u^2/2", "-u^2/2", "u + sin(5*u)/6", "-u - u^3", "u*(8 - u)/8"][seed % 5]

@@ -76,6 +76,7 @@ REASONS = {
 }
 
 
+@pytest.mark.slow
 def test_released_stores(tmp_path, monkeypatch, run, capsys):
     """One test, so that the release runs once however the tests are shared out."""
     monkeypatch.chdir(tmp_path)

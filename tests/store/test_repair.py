@@ -15,7 +15,7 @@ from netstudy.store.location import Location
 from netstudy.study import plan_study
 from netstudy.sweep.clusters.existing import GivenClient
 from netstudy.sweep.driver import runner
-from tests.helpers import assert_same_numbers, files_in, timeless, without_history, write_study
+from tests.helpers import assert_same_numbers, files_in, slow, timeless, without_history, write_study
 
 
 @contextlib.contextmanager
@@ -104,16 +104,19 @@ def killed_states(stage, study_of, run, store):
     return states
 
 
-@pytest.mark.parametrize("stage", STAGES)
-def test_a_kill_at_any_write_for_a_function_is_repaired(run, assert_repaired, tmp_path, stage):
+# Replacement removes one file like another, and then writes as creation does.
+@pytest.mark.parametrize(
+    ("stage", "step"), [("creation", 9), ("growth", 9), slow("creation", 1), slow("growth", 1), slow("replacement", 3)]
+)
+def test_a_kill_at_any_write_for_a_function_is_repaired(run, assert_repaired, tmp_path, stage, step):
     def study_of(sweep):
         return ns.Study(sized, sweep, split_by="level")
 
     states = killed_states(stage, study_of, run, tmp_path / "study.zarr")
-    # Replacement removes one file like another, and then writes as creation does.
-    assert_repaired(states[:: 3 if stage == "replacement" else 1], study_of(LARGE))
+    assert_repaired(states[::step], study_of(LARGE))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", ["creation", "growth"])
 def test_a_kill_at_any_write_for_a_problem_is_repaired(run, assert_repaired, tmp_path, stage):
     def study_of(sweep):

@@ -21,6 +21,7 @@ from tests.helpers import (
     assert_same_numbers,
     count_done,
     is_alive,
+    slow,
     started,
     wait_until,
     workers_of,
@@ -36,7 +37,7 @@ ENDLESS = {"levels": ("level = [3, 4]", "level = [3, 4, 24]"), "a": ("a = [2, 3]
 ENDLESS["end"] = ("t_end = 0.2", "fields = false\nt_end = 50")
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, slow(signal.SIGTERM)])
 def test_an_interrupt_in_a_long_case_saves_says_how_to_resume_and_leaves_nothing(tmp_path, cli, number):
     write_study(tmp_path, **ENDLESS)
     store = tmp_path / "results/merge.zarr"
@@ -136,7 +137,7 @@ def run_and_kill(folder, rng):
         return killed, code == 0
 
 
-@pytest.mark.parametrize("limit", [0, 3000, 30_000])
+@pytest.mark.parametrize("limit", [slow(0), slow(3000), 30_000])
 def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(tmp_path, cli, limit):
     """A limit on file size fails the lock, the driver's writes or the workers', as a full disk does."""
     write_study(tmp_path, level=("[3, 4]", "[8]"), a=("[2, 3]", "{ start = 2, stop = 200 }"), c=('"c"', '"c*x/a"'))

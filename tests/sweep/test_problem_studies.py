@@ -10,7 +10,7 @@ from netstudy.store.location import Location
 from netstudy.study import plan_study
 from netstudy.sweep.driver.blocks import blocks_of, tile_sides
 from netstudy.sweep.worker import block
-from tests.helpers import ROOT, all_cells, assert_same_numbers, star, write_study
+from tests.helpers import ROOT, all_cells, assert_same_numbers, slow, star, write_study
 
 
 def test_every_stored_number_is_the_solvers(run, tmp_path):
@@ -130,7 +130,7 @@ def test_plan_counts_and_writes_nothing(cli, tmp_path):
     assert all(word in output for word in ("time", "memory", "store"))
 
 
-@pytest.mark.parametrize("name", ["capacity", "schemes", "roundabout_laps", "two_junctions"])
+@pytest.mark.parametrize("name", [slow("capacity"), slow("schemes"), "roundabout_laps", "two_junctions"])
 def test_bundled_studies_converge_to_front_tracking(run, name):
     dataset = run(ns.Study.from_file(ROOT / f"studies/{name}.toml"))
     assert (dataset.status == 1).all()
