@@ -1,10 +1,11 @@
+import itertools
 import json
 import shutil
 
 import pytest
 
 import netstudy as ns
-from tests.helpers import assert_same_numbers, write_study
+from tests.helpers import assert_same_numbers, slow, write_study
 
 
 def flip(path):
@@ -22,19 +23,23 @@ def store(finished_merge, tmp_path):
     return shutil.copytree(finished_merge, tmp_path / "results/merge.zarr")
 
 
-@pytest.mark.parametrize("harm", HARM)
+# A chunk of each kind, and the cases that are lost with it.
+CHUNKS = {
+    "fields/level_4/u/c.0.0.0": 2,
+    "fields/level_3/x/c/0": 2,
+    "monotone/c/0/0": 4,
+    "edge_mass/c.0.0.0": 4,
+    "status/c/0/0": 4,
+    "edge/c/0": 0,
+}
+EACH_IN_TURN = list(zip(CHUNKS, itertools.cycle(HARM)))
+
+
 @pytest.mark.parametrize(
-    ("chunk", "cases"),
-    [
-        ("fields/level_4/u/c.0.0.0", 2),
-        ("fields/level_3/x/c/0", 2),
-        ("monotone/c/0/0", 4),
-        ("edge_mass/c.0.0.0", 4),
-        ("status/c/0/0", 4),
-        ("edge/c/0", 0),
-    ],
+    ("chunk", "harm"), [pair if pair in EACH_IN_TURN else slow(*pair) for pair in itertools.product(CHUNKS, HARM)]
 )
-def test_damage_is_found_and_its_cases_run_again(cli, store, finished_merge, chunk, cases, harm):
+def test_damage_is_found_and_its_cases_run_again(cli, store, finished_merge, chunk, harm):
+    cases = CHUNKS[chunk]
     HARM[harm](store / chunk)
     result = cli("status", store, "--verify", "--json")
     found = json.loads(result.stdout)
