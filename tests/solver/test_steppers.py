@@ -126,6 +126,7 @@ def test_the_time_step_does_not_jump_over_a_pulse_into_a_road_at_rest():
     assert assert_steppers_agree(problem, 8).mass == pytest.approx(0.1 * 0.5, abs=2.0**-9)
 
 
+@pytest.mark.filterwarnings("ignore:u left the range of the data:UserWarning")
 def test_values_far_beyond_the_data_are_surveyed_on_the_way():
     problem = star([0.5] * 6, [0.5], vertex=0.5, flux="u + sin(3*u)/2", t_end=0.5, edges={"out1": {"speed": 0.2}})
     assert assert_steppers_agree(problem, 4).u_max > 4

@@ -11,6 +11,9 @@ from netstudy.model import settings
 from netstudy.solver import state
 from tests.helpers import all_cells, random_data, random_edges, star
 
+# Random networks are often too narrow for their data.
+pytestmark = pytest.mark.filterwarnings("ignore:.*(left the range of the data|mass piles up):UserWarning")
+
 FLUXES = ["u*(1 - u)", "min(u, (1 - u)/2)", "u*(1 - u)^2", "u^2/2", "-u", "sin(6*u)", "u^2/(u^2 + (1 - u)^2)"]
 SCHEMES = ["godunov", "engquist-osher", "lax-friedrichs"]
 SEEDS = range(42)
