@@ -15,10 +15,11 @@ from netstudy.errors import StoreError
 from netstudy.store import chunks
 from netstudy.store.checkpoints import Checkpoints
 from netstudy.store.location import Location
+from netstudy.store.lock import Lock
 from netstudy.study import plan_study
 from netstudy.sweep.driver import pulses
 from netstudy.sweep.worker.host import Host
-from netstudy.sweep.worker.minder import Minder
+from netstudy.sweep.worker.minder import Minder, Subject
 from tests.helpers import LONG, assert_same_numbers, wait_until, write_study
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
@@ -120,6 +121,21 @@ def test_a_checkpoint_that_cannot_be_trusted_is_not_used(runs, tmp_path, monkeyp
     own.write_bytes(content)
     assert runs(**other) == {}
     assert not own.parent.exists()
+
+
+def test_a_save_waits_for_a_step_and_an_unused_checkpoint_is_no_progress(tmp_path):
+    with Lock(Location(tmp_path / "s.zarr")) as claim:
+        first, second = (Minder(Host(), checkpoints=Checkpoints(claim, ""), interval=1e-12) for _ in range(2))
+        first.begin(Subject(0, {}))
+        assert not first.wants_snapshot(0)
+        assert wait_until(lambda: first.wants_snapshot(0.5), 5)
+        first.save({})
+        second.begin(Subject(0, {}))
+        assert second.saved()
+        assert not second.wants_snapshot(0.5)
+        assert wait_until(lambda: second.wants_snapshot(0.1), 5)
+        second.save({})
+    assert (second.pulse()["first_share"], second.pulse()["saved_share"]) == (0, 0.1)
 
 
 def test_the_progress_line_moves_inside_a_case_and_gives_the_time_left(near, tmp_path, monkeypatch):

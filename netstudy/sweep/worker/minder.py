@@ -83,13 +83,17 @@ class Minder(Watch):
 
     def wants_snapshot(self, share: float) -> bool:
         self._share = share
+        if share < self._first_share:  # the solver had no use for the checkpoint
+            self._first_share = self._saved_share = 0.0
         if self.host.is_cancelled and not self.host.is_retiring:
             raise Retired
         if self.checkpoints is None:
             return False
         interval = self.interval or max(USUAL_INTERVAL, SAVES_APART * self._save_seconds)
         # A replacement may begin before the last save is written, so the one before must not be old.
-        return time.monotonic() - self._last_save >= min(interval, self.host.lifetime / 8) or self.host.is_retiring
+        is_due = time.monotonic() - self._last_save >= min(interval, self.host.lifetime / 8)
+        # After a slow start a save is due before the first step, and would put off the first useful one.
+        return (is_due and share > self._saved_share) or self.host.is_retiring
 
     def save(self, snapshot: Snapshot) -> None:
         assert self.checkpoints
