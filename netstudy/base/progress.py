@@ -16,11 +16,14 @@ def say(message: str) -> None:
     print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
 
 
-def duration(seconds: float) -> str:
+def duration(seconds: float, digits: int = 3) -> str:
+    def rounded(count: float) -> str:
+        return f"{float(f'{count:.{digits}g}'):g}"
+
     for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * size:
-            return f"{seconds / size:.3g} {unit}"
-    return f"{seconds:.3g} s" if seconds >= 0.1 else "under 0.1 s"
+            return f"{rounded(seconds / size)} {unit}"
+    return f"{rounded(seconds)} s" if seconds >= 0.1 else "under 0.1 s"
 
 
 def size(count: float) -> str:
@@ -53,7 +56,7 @@ class Progress:
             text = f"{self.name}: {done:,} of {self.total:,} cases done" + (f", {failed:,} failed" if failed else "")
             text += f", {duration(now - self._began)}"
             if not last and left is not None and now - self._began > SECONDS_TO_JUDGE:
-                text += f"; {min(share, 0.999):.1%} of the work, about {duration(float(f'{max(left, 1):.2g}'))} left"
+                text += f"; {min(share, 0.999):.1%} of the work, about {duration(max(left, 1), digits=2)} left"
             self.show(text, done + failed if last else share * self.total, last)
 
     def show(self, text: str, count: float, last: bool) -> None:

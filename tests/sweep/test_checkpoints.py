@@ -159,6 +159,11 @@ def test_the_progress_line_moves_inside_a_case_and_gives_the_time_left(near, tmp
     assert len(shares()) >= 3
 
 
+@pytest.mark.parametrize(("seconds", "text"), [(400, "6.7 min"), (113, "110 s"), (7000, "120 min"), (1e5, "28 h")])
+def test_the_time_left_has_two_digits(seconds, text):
+    assert progress.duration(seconds, digits=2) == text
+
+
 def test_the_wait_for_workers_is_no_part_of_the_rate(tmp_path, monkeypatch):
     """After an hour in the queue, a quarter of the work takes 10 s."""
     clock = SimpleNamespace(monotonic=lambda: 0)
