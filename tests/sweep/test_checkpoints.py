@@ -90,6 +90,19 @@ def test_a_case_and_its_reference_go_on_to_the_same_bits(runs, tmp_path, monkeyp
     assert not (tmp_path / "long.zarr.checkpoints").exists()
 
 
+def test_a_checkpoint_outlasts_the_growth_of_its_sweep(runs, tmp_path, monkeypatch):
+    monkeypatch.setattr(chunks, "CHUNK_BYTES", 2**18)
+    swept = {"reference": ("reference = { level = 13 }", ""), "data": ('"0.2 + 0.1*sin(7', '"c + 0.1*sin(7')}
+    grown = swept | {"axes": ("[6, 12]", "[12, 5]\nc = [0.2, 0.15]")}
+    runs(stop_at=(12, 0.5), **swept, axes=("[6, 12]", "[12]\nc = [0.15]"))
+    taken_up, saved = [], Minder.saved
+    monkeypatch.setattr(Minder, "saved", lambda minder: taken_up.append(saved(minder)) or taken_up[-1])
+    runs(**grown)
+    assert sum(snapshot is not None for snapshot in taken_up) == 1
+    runs(store=tmp_path / "unbroken.zarr", **grown)
+    assert_same_numbers(runs.store, tmp_path / "unbroken.zarr")
+
+
 def test_a_checkpoint_that_cannot_be_trusted_is_not_used(runs, tmp_path, monkeypatch):
     monkeypatch.setattr(chunks, "CHUNK_BYTES", 2**16)
     plain = {"reference": ("reference = { level = 13 }", ""), "levels": ("[6, 12]", "[12]")}
