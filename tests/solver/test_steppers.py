@@ -183,11 +183,13 @@ def test_kernels_survive_a_damaged_cache_and_an_unwritable_one(tmp_path):
     toy = "from netstudy.solver.jit import kernel\n@kernel(allocates=False)\ndef twice(x): return 2 * x\n"
     (tmp_path / "toy.py").write_text(toy)
 
-    def result(cache):
-        command = [sys.executable, "-c", "import toy; print(toy.twice(21))"]
+    def result(cache, before="pass"):
+        command = [sys.executable, "-c", f"{before}; import toy; print(toy.twice(21))"]
         return subprocess.check_output(command, cwd=tmp_path, env=os.environ | {"NUMBA_CACHE_DIR": str(cache)})
 
     assert result(tmp_path / "cache") == b"42\n"
+    # Workers take turns only to compile, and load a warm cache all at once.
+    assert result(tmp_path / "cache", before="import filelock; filelock.FileLock = None") == b"42\n"
     (index,) = (tmp_path / "cache").rglob("*.nbi")
     index.write_bytes(b"broken")
     assert result(tmp_path / "cache") == b"42\n"
