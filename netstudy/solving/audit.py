@@ -32,8 +32,8 @@ class _Doubt(NamedTuple):
     seconds: float
 
     @property
-    def family(self) -> str:
-        return case_text({name: label for name, label in self.labels.items() if name != "level"})
+    def family(self) -> tuple[Label, ...]:
+        return tuple(label for name, label in self.labels.items() if name != "level")
 
 
 def corrected(store: StoreReader, reasons: str) -> StoreError:
@@ -49,7 +49,7 @@ class Audit:
     def __init__(self, binding: Binding, store: StoreReader, versions: Mapping[str, int]) -> None:
         self.binding, self.store, self.versions = binding, store, versions
         self._stored: dict[str, Array] = {}
-        self._references: dict[str, ReferenceSolution] = {}
+        self._references: dict[tuple[Label, ...], ReferenceSolution] = {}
 
     def run(self) -> None:
         """Raise if a stored case has changed, or may have. The cheapest cases are tried first, for a limited time."""

@@ -3,9 +3,11 @@
 A change that alters a stored number beyond rounding adds an entry here, under the next numerics version.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -22,12 +24,17 @@ from netstudy.solver.state import State
 from netstudy.solver.survey import kinks_of
 
 
-class Stored(NamedTuple):
+@dataclass(frozen=True)
+class Stored:
     """A case in a store. `result` reads one of its numbers by name."""
 
     problem: Statement
     case: Case
     result: Callable[[str], float]
+
+    @functools.cached_property
+    def coarse(self) -> State:
+        return coarse_state(self.case)
 
 
 class Correction(NamedTuple):
@@ -53,7 +60,7 @@ def _is_tracked(problem: Statement) -> bool:
 
 def _is_faint(stored: Stored) -> bool:
     """Whether little is left at t_end of the data's variation."""
-    state = coarse_state(stored.case)
+    state = stored.coarse
     spread = (state.data_hi - state.data_lo) * max(edge.alpha for edge in stored.case.edges)
     return 0 < stored.result("total_variation") < spread / 32
 
@@ -96,7 +103,7 @@ def _has_general_flux(problem: Statement) -> bool:
 
 def _has_narrow_flux(stored: Stored) -> bool:
     """Values far from 1 in size, or features that 2,048 samples of the data's range, or of [0, 1], may have missed."""
-    state = coarse_state(stored.case)
+    state = stored.coarse
     size = max(-state.data_lo, state.data_hi)
     for flux, shape in state.shapes.items():
         if flux.quadratic:
@@ -114,7 +121,7 @@ def _has_narrow_flux(stored: Stored) -> bool:
 
 def _may_end_on_a_kink(stored: Stored) -> bool:
     """A callable's difference quotient blurred its kinks, so for one it was enough to come near them in the run."""
-    state = coarse_state(stored.case)
+    state = stored.coarse
     has_callable = any(callable(flux.source) for flux in _formulas_in("u", stored.problem))
     for flux, shape in state.shapes.items():
         kinks = [] if flux.quadratic else [kink for kink, _ in kinks_of(flux, shape.panels[0], shape.panels[-1])]
@@ -139,7 +146,7 @@ def _plateaus(state: State) -> Floats:
 
 def _has_new_jam_density(stored: Stored) -> bool:
     """A flux without a value at 0 was not known for a bell. Only data or a vertex can take it beyond its jam."""
-    state = coarse_state(stored.case)
+    state = stored.coarse
     for flux in state.shapes:
         if flux.is_continued and (jam := state.jam_density(flux)) and (stored.case.vertices or state.data_hi > jam):
             return True
