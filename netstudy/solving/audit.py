@@ -56,7 +56,7 @@ class Audit:
         doubts = sorted(self._doubts(), key=lambda doubt: doubt.seconds)
         if doubts:
             say(f"{self.store.location.stem}: checking {len(doubts):,} stored case(s) against corrections made since")
-        deadline, cleared = time.monotonic() + MOST_SECONDS, set()
+        deadline, cleared, unchecked = time.monotonic() + MOST_SECONDS, set(), 0
         for doubt in doubts:
             if time.monotonic() + doubt.seconds < deadline:
                 if change := self._change(doubt):
@@ -64,6 +64,13 @@ class Audit:
                 cleared.add(doubt.family)
             elif doubt.family not in cleared:
                 raise self._refusal(doubt, "may change its numbers, which would take too long to check")
+            else:
+                unchecked += 1
+        if unchecked:
+            say(
+                f"{self.store.location.stem}: {unchecked:,} of them would take too long to check, and are kept since "
+                "another level of each is unchanged; to be sure, compute the store again with --overwrite"
+            )
 
     def _refusal(self, doubt: _Doubt, verdict: str) -> StoreError:
         which = "; or ".join(correction.text for correction in doubt.corrections)

@@ -99,6 +99,12 @@ def test_released_stores(tmp_path, monkeypatch, run, capsys):
         with pytest.raises(ns.NetstudyError, match="may change its numbers, which would take too long to check"):
             run(study("idle boundary"), "idle boundary.zarr")
 
+    shutil.copytree("idle boundary.zarr", "dear.zarr")
+    with monkeypatch.context() as hurried:
+        hurried.setattr(audit.Audit, "_seconds", lambda _, case: 0 if case.level == 2 else 1e9)
+        run(study("idle boundary"), "dear.zarr")
+        assert "1 of them would take too long to check, and are kept" in capsys.readouterr().err
+
     for name in names["KEPT"]:
         old = ns.open_study(f"{name}.zarr").load()
         capsys.readouterr()
