@@ -48,12 +48,24 @@ def are_used_up(error: BaseException | None = None) -> bool:
 
 @contextmanager
 def shortage_not_logged() -> Iterator[None]:
-    """The scheduler would log a traceback for each try to accept a connection, as fast as it can."""
+    """The scheduler would log a traceback for each try to accept a connection, as fast as it can.
+
+    Its watch on the garbage collector reads /proc, and once that has failed it fails at every full collection.
+    """
+    ran_out, usual_hook = False, sys.unraisablehook
 
     def is_news(record: logging.LogRecord) -> bool:
         return not (record.exc_info and _is_for_want_of_one(record.exc_info[1]))
 
+    def report_unraisable(unraisable: "sys.UnraisableHookArgs") -> None:
+        nonlocal ran_out
+        ran_out = ran_out or _is_for_want_of_one(unraisable.exc_value)
+        if not ran_out:
+            usual_hook(unraisable)
+
     with ExitStack() as undo:
+        sys.unraisablehook = report_unraisable
+        undo.callback(setattr, sys, "unraisablehook", usual_hook)
         for logger in map(logging.getLogger, ("asyncio", "tornado.application")):
             logger.addFilter(is_news)
             undo.callback(logger.removeFilter, is_news)
