@@ -51,7 +51,9 @@ def main() -> None:
 _studies = click.argument("studies", nargs=-1, required=True, type=click.Path(path_type=Path), metavar="STUDY...")
 _stores = click.argument("stores", nargs=-1, required=True, metavar="STORE...")
 _out = click.option("--out", default="results", show_default=True, metavar="DIR", help="Folder or URL for the stores.")
-_workers = click.option("--workers", type=int, metavar="N", help="Local worker processes.  [default: one a CPU]")
+_workers = click.option(
+    "--workers", type=int, metavar="N", help="Local worker processes, or 0 to use this one.  [default: one a CPU]"
+)
 _cluster = click.option("--cluster", type=click.Path(path_type=Path), metavar="FILE", help="A cluster profile.")
 _sel = click.option("--sel", multiple=True, metavar="NAME=VALUE", help="Pick one label of an axis; may be repeated.")
 

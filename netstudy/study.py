@@ -26,6 +26,7 @@ from netstudy.store.location import Location
 from netstudy.store.lock import refuse_if_in_use
 from netstudy.sweep.clusters.base import Cluster
 from netstudy.sweep.clusters.existing import GivenClient, RunningScheduler
+from netstudy.sweep.clusters.in_process import InProcess
 from netstudy.sweep.clusters.local import Local
 from netstudy.sweep.definition.axes import read_axes
 from netstudy.sweep.definition.function_task import FunctionTask
@@ -125,7 +126,8 @@ class Study:
         """Compute what `store`, a path or URL, still lacks, and return it as `open_study` does.
 
         Cases run on your Dask `client`, on the `cluster` of a profile file, or else on local `workers`,
-        one for each CPU by default. A case that fails is reported and marked; it does not raise.
+        one for each CPU by default; with `workers=0`, in this thread.
+        A case that fails is reported and marked; it does not raise.
         A long case of a problem saves its state every `checkpoint` seconds: by default, about every minute.
         """
         with interruptible(), choose_cluster(client=client, workers=workers, profile=cluster) as chosen:
@@ -167,6 +169,8 @@ def choose_cluster(
             return cluster_from(table)
     if scheduler is not None:
         return RunningScheduler(scheduler)
+    if type(workers) is int and workers == 0:
+        return InProcess()
     return Local(workers) if client is None else GivenClient(client)
 
 

@@ -112,7 +112,8 @@ class _Notebook(Progress):
             self._handle.update(content, raw=True)
 
 
-def progress_for(name: str, total: int, wanted: bool) -> Progress:
+def progress_for(name: str, total: int, wanted: bool, may_redraw: bool = True) -> Progress:
+    """A bar that is redrawn would wipe out a debugger's prompt."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    kind = _Notebook if hasattr(shell, "kernel") else _Terminal if sys.stderr.isatty() else _Lines
+    kind = _Notebook if hasattr(shell, "kernel") else _Terminal if may_redraw and sys.stderr.isatty() else _Lines
     return (kind if wanted else Progress)(name, total)

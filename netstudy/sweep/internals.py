@@ -2,6 +2,8 @@
 
 import asyncio
 import concurrent.futures
+import io
+import pickle
 from collections.abc import Coroutine
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
@@ -21,6 +23,19 @@ def machine_memory() -> int:
     from distributed.system import MEMORY_LIMIT
 
     return int(MEMORY_LIMIT)
+
+
+class _ApartUnpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        if module.startswith("cloudpickle") and name in ("_make_skeleton_class", "_make_skeleton_enum"):
+            return lambda *given: found(*given[:-2], None, given[-1])  # without the id that it is tracked by
+        return found
+
+
+def load_apart(packed: bytes) -> Any:
+    """In the process that pickled it, cloudpickle would give back the original classes, and overwrite their members."""
+    return _ApartUnpickler(io.BytesIO(packed)).load()
 
 
 def workers_of(client: Any) -> dict[str, Any]:

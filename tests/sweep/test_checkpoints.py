@@ -18,7 +18,7 @@ from netstudy.store.location import Location
 from netstudy.store.lock import Lock
 from netstudy.study import plan_study
 from netstudy.sweep.driver import pulses
-from netstudy.sweep.worker.host import Host
+from netstudy.sweep.worker.host import DaskHost, Host
 from netstudy.sweep.worker.minder import Minder, Subject
 from tests.helpers import LONG, assert_same_numbers, wait_until, write_study
 
@@ -194,7 +194,7 @@ def test_a_case_is_given_the_threads_of_idle_workers_and_no_more(client):
     from distributed import Event
 
     def threads_in_time(expected):
-        host = Host()
+        host = DaskHost()
         host.threads = None
         with host.beating("test", lambda: None, lambda: True):
             wait_until(lambda: host.threads == expected)

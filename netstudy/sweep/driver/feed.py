@@ -9,16 +9,12 @@ from typing import Any
 import numpy as np
 from distributed import Client, Future, KilledWorker
 
-from netstudy.base.progress import Progress
 from netstudy.base.signals import uninterrupted
 from netstudy.errors import ClusterError
-from netstudy.store.checkpoints import Checkpoints
 from netstudy.store.location import without_secrets
 from netstudy.sweep.driver.blocks import Block, Family, new_number
 from netstudy.sweep.driver.graph import Graph, Key
-from netstudy.sweep.driver.pulses import Pulses
-from netstudy.sweep.driver.queue import BlockQueue
-from netstudy.sweep.driver.recorder import Recorder
+from netstudy.sweep.driver.intake import Intake
 from netstudy.sweep.worker.block import Outcome, Prepared
 from netstudy.sweep.worker.entry import job_key
 
@@ -33,21 +29,13 @@ Result = Outcome | Prepared | KilledWorker | str
 
 
 class Feed:
-    def __init__(
-        self,
-        client: Client,
-        graph: Graph,
-        blocks: BlockQueue,
-        recorder: Recorder,
-        progress: Progress,
-        checkpoints: Checkpoints,
-    ) -> None:
-        self.client, self.graph, self.blocks, self.recorder, self.progress = client, graph, blocks, recorder, progress
+    def __init__(self, client: Client, graph: Graph, intake: Intake) -> None:
+        self.client, self.graph, self.intake = client, graph, intake
+        self.blocks, self.recorder, self.pulses = intake.blocks, intake.recorder, intake.pulses
         # Each block that is out, by the key that ends it.
         self.flying: dict[Key, Block] = {}
         self._held: dict[Key | str, Future[Any]] = {}
         self._last_size = 0
-        self.checkpoints, self.pulses = checkpoints, Pulses(blocks.work)
 
     def work_left(self) -> int:
         """How many workers it could keep busy."""
@@ -116,10 +104,9 @@ class Feed:
             with uninterrupted():
                 self._give_up_hopeless()
                 self._give_up_unmeasurable()
-                self.recorder.flush()
-                self.checkpoints.remove(self.pulses.spent_checkpoints())
-        if not self.is_done():  # `close` has the last word
-            self.progress.update(self.recorder.done, self.recorder.failed, self.pulses.outlook)
+                self.intake.flush()
+        if not self.is_done():  # the intake has the last word
+            self.intake.show_progress()
 
     def close(self) -> None:
         self.flying.clear()
@@ -127,8 +114,6 @@ class Feed:
             self._release(key)
         with suppress(Exception):  # the cluster may be lost
             self.client.unsubscribe_topic(job_key(self.graph.token))
-        self.pulses.take_in()
-        self.progress.update(self.recorder.done, self.recorder.failed, self.pulses.outlook, last=True)
 
     def _send(self, tasks: dict[Key, Any], priority: Any = 0) -> None:
         new = {key: task for key, task in tasks.items() if key not in self._held}
@@ -150,15 +135,8 @@ class Feed:
             self.graph.job = None
 
     def _land_outcome(self, block: Block, outcome: Outcome) -> None:
-        for field in outcome.unwritten:
-            self.recorder.add_field(field)
-        for batch in outcome.batches:
-            self.recorder.add(batch)
-        self.recorder.fail(outcome.failures)
-        self.blocks.finished(block, outcome.left, outcome.seconds)
+        self.intake.take(block, outcome)
         self._last_size = outcome.size
-        self.pulses.note_work(outcome.seconds)
-        self.pulses.note_over(np.setdiff1d(block.sent, outcome.left) if len(outcome.left) else block.sent)
         self._settle(block, len(block.sent) - len(outcome.left))
 
     def _land_death(self, block: Block, blamed: Any) -> None:

@@ -17,7 +17,10 @@ from netstudy.store.runlog import Run
 from netstudy.store.schema import Arrays
 from netstudy.store.writer import StoreWriter, discard
 from netstudy.sweep.clusters.base import Cluster, Demand
+from netstudy.sweep.clusters.in_process import InProcess
 from netstudy.sweep.driver.blocks import tile_sides
+from netstudy.sweep.driver.direct import DirectRun
+from netstudy.sweep.driver.intake import Intake
 from netstudy.sweep.driver.messages import after_run
 from netstudy.sweep.driver.plan import Plan, make_plan
 from netstudy.sweep.driver.queue import BlockQueue
@@ -42,6 +45,8 @@ def run(plans: Sequence[Plan], cluster: Cluster, progress: bool = True, on_error
             cluster.start_for(Demand())  # each study's own is checked apart
         for each in runs:
             each.begin()
+        for each in runs:
+            each.run_directly()
         if feeding := {each.feed: each for each in runs if each.feed and not each.is_over}:
             from netstudy.sweep.driver.dispatch import Dispatcher
 
@@ -62,7 +67,9 @@ class _Run:
         self.plan, self.location = plan, plan.request.location
         self.cluster, self.progress, self.on_error = cluster, progress, on_error
         self.recorder: Recorder | None = None
+        self.intake: Intake | None = None
         self.feed: Feed | None = None
+        self._direct: DirectRun | None = None
         self.is_over = False
         self._exits = ExitStack()
 
@@ -71,6 +78,17 @@ class _Run:
             if writer := self._open_store():
                 self._start(writer)
                 return
+        except NetstudyError as error:
+            self.end(error)
+        else:
+            self.end(None)
+
+    def run_directly(self) -> None:
+        """If there is no cluster to feed."""
+        if self._direct is None:
+            return
+        try:
+            self._direct.run()
         except NetstudyError as error:
             self.end(error)
         else:
@@ -126,9 +144,6 @@ class _Run:
         return writer
 
     def _start(self, writer: StoreWriter) -> None:
-        from netstudy.sweep.driver.feed import Feed
-        from netstudy.sweep.driver.graph import Graph
-
         assert self.recorder
         plan, task, work = self.plan, self.plan.request.task, self.plan.work
         sides = tile_sides(work)
@@ -136,21 +151,28 @@ class _Run:
         checkpoints.tidy(keep_own=plan.stored is not None)
         paths = _declare_fields(plan, writer, sides)
         job = Job(plan.packed_task, work.grid, writer.claim, paths, checkpoints, plan.request.checkpoint)
-        graph, blocks = Graph(task, self.location.stem, job), BlockQueue(work, sides)
-        progress = progress_for(self.location.stem, len(work.cases), self.progress)
-        self.feed = Feed(self.cluster.client, graph, blocks, self.recorder, progress, checkpoints)
+        is_direct = isinstance(self.cluster, InProcess)
+        progress = progress_for(self.location.stem, len(work.cases), self.progress, may_redraw=not is_direct)
+        self.intake = Intake(BlockQueue(work, sides), self.recorder, progress, checkpoints)
+        if is_direct:
+            self._direct = DirectRun(job, self.intake)
+        else:
+            from netstudy.sweep.driver.feed import Feed
+            from netstudy.sweep.driver.graph import Graph
+
+            self.feed = Feed(self.cluster.client, Graph(task, self.location.stem, job), self.intake)
 
     def _close(self, complete: bool) -> None:
         with uninterrupted(), self._exits:
             self.is_over = True
             if self.feed:
                 self.feed.close()
-            if self.recorder:
-                self.recorder.finish(complete)
-            if self.feed:
-                self.feed.checkpoints.remove(self.feed.pulses.spent_checkpoints())
+            if self.intake:
+                self.intake.close(complete)
                 if complete and self.plan.work.grid.selected().all():
-                    self.feed.checkpoints.tidy(keep_own=False)
+                    self.intake.checkpoints.tidy(keep_own=False)
+            elif self.recorder:
+                self.recorder.finish(complete)
 
 
 def _declare_fields(plan: Plan, writer: StoreWriter, sides: dict[int, tuple[int, ...]]) -> dict[int, str]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from netstudy.base.debugging import is_quit
 from netstudy.errors import NetstudyError, StoreError
 from netstudy.store.checkpoints import Checkpoints
 from netstudy.store.chunks import groups_of
@@ -17,6 +18,7 @@ from netstudy.store.location import without_secrets
 from netstudy.store.lock import Claim
 from netstudy.sweep.definition.grid import Grid
 from netstudy.sweep.definition.task import Record, Remarked, Task, Unmeasured
+from netstudy.sweep.definition.unpacking import this_process
 from netstudy.sweep.worker.host import Retired
 from netstudy.sweep.worker.minder import Minder, Subject
 from netstudy.sweep.worker.outputs import Batch, Collector
@@ -39,6 +41,7 @@ class Job:
     field_paths: dict[int, str] = field(default_factory=dict)
     checkpoints: Checkpoints | None = None
     checkpoint_seconds: float | None = None
+    driver: tuple[str, int] = field(default_factory=this_process)
 
 
 @dataclass
@@ -71,7 +74,7 @@ def describe(error: BaseException) -> str:
 
 
 class Steps:
-    """Each public method is one Dask task. A block is run `whole`, or by `reference`, `solve` and `measure`."""
+    """A block is one Dask task, `whole`, or three: `reference`, `solve` and `measure`."""
 
     def __init__(self, job: Job, task: Task, cases: Indices, minder: Minder) -> None:
         self.began, grid = time.perf_counter(), job.grid
@@ -87,11 +90,15 @@ class Steps:
         self.waiting: dict[int, tuple[float, Unmeasured]] = {}
 
     def whole(self) -> Outcome:
+        self.run_all()
+        return self.outcome()
+
+    def run_all(self, known: Prepared | None = None) -> None:
+        """`known` is the reference, if all the cases have one and it is at hand."""
         for family in self._while_there_is_time(self._families()):
-            prepared = self._prepare(family[0]) if self.task.shared else None
+            prepared = known or (self._prepare(family[0]) if self.task.shared else None)
             for i in family:
                 self._attempt(i, prepared)
-        return self._outcome()
 
     def reference(self) -> Prepared:
         prepared = self._prepare(0)
@@ -102,14 +109,14 @@ class Steps:
     def solve(self) -> Solved:
         for (i,) in self._while_there_is_time([[i] for i in range(len(self.cases))]):
             self._attempt(i, None)
-        return Solved(self._outcome(), self.waiting)
+        return Solved(self.outcome(), self.waiting)
 
     def measure(self, solved: Solved, prepared: Prepared) -> Outcome:
         earlier, self.waiting = solved
         self.collector.failures.update(earlier.failures)
         for i in range(len(self.cases)) if prepared.failure else self.waiting:
             self._attempt(i, prepared)
-        outcome = self._outcome()
+        outcome = self.outcome()
         outcome.left = earlier.left[:0] if prepared.failure else earlier.left
         outcome.unwritten += earlier.unwritten
         outcome.seconds += earlier.seconds
@@ -122,9 +129,8 @@ class Steps:
         self.minder.begin(Subject(self.numbers[i], common, is_reference=True))
         try:
             prepared = Prepared(self.task.prepare(self.parameters[i], self.minder))
-        except StoreError:  # ours, not the case's
-            raise
-        except (Exception, SystemExit) as error:
+        except BaseException as error:
+            self._raise_if_not_the_cases(error)
             prepared = Prepared(failure=describe(error))
         self.minder.end()
         return prepared
@@ -141,6 +147,7 @@ class Steps:
         task, case, writers = self.task, self.numbers[i], self.writers[self.groups[i]]
         if prepared and prepared.failure:
             self.collector.failures[case] = prepared.failure
+            self.tried.append(i)
             return
         records = {writer.name: writer.recorder(case, self.positions[i]) for writer in writers} if writers else {}
         try:
@@ -156,25 +163,28 @@ class Steps:
             else:
                 self.collector.add(case, self.groups[i], seconds, returned)
         except BaseException as error:
-            if isinstance(error, Retired) or (
-                task.kind == "problem" and isinstance(error, StoreError)
-            ):  # not the case's
-                raise
-            if isinstance(error, KeyboardInterrupt) and not self.job.claim:  # this may be the user's own thread
-                raise
-            self.collector.failures[case] = describe(error)
             for writer in writers:
                 writer.forget(case)
+            self._raise_if_not_the_cases(error)
+            self.collector.failures[case] = describe(error)
+        self.tried.append(i)
+
+    def _raise_if_not_the_cases(self, error: BaseException) -> None:
+        if isinstance(error, Retired) or (self.task.kind == "problem" and isinstance(error, StoreError)):
+            raise error
+        if self.minder.host.is_users_thread and is_quit(error):
+            raise KeyboardInterrupt from None
+        if self.minder.host.is_users_thread and isinstance(error, KeyboardInterrupt):
+            raise error
 
     def _while_there_is_time(self, families: list[list[int]]) -> Iterator[list[int]]:
         may_stop, deadline = self.job.claim is not None, self.began + MOST_SECONDS
         for family in families:
-            self.tried += family
             yield family
             if may_stop and (time.perf_counter() > deadline or self.collector.bytes > MOST_BYTES):
                 return
 
-    def _outcome(self) -> Outcome:
+    def outcome(self) -> Outcome:
         unwritten = [rest for writer in itertools.chain(*self.writers.values()) if (rest := writer.flush())]
         size = self.collector.bytes + sum(rest.values.nbytes for rest in unwritten)
         batches, left = self.collector.batches(), np.delete(self.cases, self.tried)

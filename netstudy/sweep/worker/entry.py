@@ -10,9 +10,11 @@ import numpy as np
 
 from netstudy.errors import ClusterError
 from netstudy.store.lock import Claim
+from netstudy.sweep import internals
 from netstudy.sweep.definition.task import Task
+from netstudy.sweep.definition.unpacking import this_process
 from netstudy.sweep.worker.block import Job, Steps, describe
-from netstudy.sweep.worker.host import Host
+from netstudy.sweep.worker.host import DaskHost
 from netstudy.sweep.worker.minder import Minder
 
 MOST_JOBS = 16
@@ -58,7 +60,7 @@ def entry_point(version: str) -> Callable[..., object]:
 
 def take_step(name: str, token: str, packed: bytes | None, cases: bytes, *inputs: object) -> object:
     """`name` is a method of `Steps`. A job that is not `packed` lies with the scheduler, under its token."""
-    host = Host()
+    host = DaskHost()
     with _loading:
         loaded = _jobs.pop(token, None) or _load(packed or bytes(host.metadata(job_key(token))))
         _jobs[token] = loaded
@@ -78,10 +80,17 @@ def _load(packed: bytes) -> tuple[Job, Task]:
     job: Job = pickle.loads(packed)
     if job.claim:
         _check_store(job.claim)
+    return job, load_task(job)
+
+
+def load_task(job: Job) -> Task:
     try:
-        return job, pickle.loads(job.task)
+        task: Task = internals.load_apart(job.task) if job.driver == this_process() else pickle.loads(job.task)
     except Exception as error:
+        if job.driver == this_process():
+            raise ClusterError(f"the task cannot be copied ({describe(error)}); make it picklable") from None
         raise ClusterError(f"it cannot load the task ({describe(error)}); install the same packages there") from None
+    return task
 
 
 def _check_store(claim: Claim) -> None:

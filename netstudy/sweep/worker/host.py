@@ -1,4 +1,4 @@
-"""The Dask worker that a task runs on."""
+"""Where a block runs: on a Dask worker, or just here."""
 
 import asyncio
 import math
@@ -31,16 +31,38 @@ class Retired(BaseException):
 
 
 class Host:
-    """`threads` is how many a case may use now. Under one of Dask's local schedulers there is no worker."""
+    """A thread that nothing retires or cancels. `threads` is how many a case may use now."""
+
+    threads = 1
+    is_users_thread = True
+
+    @property
+    def lifetime(self) -> float:
+        return math.inf
+
+    @property
+    def is_retiring(self) -> bool:
+        return False
+
+    @property
+    def is_cancelled(self) -> bool:
+        return False
+
+    def tell(self, topic: str, pulse: Pulse) -> None:
+        """Nobody listens."""
+
+
+class DaskHost(Host):
+    """Under one of Dask's local schedulers there is no worker."""
 
     def __init__(self) -> None:
         from distributed import get_worker
 
-        self.threads = 1
         self._worker: Any = None
         with suppress(ValueError):
             self._worker = get_worker()
             self._key = self._worker.get_current_task()
+        self.is_users_thread = self._worker is None
 
     @property
     def lifetime(self) -> float:

@@ -1,0 +1,111 @@
+"""A study's blocks run one by one on the calling thread, where debuggers and profilers see them."""
+
+import contextlib
+import decimal
+import os
+import random
+import threading
+from collections.abc import Iterator
+
+import numpy as np
+
+from netstudy.base.debugging import is_debugged
+from netstudy.base.signals import uninterrupted
+from netstudy.identity.randomness import reseed_shared
+from netstudy.sweep.definition.task import Task
+from netstudy.sweep.driver.blocks import Block
+from netstudy.sweep.driver.intake import Intake
+from netstudy.sweep.worker.block import Job, Prepared, Steps
+from netstudy.sweep.worker.entry import load_task
+from netstudy.sweep.worker.host import FIRST_LOOK, Host, Pulse
+from netstudy.sweep.worker.minder import Minder
+
+
+class DirectRun(Host):
+    """A second thread saves results and shows progress meanwhile. It and the first take turns at the intake."""
+
+    def __init__(self, job: Job, intake: Intake) -> None:
+        super().__init__()
+        self.job, self.intake = job, intake
+        self._minder = Minder(self, "", job.checkpoints, job.checkpoint_seconds)
+        self._references: dict[int, Prepared] = {}
+        self._turn = threading.Lock()
+        self._error: Exception | None = None
+
+    def tell(self, topic: str, pulse: Pulse) -> None:
+        self.intake.pulses.hear((0, pulse))
+
+    def run(self) -> None:
+        with _as_on_a_worker(), self._kept_up():
+            # A copy, as a worker has: it lacks what the identity cannot see, and what it changes is not the user's.
+            task = load_task(self.job)
+            while block := self._next_block():
+                self._run(task, block)
+
+    def _next_block(self) -> Block | None:
+        with self._turn:
+            if self._error:
+                raise self._error
+            if self.intake.recorder.is_due():
+                self.intake.flush()
+            return None if self.intake.blocks.next_seconds() is None else self.intake.blocks.pop(1)
+
+    def _run(self, task: Task, block: Block) -> None:
+        steps, family = Steps(self.job, task, block.sent, self._minder), block.family
+        if family and family.number not in self._references:
+            self._references = {family.number: steps.reference()}  # a family's blocks come together
+        try:
+            steps.run_all(self._references[family.number] if family else None)
+        except KeyboardInterrupt:
+            self._take(block, steps)
+            raise
+        self._take(block, steps)
+
+    def _take(self, block: Block, steps: Steps) -> None:
+        with uninterrupted(), self._turn:
+            self.intake.take(block, steps.outcome())
+
+    @contextlib.contextmanager
+    def _kept_up(self) -> Iterator[None]:
+        is_over, caller = threading.Event(), threading.get_ident()
+
+        def keep_up() -> None:
+            while not is_over.wait(FIRST_LOOK) and not self._error:
+                with self._turn:
+                    try:
+                        self._keep_up(is_shown=not is_debugged(caller))
+                    except Exception as error:
+                        self._error = error
+
+        keeper = threading.Thread(target=keep_up, name="netstudy keeper", daemon=True)
+        keeper.start()
+        try:
+            yield
+        finally:
+            with uninterrupted():
+                is_over.set()
+                keeper.join()
+        if self._error:
+            raise self._error
+
+    def _keep_up(self, is_shown: bool) -> None:
+        if pulse := self._minder.pulse():
+            self.tell("", pulse)
+        self.intake.pulses.take_in()
+        if self.intake.recorder.is_due():
+            self.intake.flush()
+        if is_shown:
+            self.intake.show_progress()
+
+
+@contextlib.contextmanager
+def _as_on_a_worker() -> Iterator[None]:
+    """Cases neither see nor change the caller's random state and arithmetic modes, which no store compares."""
+    with contextlib.ExitStack() as undo:
+        undo.callback(random.setstate, random.getstate())
+        undo.callback(np.random.set_state, np.random.get_state())
+        undo.callback(os.chdir, os.getcwd())
+        undo.enter_context(decimal.localcontext(decimal.DefaultContext))
+        undo.enter_context(np.errstate(all="warn", under="ignore"))
+        reseed_shared()
+        yield
