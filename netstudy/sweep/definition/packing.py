@@ -60,6 +60,9 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return functools.cached_property, (value.func,), {"attrname": value.attrname}
         if isinstance(value, types.ModuleType):
             return self._module(value)
+        if isinstance(value, types.CodeType):  # cloudpickle drops the file's name, which tracebacks and pdb need
+            make, arguments = self.dispatch_table[types.CodeType](value)
+            return unpacking.code_of_file, (_Call(make, *arguments), value.co_filename)
         if type(value).__name__ == "_CustomPickled" and type(value).__module__.startswith("numba."):
             return type(value), (value.ctor, self._renamed(value.states))
         if _would_change_class(type(value)):

@@ -58,6 +58,10 @@ def new_module(notes: dict[str, object]) -> types.ModuleType:
     return module
 
 
+def code_of_file(code: types.CodeType, file: str) -> types.CodeType:
+    return code.replace(co_filename=file)
+
+
 def new_cell() -> types.CellType:
     return types.CellType()
 
