@@ -24,7 +24,7 @@ from netstudy.sweep.worker.block import Job
 def lazy_dataset(task: Task, axes: Sequence[Axis], notes: Sequence[str]) -> xr.Dataset:
     attributes = {"title": task.title, "definition": json.dumps(task.definition(), ensure_ascii=False)}
     # In the order of analysis from the start, since sorting afterwards would tie chunks together.
-    axes = [Axis(axis.name, {name: column[axis.order()] for name, column in axis.columns.items()}) for axis in axes]
+    axes = [axis.taken(axis.order()) for axis in axes]
     grid = Grid(axes, (), task.split_axes(axes), task.shared)
     cases = np.arange(grid.size)
     for note in [*notes, *task.warnings(), *task.check(grid.spread(cases, 1000))]:

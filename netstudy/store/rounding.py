@@ -18,13 +18,15 @@ def label_classes(stored: Floats, wanted: Floats) -> list[int]:
     """A number for each label of `stored` and then of `wanted`, which those that agree to rounding share."""
     values, where = np.unique(np.concatenate([stored, wanted]), return_inverse=True)
     slack = np.zeros(len(values))
-    np.maximum.at(slack, where, np.concatenate([_slack(stored), _slack(wanted)]))
+    for column, places in ((stored, where[: len(stored)]), (wanted, where[len(stored) :])):
+        if (finite := np.isfinite(column)).any():
+            np.maximum.at(slack, places[finite], _slack(column[finite]))
     lower, upper = values[:-1], values[1:]
     with np.errstate(over="ignore"):
         agree = upper - lower <= np.maximum(slack[:-1], slack[1:])
         for i in np.flatnonzero(~agree & (upper - lower <= 5e-12 * np.abs(upper))):
             agree[i] = _is_log_label(lower[i], upper[i]) or _is_log_label(upper[i], lower[i])
-    agree &= ~(is_whole(lower) & is_whole(upper))
+    agree &= ~(is_whole(lower) & is_whole(upper)) & np.isfinite(lower) & np.isfinite(upper)
     return list(np.cumsum(np.concatenate([[False], ~agree]))[where].tolist())
 
 

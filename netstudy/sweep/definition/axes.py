@@ -12,9 +12,11 @@ import numpy as np
 from netstudy.base import keys
 from netstudy.base.ranges import MAX_CASES, RANGE_KEYS, check_count, plain_number, spacing, whole_number
 from netstudy.errors import InputError, LimitError, quoted
-from netstudy.store.labels import Array, Axis, LabelReader, as_given, column_of
+from netstudy.store.labels import Axis, LabelReader, as_given, column_of
 from netstudy.store.rounding import is_difference, is_whole
 from netstudy.store.schema import BOOKKEEPING
+from netstudy.sweep.definition.columns import Column, column_of_objects
+from netstudy.sweep.definition.naming import readable
 
 MAX_AXES = 24
 
@@ -79,7 +81,7 @@ def _sized(given: object, key: str) -> tuple[int, Iterable[object]]:
     """How many labels there are, without making those of a range, or endlessly many of a generator."""
     values = given if keys.is_list(given) else keys.listed(given, key)  # which refuses it
     if isinstance(values, set | frozenset):
-        values = sorted(values, key=str)
+        values = sorted(values, key=readable)
     if not isinstance(values, Sized):
         values = list(itertools.islice(values, MAX_CASES + 1))
     count = max(0, -((values.start - values.stop) // values.step)) if isinstance(values, range) else len(values)
@@ -116,7 +118,9 @@ def _sobol(table: Mapping[str, object], key: str, read: LabelReader) -> _Outline
 
 def _as_meant(labels: Any) -> list[Any]:
     """Undo the rounding of `numpy.linspace` and its kin: 0.30000000000000004 is meant to be 0.3."""
-    values = list(labels.tolist() if hasattr(labels, "tolist") else labels)
+    # Of dates, `tolist` makes numbers; and the rows of a table stay arrays.
+    is_flat = hasattr(labels, "tolist") and getattr(labels, "ndim", 1) == 1 and not _is_numpy_time(labels)
+    values = list(labels.tolist() if is_flat else labels)
     if not all(isinstance(value, float) and math.isfinite(value) for value in values):
         return values
     gaps = np.diff(values)
@@ -135,14 +139,21 @@ def _as_meant(labels: Any) -> list[Any]:
     return list(map(meant, values, is_zero.tolist(), is_whole(column).tolist()))
 
 
-def _column(name: str, labels: Iterable[object], key: str, read: LabelReader) -> Array:
-    values = [read(name, label.item() if isinstance(label, np.generic) else label, key) for label in labels]
+def _is_numpy_time(labels: object) -> bool:
+    return isinstance(labels, np.ndarray | np.generic) and labels.dtype.kind in "Mm"
+
+
+def _column(name: str, labels: Iterable[object], key: str, read: LabelReader) -> Column:
+    given = (each.item() if isinstance(each, np.generic) and not _is_numpy_time(each) else each for each in labels)
+    values = [read(name, label, key) for label in given]
+    if read is as_given:
+        return column_of_objects(values)
     kinds = set(map(type, values))
     if not (kinds <= {str} or kinds <= {bool}):
         if str in kinds or bool in kinds:
             raise InputError(key, "the labels must be all numbers, all text, or all true and false")
         values = [plain_number(value, key) + 0 for value in values]  # adding 0 turns -0.0 into 0.0
-    return column_of(values)
+    return Column(column_of(values))
 
 
 def _axis(name: str, outline: _Outline, read: LabelReader) -> Axis:
@@ -152,7 +163,12 @@ def _axis(name: str, outline: _Outline, read: LabelReader) -> Axis:
             raise InputError(key, f"{quoted(name)} names both the axis and one of its parameters; rename the axis")
         place = f"{outline.members_key}.{member}" if outline.members_key else key
         columns[member] = _column(member, labels, place, read)
-    axis = Axis(name, columns)
+    axis = Axis(
+        name,
+        {member: column.labels for member, column in columns.items()},
+        {member: column.keys for member, column in columns.items() if column.keys},
+        {member: column.objects for member, column in columns.items() if column.objects},
+    )
     label, times = Counter(axis.rows()).most_common(1)[0]
     if times > 1:
         raise InputError(key, f"{quoted(label)} is there twice; remove one")

@@ -1,13 +1,14 @@
 """Any Python function as a task."""
 
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 
+from netstudy.base import keys
 from netstudy.base.watch import UNWATCHED, Watch
 from netstudy.errors import InputError, unknown
 from netstudy.store.labels import Axis
 from netstudy.store.reader import StoreReader
 from netstudy.store.schema import Definition
+from netstudy.sweep.definition.arguments import Arguments
 from netstudy.sweep.definition.function_definition import FunctionDefinition
 from netstudy.sweep.definition.task import Parameters, Record, Task
 
@@ -16,30 +17,35 @@ class FunctionTask(Task):
     arrays_in_groups = True
 
     def __init__(
-        self, function: Callable[..., object], axes: Sequence[Axis], split_by: Sequence[str], version: object
+        self,
+        function: Callable[..., object],
+        axes: Sequence[Axis],
+        split_by: Sequence[str],
+        version: object,
+        fixed: Mapping[str, object] | None = None,
+        seed: int | None = None,
+        allow_nan: bool = False,
     ) -> None:
         self.function, self.split = function, frozenset(split_by)
+        self.allow_nan = keys.flag(allow_nan, "allow_nan")
         self.title = getattr(function, "__name__", "")
         self.name = str(self.title) or "function"
         names = [name for axis in axes for name in axis.columns]
         for name in self.split - {*names, *(axis.name for axis in axes)}:
             raise InputError("split_by", unknown("axis", name, [axis.name for axis in axes]))
+        self.arguments = Arguments(function, axes, keys.named({} if fixed is None else fixed, "fixed"), seed)
         self._definition = FunctionDefinition(function, self.split_axes(axes), version)
-        try:
-            inspect.signature(function).bind(**dict.fromkeys(names))
-        except TypeError as error:
-            raise InputError("sweep", f"the axes do not fit the function's arguments: {error}") from None
-        except ValueError:  # a built-in, whose arguments are not known
-            pass
 
     def definition(self) -> Definition:
+        self.arguments.forget()
         return self._definition.today()
 
     def upgraded(self, store: StoreReader) -> Definition:
         return self._definition.upgraded(store)
 
     def warnings(self) -> list[str]:
-        return self._definition.warnings()
+        unused = ["seed has no effect, since the function gets no rng; give it an argument of that name to draw from"]
+        return self._definition.warnings() + unused * self.arguments.is_seed_unused
 
     def packages(self) -> dict[str, str]:
         return self._definition.packages()
@@ -48,4 +54,4 @@ class FunctionTask(Task):
         return self._definition.modules()
 
     def run(self, parameters: Parameters, records: Mapping[str, Record], watch: Watch = UNWATCHED) -> object:
-        return self.function(**parameters)
+        return self.function(**parameters) if self.arguments.are_labels else self.arguments.call(parameters)
