@@ -48,6 +48,9 @@ class Study:
     takes the parameters as keywords and returns a dict of numbers and arrays, or an xarray Dataset.
     For a function, `split_by` names the axes along which its arrays change shape, and `version`
     stands in for its code when a store is checked. For a problem, `fields=False` stores no profiles.
+
+    A function also gets the arguments in `fixed`. If it requires `rng`, it gets a NumPy Generator made from `seed`,
+    by default 0, and the case's labels. With `allow_nan`, NaN and infinity are results and fail no case.
     """
 
     def __init__(
@@ -59,6 +62,9 @@ class Study:
         fields: bool = True,
         split_by: str | Sequence[str] = (),
         version: str | int | None = None,
+        fixed: Mapping[str, object] | None = None,
+        seed: int | None = None,
+        allow_nan: bool = False,
     ) -> None:
         self._file: Path | None = None
         self._notes: list[str] = []
@@ -68,12 +74,15 @@ class Study:
         if isinstance(task, Problem):
             if split_by or version is not None:
                 raise InputError("Study", "split_by and version are for functions; a problem needs neither")
+            if fixed or seed is not None or allow_nan:
+                raise InputError("Study", "fixed, seed and allow_nan are for functions; a problem has its parameters")
             reader = SweepReader(task)
             self._axes = read_axes(self._with_csv_read(reader.respelt(given), reader.names, reader.label), reader.label)
             self._task = SolverTask(task, self._axes, fields)
         elif callable(task):
             self._axes = read_axes(self._with_csv_read(given, _arguments(task)))
-            self._task = FunctionTask(task, self._axes, [split_by] if isinstance(split_by, str) else split_by, version)
+            split = [split_by] if isinstance(split_by, str) else split_by
+            self._task = FunctionTask(task, self._axes, split, version, fixed, seed, allow_nan)
         else:
             raise InputError("Study", "expected a Problem or a function; for a file, use Study.from_file")
         self._task.title = title or self._task.title
