@@ -60,9 +60,10 @@ def reference_solution(
         check_finer(reference, finest)
         state = march(case._replace(level=reference.level), backend, watch=watch).state
         return ReferenceSolution([steps.merged() for steps in profiles(state)])
-    from netstudy.references.fronts.network import converged_fronts
+    from netstudy.references.fronts.tracking import FrontTracking
 
     # The sharpest scheme on the finest level has the smallest error that the reference must resolve.
     sharpest = case._replace(level=finest, scheme=SCHEMES["godunov"], cfl=0.5)
+    tracking = FrontTracking(sharpest)  # it may refuse, and should before the long march
     state = march(sharpest, backend, watch=watch).state
-    return ReferenceSolution(*converged_fronts(sharpest, profiles(state), reference.tolerance))
+    return ReferenceSolution(*tracking.converged(profiles(state), reference.tolerance))

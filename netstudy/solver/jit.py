@@ -31,7 +31,7 @@ _SOURCES = (
     "solver/history.py",
     "model/flux.py",
     "expressions/vectors.py",
-    "references/fronts/edge.py",
+    "references/fronts/**/*.py",
 )
 
 # Numba's settings are global, and are changed for the while.

@@ -166,7 +166,7 @@ class SolverTask(Task):
         if case.exact:
             ReferenceSolution(case.exact).distance(state)
         if self.reference and self.reference.kind == "front-tracking":
-            from netstudy.references.fronts.vertex import check_applies
+            from netstudy.references.fronts.tracking import check_applies
 
             check_applies(case)
         return case

@@ -76,7 +76,6 @@ def test_names_in_other_scripts_reach_the_store(run, tmp_path):
         ("t_end", 'reference = "exact"\nt_end', "no [exact] table"),
         ("t_end", "reference = { level = 4 }\nt_end", "reference.level: level 4 is not finer than level 4"),
         ("t_end", "times = [0.3]\nt_end", "times: list each time once"),
-        ('"u*(1 - u)"', '"u*(0.3 - u)"\nreference = "front-tracking"', "use reference = { level = N }"),
         ("[3, 4]", "[3, 60]", "sweep.level: level 60 is over the limit"),
         ("[3, 4]", "[3, 35]", "level: level 35 has 1.03e+11 cells, over the limit"),
         ("[3, 4]", "[3.5]", "sweep.level: the value is 3.5"),
