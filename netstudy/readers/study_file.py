@@ -14,7 +14,7 @@ _PROBLEM_KEYS = (
     *("t_end", "flux", "reference", "level", "cfl", "scheme", "junction", "base_dx", "times"),
     *("parameters", "edges", "initial", "exact"),
 )
-_STUDY_KEYS = ("title", "fields", "network", "sweep")
+_STUDY_KEYS = ("title", "fields", "network", "sweep", "timeout")
 _NETWORK_KEYS = ("file", "min_length", "length_scale", "all_links")
 
 
@@ -24,6 +24,7 @@ class StudyFile(NamedTuple):
     title: str
     fields: bool
     notes: list[str]
+    timeout: object
 
 
 def read_study(path: Path) -> StudyFile:
@@ -35,13 +36,14 @@ def read_study(path: Path) -> StudyFile:
         if not isinstance(title, str):
             raise InputError("title", f"expected text in quotes, not {quoted(title)}")
         sweep = keys.named(table.pop("sweep", {}), "sweep")
+        timeout = table.pop("timeout", None)
         if "network" in table:
             network = keys.keyed(table.pop("network"), "network", _NETWORK_KEYS)
             file = beside(path.parent, network.pop("file", None), "network.file")
             all_links = keys.flag(network.pop("all_links", False), "network.all_links")
             table |= {"network": read_network(file, all_links=all_links), **network}
         _mark_paths(table, path.parent)
-        return StudyFile(Problem(**table), sweep, title, fields, notes)
+        return StudyFile(Problem(**table), sweep, title, fields, notes, timeout)
 
 
 def _mark_paths(value: object, folder: Path) -> None:

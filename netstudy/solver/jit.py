@@ -16,6 +16,7 @@ import numpy as np
 import platformdirs
 from llvmlite import binding as llvm
 
+from netstudy.base.clock import off_the_clock
 from netstudy.base.digest import digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -78,7 +79,7 @@ def kernel(*, allocates: bool) -> Callable[[Function], Function]:
         @functools.wraps(function)
         def call(*arguments: Any) -> Any:
             if not entries:
-                with _compiling:
+                with off_the_clock(), _compiling:
                     entries[:] = entries or [_entry_point(function, tuple(map(numba.typeof, arguments)), allocates)]
             return entries[0](*arguments)
 

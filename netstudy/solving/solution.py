@@ -67,10 +67,14 @@ def solve(problem: Problem, /, level: int | None = None, *, backend: str = "numb
         raise InputError("solve", "expected a Problem; for a study file, use Study.from_file(path).problem")
     if level is not None:
         values["level"] = level
-    binding = Binding(problem, values, key="")
+    return solved(Binding(problem, values, key=""), values, backend)
+
+
+def solved(binding: Binding, values: Mapping[str, Any], backend: str = "numba", finest: int | None = None) -> Solution:
+    """`finest` is the highest level of the case's study, to which front tracking fits its reference."""
     case = binding.case(values)
     for note in input_notes(binding.problem, case, backend == "numba"):
-        warnings.warn(note, stacklevel=2)
+        warnings.warn(note, stacklevel=3)
     history: list[Floats] = []
 
     def record(i: int, u: Floats) -> None:
@@ -81,9 +85,9 @@ def solve(problem: Problem, /, level: int | None = None, *, backend: str = "numb
     state, measures, remarks = march(case, backend, record)
     for remark in remarks:
         if remark.surprising:
-            warnings.warn(remark.text, stacklevel=2)
+            warnings.warn(remark.text, stacklevel=3)
     if binding.problem.reference:
-        reference = reference_solution(binding.problem.reference, case, case.level, backend)
+        reference = reference_solution(binding.problem.reference, case, finest or case.level, backend)
         measures |= {"l1_error": reference.distance(state), "reference_error": reference.error}
     mesh, names = state.mesh, [edge.name for edge in case.edges]
     for key, labels in (("u_vertex", case.vertices), ("edge_mass", names), ("throughput", names)):
