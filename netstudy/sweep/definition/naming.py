@@ -138,7 +138,7 @@ def _instance(value: Any, depth: int) -> str:
         fields = {each.name: getattr(value, each.name, None) for each in dataclasses.fields(value) if each.init}
         return _call(kind.__name__, (), fields, depth)
     if origins.is_user_module(kind.__module__) or kind is types.SimpleNamespace:
-        as_scalar = [base(value) for base in (int, float, str, bytes) if isinstance(value, base)]
+        as_scalar = value.__getnewargs__() if isinstance(value, _SCALARS) else ()  # type: ignore[union-attr]
         return _call(kind.__name__, as_scalar, _data(value), depth)
     if kind.__module__.startswith("scipy.stats") and kind.__name__.endswith("_frozen"):
         return _call(value.dist.name, value.args, dict(sorted(value.kwds.items())), depth)
