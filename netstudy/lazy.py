@@ -19,10 +19,12 @@ from netstudy.sweep.definition.task import Task
 from netstudy.sweep.driver.arrays import form_by_trial, lazy_variables
 from netstudy.sweep.driver.workload import Workload, estimated
 from netstudy.sweep.worker.block import Job
+from netstudy.sweep.worker.outputs import parted
 
 
 def lazy_dataset(task: Task, axes: Sequence[Axis], notes: Sequence[str]) -> xr.Dataset:
     attributes = {"title": task.title, "definition": json.dumps(task.definition(), ensure_ascii=False)}
+    first = [int(axis.order().argmin()) for axis in axes]
     # In the order of analysis from the start, since sorting afterwards would tie chunks together.
     axes = [axis.taken(axis.order()) for axis in axes]
     grid = Grid(axes, (), task.split_axes(axes), task.shared)
@@ -30,7 +32,10 @@ def lazy_dataset(task: Task, axes: Sequence[Axis], notes: Sequence[str]) -> xr.D
     for note in [*notes, *task.warnings(), *task.check(grid.spread(cases, 1000))]:
         say(note)
     work, job = estimated(task, grid, cases), Job(pack(task), grid)
-    form = result_form(task) if isinstance(task, SolverTask) else form_by_trial(task, work, job)
+    if isinstance(task, SolverTask):
+        form = parted(result_form(task), has_groups=False)[0]
+    else:
+        form = form_by_trial(task, work, job, int(cases.reshape(grid.shape)[tuple(first)]))
 
     variables = {name: tuple(variable) for name, variable in lazy_variables(task, work, job, form).items()}
     dataset = xr.Dataset(variables, {name: tuple(labels) for name, labels in form.coordinates.items()}, attributes)

@@ -11,6 +11,7 @@ import zarr
 from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.storage import MemoryStore, StorePath
 
+from netstudy.store.kinds import fill_value
 from netstudy.store.labels import Array, Axis, Indices, is_text
 
 ZarrArray: TypeAlias = Any
@@ -53,11 +54,12 @@ def new_array(
     chunks: Sequence[int],
     dtype: np.dtype[Any],
     attributes: Mapping[str, Any],
-    *,
     flat: bool = False,
+    naming: str = "default",
 ) -> tuple[ZarrArray, bytes]:
     """An array and its zarr.json, which is not yet written. If `flat`, its chunks lie in one folder."""
-    template, document = _template(tuple(dims), tuple(shape), tuple(chunks), dtype, json.dumps(dict(attributes)), flat)
+    described = json.dumps(dict(attributes))
+    template, document = _template(tuple(dims), tuple(shape), tuple(chunks), dtype, described, flat, naming)
     return _writable(template, path), document
 
 
@@ -69,20 +71,21 @@ def _template(
     dtype: np.dtype[Any],
     attributes_json: str,
     flat: bool,
+    naming: Any,
 ) -> tuple[ZarrArray, bytes]:
     """It is made in memory, since in a store Zarr asks after every parent of each array, and needs hard links."""
-    kind = dtype.kind
+    attributes = json.loads(attributes_json)
     files: dict[str, Any] = {}
     template = zarr.create_array(
         MemoryStore(files),
         shape=shape,
         chunks=chunks,
-        dtype=str if kind in "OUT" else dtype,
-        fill_value="" if kind in "OUT" else np.nan if kind in "fc" else -1 if kind == "i" else 0,
+        dtype=str if dtype.kind in "OUT" else np.dtype(dtype.str),  # NumPy has two uint64, and Zarr knows one
+        fill_value=fill_value(dtype, attributes),
         compressors=[ZstdCodec(level=1), Crc32cCodec()],
-        chunk_key_encoding={"name": "default", "separator": "." if flat else "/"},
+        chunk_key_encoding={"name": naming, "separator": "." if flat else "/"},
         dimension_names=dims,
-        attributes=json.loads(attributes_json),
+        attributes=attributes,
         zarr_format=3,
     )
     return template, files["zarr.json"].to_bytes()

@@ -77,7 +77,7 @@ def test_failures_are_marked_spare_their_neighbours_and_are_tried_again(run, tmp
             if a == 5:
                 sys.exit(1)
             if a in (7, 8, 9):
-                return [{"y": np.inf}, {"y": "text"}, 1.0][a - 7]
+                return [{"y": np.inf}, {"y": object()}, None][a - 7]
         return {"y": a}
 
     study = ns.Study(fragile, {"a": range(60)})
@@ -86,7 +86,7 @@ def test_failures_are_marked_spare_their_neighbours_and_are_tried_again(run, tmp
     assert list(messages) == [3, 5, 7, 8, 9]
     assert messages[3] == "ValueError: three is <b>bad</b>"
     assert messages[7] == "y is not finite"
-    assert "return a dict" in messages[9]
+    assert "returned None" in messages[9]
     assert first.y.count() == 55
 
     flag.touch()

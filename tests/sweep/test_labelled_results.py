@@ -12,8 +12,8 @@ import netstudy as ns
 from netstudy.sweep.definition.function_task import FunctionTask
 from netstudy.sweep.definition.task import Remarked, Task
 from netstudy.sweep.worker.alignment import Mismatch, conformed
-from netstudy.sweep.worker.labelled import OutputError
 from netstudy.sweep.worker.outputs import Collector
+from netstudy.sweep.worker.values import OutputError
 from tests.helpers import ROOT
 
 
@@ -85,7 +85,8 @@ def test_the_same_values_in_another_order_are_stored_alike(one, other):
     ("one", "other", "message"),
     [
         (SERIES, SERIES.rename({"bus": "bike"}), r'it has "b\w+", and lacks "b\w+"'),
-        (SERIES, SERIES[:2], "y has the shape"),
+        (SERIES, SERIES[1:], "coordinate y_dim_0 differs"),
+        ([1, 2], [[1, 2]], "y has the shape"),
         (SERIES, SERIES.to_numpy(), "only some cases have labels along y_dim_0"),
         (pd.Series([1, 2], [1, 0]), [1, 2], "only some cases have labels"),
         (pd.Series([1, 2, 3], list("aab")), pd.Series([1, 2, 3], list("aba")), "a label repeats"),
@@ -127,7 +128,10 @@ def test_the_results_of_one_case_are_aligned_with_each_other():
         ({"p": along(["a"], [5]), "q": along(["b"], [5])}, "different coordinates"),
         ({"y": [quantity(500, "m"), quantity(2, "km")]}, "differ in their units"),
         ({"y": [SERIES, [1, 2, 3]]}, "differ in their dimensions"),
-        ({"y": pd.Timedelta(1, "s")}, "it must be numbers"),
+        ({"y": object()}, "it must be numbers, text or dates"),
+        ({"y": [1, "a"]}, "mixes numbers, text or dates"),
+        ({"y": [[1], [1, 2]]}, "differ in length"),
+        ({"a": {"b": 1}, "a_b": 2}, "two results would be named a_b"),
         ({"k": 7, "y": along([1], [5])[0]}, "k is a result, and with other values a coordinate of y"),
     ],
 )

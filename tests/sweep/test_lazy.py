@@ -54,17 +54,17 @@ def test_a_function_runs_one_case_at_once_and_the_others_when_they_are_wanted(ru
             file.write(f"{k}{name} ")
         if k == 3:
             raise ValueError("no")
-        sides = ["left", "right"][:: 1 if k == 1 else -1]
+        sides = ["left", "right"][:: 1 if k == 4 else -1]
         y = xr.DataArray([k * len(side) for side in sides], {"side": sides}, attrs={"units": "m"})
-        return {"y": y.sortby("side") if k == 4 else y, "odd": n % 2 == 1}
+        return {"y": y, "odd": n % 2 == 1}
 
     study = ns.Study(wave, {"k": [4, 1, 3], "pair": {"zip": {"name": ["b", "a"], "n": [1, 2]}}})
     lazy = study.lazy()
-    assert log.read_text() == "1b "
+    assert log.read_text() == "4b "
     assert any(key[0].startswith("wave-") for key in lazy.y.data.dask)
     assert dask.compute(lazy.y.sel(k=4, pair=1), lazy.odd.sel(k=4, pair=1))[0].values.tolist() == [16, 20]
-    assert log.read_text() == "1b 4a "
-    assert_as_stored(client.compute(lazy).result(), run(study))
+    assert log.read_text() == "4b 4a "
+    assert_as_stored(client.compute(lazy).result().sortby("side"), run(study).sortby("side"))
 
 
 def test_a_large_sweep_has_blocks_of_many_cases():

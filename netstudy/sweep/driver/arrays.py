@@ -1,7 +1,6 @@
 """The graph of a study as Dask arrays, one for each result."""
 
 import itertools
-import operator
 from typing import Any
 
 import dask.array
@@ -10,6 +9,7 @@ from dask.task_spec import Task as DaskTask
 from dask.task_spec import TaskRef
 
 from netstudy.errors import ClusterError, NetstudyError
+from netstudy.store import kinds
 from netstudy.store.chunks import case_chunks, groups_of
 from netstudy.store.labels import Array, Indices, case_text
 from netstudy.store.schema import BOOKKEEPING, DONE, FAILED, Arrays, Variable
@@ -17,10 +17,11 @@ from netstudy.sweep.definition.task import Task
 from netstudy.sweep.driver.blocks import Block, blocks_of, tile_sides
 from netstudy.sweep.driver.graph import Graph, Key
 from netstudy.sweep.driver.workload import Workload
-from netstudy.sweep.worker.alignment import Mismatch, conformed
+from netstudy.sweep.worker.alignment import Mismatch, check_names, conformed
 from netstudy.sweep.worker.block import Job, Outcome, Steps
 from netstudy.sweep.worker.host import Host
 from netstudy.sweep.worker.minder import Minder
+from netstudy.sweep.worker.outputs import parted
 
 # A function's cost is not known, so each case is a block until there are about this many.
 FUNCTION_BLOCKS = 1024
@@ -32,17 +33,18 @@ _BOOKS = {
 }
 
 
-def form_by_trial(task: Task, work: Workload, job: Job) -> Arrays:
-    """The results of the first case that succeeds, run in this process, as variables of no cases."""
+def form_by_trial(task: Task, work: Workload, job: Job, first: int) -> Arrays:
+    """The results of the case `first`, or else of another that succeeds in this process, as variables of no cases."""
     failures: list[str] = []
-    for case in [work.cases[:1], *np.random.default_rng(0).permutation(work.cases[1:])[: MOST_TRIES - 1, None]]:
+    others = np.random.default_rng(0).permutation(np.delete(work.cases, first))
+    for case in [np.array([first]), *others[: MOST_TRIES - 1, None]]:
         outcome = Steps(job, task, case, Minder(Host())).whole()
         for batch in outcome.batches:
-            variables, coordinates = _in_root(batch.arrays, _has_groups(task, work))
+            variables, coordinates = parted(batch.arrays, _has_groups(task, work))[0]
             return Arrays({name: v._replace(values=v.values[:0].copy()) for name, v in variables.items()}, coordinates)
         failures += outcome.failures.values()
-    first = f"{case_text(work.grid.case(0))}: {failures[0]}".removeprefix(": ")
-    raise NetstudyError(f"the results' names are not known, since all {len(failures)} case(s) tried failed: {first}")
+    example = f"{case_text(work.grid.case(first))}: {failures[0]}".removeprefix(": ")
+    raise NetstudyError(f"the results' names are not known, since all {len(failures)} case(s) tried failed: {example}")
 
 
 def lazy_variables(task: Task, work: Workload, job: Job, form: Arrays) -> dict[str, Variable]:
@@ -69,7 +71,7 @@ def lazy_variables(task: Task, work: Workload, job: Job, form: Arrays) -> dict[s
     variables: dict[str, Variable] = {}
     for key, (dims, blank, attributes) in (form.variables | _BOOKS).items():
         values = dask.array.blockwise(
-            *(operator.getitem, (*axes, *dims), results, axes, key, None),
+            *(_picked, (*axes, *dims), results, axes, key, None),
             new_axes=dict(zip(dims, blank.shape[1:], strict=True)),
             meta=np.empty((0,) * (len(axes) + len(dims)), _dtype(key, blank)),
             name=f"{graph.name('pick')}-{len(variables)}",
@@ -96,40 +98,64 @@ class _Chunk:
     def __init__(self, cases: Indices, form: Arrays, has_groups: bool) -> None:
         self.cases, self.form, self.has_groups = cases, form, has_groups
 
-    def __call__(self, *outcomes: Outcome | str) -> dict[str, Array]:
+    def __call__(self, *outcomes: Outcome | str) -> dict[str, Array | str]:
+        """In place of a result that has outgrown its array, there is a message."""
         cases = self.cases.ravel()
         failures: dict[int, str] = {}
-        arrays = {
-            name: np.full((len(cases), *blank.shape[1:]), np.nan, _dtype(name, blank))
-            for name, (_, blank, _) in (self.form.variables | {"wall_time": _BOOKS["wall_time"]}).items()
-        }
+        outgrown: dict[str, str] = {}
+        blanks = self.form.variables | {"wall_time": _BOOKS["wall_time"]}
+        arrays = {name: kinds.gaps((len(cases), *v.values.shape[1:]), v.values.dtype) for name, v in blanks.items()}
         for outcome in outcomes:
             if isinstance(outcome, str):
                 raise ClusterError(outcome)
             failures |= outcome.failures
             for batch in outcome.batches:
                 try:
-                    found = conformed(_in_root(batch.arrays, self.has_groups), self.form).variables
+                    found = self._conformed(parted(batch.arrays, self.has_groups)[0])
                 except Mismatch as error:
                     failures |= dict.fromkeys(batch.cases.tolist(), str(error))
                     continue
                 _, here, there = np.intersect1d(cases, batch.cases, assume_unique=True, return_indices=True)
                 arrays["wall_time"][here] = batch.seconds[there]
-                for name, variable in found.items():
-                    arrays[name][here] = variable.values[there]
+                for name, variable in found.items() if len(here) else ():
+                    values, room = variable.values[there], arrays[name]
+                    if message := _lack_of_room(name, values, room):
+                        outgrown[name] = message
+                    else:
+                        room[here] = kinds.converted(values, room.dtype, (len(here), *room.shape[1:]))
+        arrays = {name: kinds.opened(values) for name, values in arrays.items()}
         arrays["status"] = np.where(np.isin(cases, list(failures)), FAILED, DONE).astype(np.uint8)
         arrays["failure"] = np.array([failures.get(case, "") for case in cases.tolist()], dtype=object)
-        return {name: values.reshape(self.cases.shape + values.shape[1:]) for name, values in arrays.items()}
+        return {name: values.reshape(self.cases.shape + values.shape[1:]) for name, values in arrays.items()} | outgrown
+
+    def _conformed(self, given: Arrays) -> dict[str, Variable]:
+        check_names(given.variables, self.form.variables)
+        return conformed(given, self.form).variables
+
+
+def _lack_of_room(name: str, values: Array, room: Array) -> str | None:
+    """Dask must know an array's type and shape before it computes any of it, and cannot widen them as a store does."""
+    if values.ndim != room.ndim or np.greater(values.shape[1:], room.shape[1:]).any():
+        found = f"has the shape {values.shape[1:]} in some case, but had only {room.shape[1:]}"
+    elif not kinds.holds(room.dtype, values):
+        found = f"needs the type {values.dtype} in some case, but was {room.dtype}"
+    else:
+        return None
+    return (
+        f"{name} {found} in the case that lazy() ran first to lay the dataset out. "
+        "Put the labels of such a case first on each axis, or use run(), which has no such limit"
+    )
+
+
+def _picked(chunk: dict[str, Array | str], name: str) -> Array:
+    if isinstance(found := chunk[name], str):
+        raise NetstudyError(found)
+    return found
 
 
 def _dtype(name: str, blank: Array) -> np.dtype[Any]:
-    return blank.dtype if name in _BOOKS else np.result_type(blank.dtype, float)
+    return blank.dtype if name in _BOOKS else kinds.opened(kinds.gaps((0,), blank.dtype)).dtype
 
 
 def _has_groups(task: Task, work: Workload) -> bool:
     return task.arrays_in_groups and bool(work.grid.split_dims)
-
-
-def _in_root(arrays: Arrays, has_groups: bool) -> Arrays:
-    """Arrays that change their shape along an axis are no part of the dataset, as in a store."""
-    return Arrays({name: v for name, v in arrays.variables.items() if not v.dims}, {}) if has_groups else arrays

@@ -1,5 +1,6 @@
 """Results on their way from the workers into the store. They wait here, and are flushed every few seconds."""
 
+import math
 import time
 from collections import defaultdict
 from collections.abc import Mapping
@@ -10,13 +11,15 @@ from netstudy.errors import StoreError
 from netstudy.store.fields import Unwritten
 from netstudy.store.labels import Array, Indices
 from netstudy.store.lock import now
-from netstudy.store.reader import Group
+from netstudy.store.results import ResultArrays
 from netstudy.store.runlog import Remark, kept_no_labels
-from netstudy.store.schema import DONE, FAILED, Arrays
+from netstudy.store.schema import DONE, FAILED, Arrays, Variable
 from netstudy.store.writer import StoreWriter
 from netstudy.sweep.definition.grid import Grid
-from netstudy.sweep.worker.alignment import Mismatch, conformed, unshared_labels
-from netstudy.sweep.worker.outputs import Batch
+from netstudy.sweep.definition.task import Task
+from netstudy.sweep.driver.shelf import Shelf
+from netstudy.sweep.worker.alignment import Mismatch, unshared_labels
+from netstudy.sweep.worker.outputs import Batch, parted
 from netstudy.sweep.worker.remarks import Tally, merged
 
 FLUSH_SECONDS = 2.0
@@ -24,7 +27,10 @@ FLUSH_BYTES = 2**26
 
 
 class Recorder:
-    def __init__(self, writer: StoreWriter, grid: Grid, failed_before: Indices, arrays_in_groups: bool) -> None:
+    def __init__(
+        self, writer: StoreWriter, grid: Grid, failed_before: Indices, arrays_in_groups: bool, task: Task | None = None
+    ) -> None:
+        self.task = task
         self.writer, self.grid, self.failed_before = writer, grid, failed_before
         self.has_groups = arrays_in_groups and bool(grid.split_dims)
         self.entry = writer.manifest.runs[-1]
@@ -32,7 +38,8 @@ class Recorder:
         self._results: dict[tuple[str, str], list[tuple[Indices, Array]]] = defaultdict(list)
         self._failures: dict[int, str] = {}
         self._remarks: dict[str, Tally] = {}
-        self._declared: dict[str, Arrays] = {}
+        self._shelves: dict[str, Shelf] = {}
+        self._layouts: dict[str, dict[str, Variable]] = {}
         self._bytes, self._flushed = 0, time.monotonic()
 
     def fail(self, failures: Mapping[int, str]) -> None:
@@ -41,14 +48,14 @@ class Recorder:
 
     def add(self, batch: Batch) -> None:
         try:
-            placed = self._placed(batch)
+            accepted = [(shelf, *self._accepted(shelf, arrays)) for shelf, arrays in self._placed(batch)]
         except Mismatch as error:
             self.fail(dict.fromkeys(batch.cases.tolist(), str(error)))
             return
-        for path, arrays in placed.items():
-            for name, variable in arrays.variables.items():
-                self._results[path, name].append((batch.cases, variable.values))
-                self._bytes += variable.values.nbytes
+        for shelf, arrays, form in accepted:
+            shelf.add(batch.cases, arrays, form)
+            # Short arrays will be padded.
+            self._bytes += len(batch.cases) * sum(8 * math.prod(v.values.shape[1:]) for v in form.variables.values())
         self._results["", "wall_time"].append((batch.cases, batch.seconds))
         self._remarks = merged(self._remarks, batch.remarks)
         self.done += len(batch.cases)
@@ -66,6 +73,8 @@ class Recorder:
         self._results, self._failures, self._bytes = defaultdict(list), {}, 0
         if results or failures:
             writer.claim.check()
+            for shelf in self._shelves.values():
+                shelf.flush()
             done = np.empty(0, dtype=np.intp)
             for (path, name), parts in results.items():
                 cases, values = (np.concatenate(column) for column in zip(*parts, strict=True))
@@ -98,30 +107,40 @@ class Recorder:
             with self.writer.location.reporting("write the store"):
                 self.writer.commit()
 
-    def _placed(self, batch: Batch) -> dict[str, Arrays]:
-        """The batch's results as the store holds them, by the path of their group. The first to come set the form."""
-        writer, root, grouped = self.writer, batch.arrays, None
-        if self.has_groups:
-            variables, coordinates = batch.arrays
-            root = Arrays({name: v for name, v in variables.items() if not v.dims}, {})
-            grouped = Arrays({name: v for name, v in variables.items() if v.dims}, coordinates)
-        if writer.manifest.variables is None:
-            writer.declare_root(root)
-        placed = {"": self._conformed(root, None)}
-        if grouped:
-            at = self.grid.split_position(batch.cases[0])
-            group = writer.groups.get(writer.path_of(at)) or writer.declare_group(at, grouped)
-            placed[group.path] = self._conformed(grouped, group)
-        return placed
+    def _placed(self, batch: Batch) -> list[tuple[Shelf, Arrays]]:
+        """The batch's results for the root, and those for its group."""
+        root, grouped = parted(batch.arrays, self.has_groups)
+        if grouped is None:
+            return [(self._shelf(None), root)]
+        shelf = self._shelf(self.grid.split_position(batch.cases[0]))
+        if not self.has_groups:
+            grouped = Arrays(grouped.variables, self._field_coordinates(shelf.arrays.path, batch, grouped))
+        return [(self._shelf(None), root), (shelf, grouped)]
 
-    def _conformed(self, given: Arrays, group: Group | None) -> Arrays:
-        path = group.path if group else ""
-        if path not in self._declared:
-            self._declared[path] = self.writer.declared(group)
-        stored = self._declared[path]
+    def _shelf(self, at: dict[str, int] | None) -> Shelf:
+        arrays = ResultArrays(self.writer, at, self.task.fields if self.task and at is not None else ())
+        if arrays.path not in self._shelves:
+            if not all(run.get("ended") for run in self.writer.manifest.runs[-2:-1]):
+                arrays.tidy()
+            self._shelves[arrays.path] = Shelf(arrays, names_may_differ=self.writer.manifest.is_of_a_problem)
+        return self._shelves[arrays.path]
+
+    def _field_coordinates(self, path: str, batch: Batch, results: Arrays) -> dict[str, Variable]:
+        """Those of the group's coordinates that these results lie along."""
+        assert self.task
+        if path not in self._layouts:
+            self._layouts[path] = self.task.field_layout(self.grid.case(batch.cases[0]))[1]
+        dims = {dim for variable in results.variables.values() for dim in variable.dims}
+        return {key: labels for key, labels in self._layouts[path].items() if dims >= set(labels.dims)}
+
+    def _accepted(self, shelf: Shelf, given: Arrays) -> tuple[Arrays, Arrays]:
         if any(map(kept_no_labels, self.writer.manifest.runs)):
-            self._refuse_to_mix(given, stored)
-        return conformed(given, stored)
+            self._refuse_to_mix(given, shelf.form)
+        try:
+            return shelf.accepted(given)
+        except Mismatch as error:
+            advice = "; cases of an earlier definition count too, so give the result a new name, or overwrite the store"
+            raise Mismatch(f"{error}{advice * shelf.has_other_definitions}") from None
 
     def _refuse_to_mix(self, given: Arrays, stored: Arrays) -> None:
         """Nothing tells in which order, or which units, an earlier version's cases were."""

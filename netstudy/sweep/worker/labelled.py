@@ -7,18 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netstudy.errors import NetstudyError, quoted
-from netstudy.store.labels import Array, is_text
+from netstudy.store import kinds
+from netstudy.store.labels import is_text
 from netstudy.store.schema import Arrays, Variable
 from netstudy.sweep.worker.alignment import Mismatch, check_meaning, in_order_of
+from netstudy.sweep.worker.records import TableColumn, by_name
+from netstudy.sweep.worker.values import OutputError, storable, time_zone
 
 # These carry neither labels nor units.
 BARE = frozenset([float, int, bool, complex, np.ndarray, *np.sctypeDict.values()])
-STORED_AS = {"b": np.bool_, "i": np.float64, "u": np.float64, "f": np.float64, "c": np.complex128}
-
-
-class OutputError(NetstudyError):
-    """A case returned something that cannot be stored."""
+_BARE_ITEMS = BARE | {str, type(None), datetime.date, datetime.datetime, datetime.timedelta}
 
 
 class Labelled(NamedTuple):
@@ -28,9 +26,7 @@ class Labelled(NamedTuple):
 
 def unpacked(returned: object, axis_names: Set[str]) -> Arrays:
     """One case's results. Those that share a dimension are brought into one order along it."""
-    if not isinstance(returned, Mapping):
-        kind = type(returned).__name__
-        raise OutputError(f'the function returned {kind}; return a dict such as {{"drag": 1.5}}, or a Dataset')
+    returned = by_name(returned, axis_names)
     variables: dict[str, Variable] = {}
     coordinates: dict[str, Variable] = {}
     for name, value in returned.items():
@@ -47,7 +43,7 @@ def unpacked(returned: object, axis_names: Set[str]) -> Arrays:
                 is_result = key in returned and key in variables
                 if is_result and not np.array_equal(variables[key].values, coordinate.values):
                     raise OutputError(f"{key} is a result, and with other values a coordinate of {name}; rename one")
-                variables[key] = coordinate._replace(values=numeric(key, coordinate.values))
+                variables[key] = coordinate._replace(values=storable(key, coordinate.values))
     return Arrays(variables, coordinates)
 
 
@@ -62,22 +58,29 @@ def _joined(name: str, variable: Variable, own: dict[str, Variable], others: dic
 def _labelled(name: str, value: Any, depth: int = 0) -> Labelled:
     """`depth` counts the lists that the value is in."""
     pandas = sys.modules.get("pandas")
+    if isinstance(value, TableColumn):
+        return _from_pandas(name, value.series, (value.dim,))
     if pandas and isinstance(value, pandas.Series | pandas.DataFrame):
-        dims = _numbered(name, depth, value.ndim)
-        indexes = {dim: _index(dim, index) for dim, index in zip(dims, value.axes, strict=True)}
-        # Columns of several kinds would come as objects.
-        values = table.tolist() if (table := np.asarray(value)).dtype == object else table
-        return Labelled(Variable(dims, numeric(name, values), {"long_name": name} | _described(value.attrs)), indexes)
+        return _from_pandas(name, value, _numbered(name, depth, value.ndim))
     if hasattr(value, "dims"):
         magnitude, units = _without_units(value.data)
-        variable = Variable(tuple(value.dims), numeric(name, magnitude), _described(value.attrs) | units)
+        variable = _variable(name, magnitude, _described(value.attrs) | units, tuple(value.dims))
         return Labelled(variable, {key: _coordinate(key, each) for key, each in getattr(value, "coords", {}).items()})
     if isinstance(value, list | tuple) and not _is_bare(value):
         return _stacked(name, [_labelled(name, item, depth + 1) for item in value], depth)
     magnitude, units = _without_units(value)
-    values = numeric(name, magnitude)
-    attributes = {"long_name": name} | units | _indexed_by(getattr(value, "_fields", ()))
-    return Labelled(Variable(_numbered(name, depth, values.ndim), values, attributes), {})
+    variable = _variable(name, magnitude, {"long_name": name} | units | _indexed_by(getattr(value, "_fields", ())))
+    return Labelled(variable._replace(dims=_numbered(name, depth, variable.values.ndim)), {})
+
+
+def _variable(name: str, value: object, attributes: dict[str, str], dims: tuple[str, ...] = ()) -> Variable:
+    values = storable(name, value)
+    return Variable(dims, values, attributes | ({"time_zone": time_zone(value)} if values.dtype.kind == "M" else {}))
+
+
+def _from_pandas(name: str, value: Any, dims: tuple[str, ...]) -> Labelled:
+    indexes = {dim: _index(dim, index) for dim, index in zip(dims, value.axes, strict=True)}
+    return Labelled(_variable(name, value, {"long_name": name} | _described(value.attrs), dims), indexes)
 
 
 def _indexed_by(names: Sequence[object] | None) -> dict[str, str]:
@@ -86,7 +89,9 @@ def _indexed_by(names: Sequence[object] | None) -> dict[str, str]:
 
 
 def _is_bare(items: Sequence[object]) -> bool:
-    return BARE.issuperset(map(type, items)) or all(isinstance(item, list | tuple) and _is_bare(item) for item in items)
+    return _BARE_ITEMS.issuperset(map(type, items)) or all(
+        isinstance(item, list | tuple) and _is_bare(item) for item in items
+    )
 
 
 def _stacked(name: str, items: list[Labelled], depth: int) -> Labelled:
@@ -95,6 +100,8 @@ def _stacked(name: str, items: list[Labelled], depth: int) -> Labelled:
     indexes = {key: each for key, each in items[0].coordinates.items() if each.dims == (key,)}
     rows = []
     for variable, own in items:
+        if variable.values.shape != first.values.shape:
+            raise OutputError(f"the items of {name} differ in length; return each as a result of its own")
         own = {key: each for key, each in own.items() if each.dims == (key,)}
         if (variable.dims, own.keys()) != (first.dims, indexes.keys()) and (own or indexes):
             raise OutputError(f"the items of {name} differ in their dimensions; return arrays of one kind")
@@ -103,10 +110,13 @@ def _stacked(name: str, items: list[Labelled], depth: int) -> Labelled:
             rows.append(_joined(name, variable, own, indexes).variable.values)
         except Mismatch as error:
             raise OutputError(f"the items of {name} differ in their units or labels: {error}") from None
+    if (dtype := kinds.type_for(rows)) is None:
+        raise OutputError(f"the result {name} mixes numbers, text or dates; return them as a dict, each by its name")
+    values = np.stack([kinds.converted(row, dtype) for row in rows])
     dims = _numbered(name, depth, first.values.ndim + 1)
     renamed = dict(zip(first.dims, dims[1:], strict=True))
     indexes = {renamed[key]: each._replace(dims=(renamed[key],)) for key, each in indexes.items()}
-    return Labelled(Variable(dims, np.array(rows), {**first.attributes, "long_name": name}), indexes)
+    return Labelled(Variable(dims, values, {**first.attributes, "long_name": name}), indexes)
 
 
 def _numbered(name: str, first: int, count: int) -> tuple[str, ...]:
@@ -129,8 +139,10 @@ def _coordinate(key: str, coordinate: Any) -> Variable:
     labels = np.array(magnitude)
     if is_text(labels):
         labels = np.array([str(label) for label in labels.flat], dtype=object).reshape(labels.shape)
+    elif labels.dtype.kind in "Mm":
+        labels = storable(key, labels)
     elif coordinate.dims == (key,) and labels.dtype.kind not in "biuf":
-        raise OutputError(f"the coordinate {key} is {labels.dtype}; use numbers or text")
+        raise OutputError(f"the coordinate {key} is {labels.dtype}; use real numbers, text or dates")
     levels = _indexed_by(getattr(coordinate.variable, "level_names", None))
     return Variable(coordinate.dims, labels, _described(coordinate.attrs) | units | levels)
 
@@ -151,12 +163,3 @@ def _described(attributes: Mapping[str, object]) -> dict[str, str]:
     kept = {key: text for key in ("long_name", "description") if isinstance(text := attributes.get(key), str)}
     spellings = {"units": "units", "unit": "unit", "Units": "unit", "Unit": "unit"}
     return kept | {key: str(attributes[given]) for given, key in spellings.items() if attributes.get(given) is not None}
-
-
-def numeric(name: str, value: Any) -> Array:
-    """A copy, since the function may reuse its array. Whole numbers become floats: a later case may not be whole."""
-    array = np.array(np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else value)
-    kind = array.dtype.kind
-    if kind not in STORED_AS or (kind in "iu" and np.abs(array).max(initial=0) > 2**53):
-        raise OutputError(f"the result {name} is {quoted(value)}; it must be numbers, and whole ones below 2^53")
-    return array.astype(STORED_AS[kind], copy=False)

@@ -1,18 +1,25 @@
 """What a task returns, checked and stacked into arrays over cases."""
 
-from collections.abc import Hashable, Iterable, Mapping, Set
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from netstudy.errors import quoted
+from netstudy.store import kinds
 from netstudy.store.labels import Array, Indices, is_text
 from netstudy.store.schema import BOOKKEEPING, Arrays, Variable
+from netstudy.sweep.definition.function_task import FunctionTask
 from netstudy.sweep.definition.task import Remarked, Task
 from netstudy.sweep.worker.alignment import MEANINGS
-from netstudy.sweep.worker.labelled import BARE, STORED_AS, OutputError, numeric, unpacked
+from netstudy.sweep.worker.labelled import BARE, unpacked
+from netstudy.sweep.worker.records import UNNAMED
 from netstudy.sweep.worker.remarks import Tally, tallied
+from netstudy.sweep.worker.values import STORED_AS, OutputError, storable
+
+# A task's result of this name and another belongs to the case's group of fields.
+IN_FIELDS = "fields/"
 
 
 @dataclass
@@ -39,6 +46,7 @@ class _Pile:
 class Collector:
     def __init__(self, task: Task, axis_names: Set[str]) -> None:
         self.task, self.axis_names = task, axis_names
+        self.allows_nan = isinstance(task, FunctionTask) and task.allow_nan
         self.failures: dict[int, str] = {}
         self.bytes = 0
         self._remarks: dict[int, Mapping[str, str]] = {}
@@ -47,6 +55,8 @@ class Collector:
     def add(self, case: int, group: int, seconds: float, returned: Any) -> None:
         if type(returned) is Remarked:
             returned, self._remarks[case] = returned.results, dict(returned.remarks)
+        if type(returned) is not dict and type(returned) in BARE:
+            returned = {UNNAMED: returned}
         arrays = None
         if self.task.uniform:
             row, form = tuple(returned.values()), (group, *returned)
@@ -71,9 +81,10 @@ class Collector:
             cases, good = np.array(pile.cases), np.ones(len(pile.cases), dtype=bool)
             stacks = {}
             for name, column in zip(pile.first.variables, zip(*pile.rows, strict=True), strict=True):
-                stacked = np.array(column)
-                stacks[name] = stacked = stacked.astype(STORED_AS[stacked.dtype.kind], copy=False)
-                finite = np.isfinite(stacked).all(axis=tuple(range(1, stacked.ndim)))
+                stacks[name] = stacked = _stacked(column, pile.first.variables[name].values.dtype)
+                if self.allows_nan or name.startswith(IN_FIELDS):
+                    continue
+                finite = _is_finite(stacked).all(axis=tuple(range(1, stacked.ndim)))
                 self.failures.update(dict.fromkeys(cases[good & ~finite].tolist(), f"{name} is not finite"))
                 good &= finite
             if good.any():
@@ -94,7 +105,8 @@ class Collector:
                     raise OutputError(f"two results differ in the size of the dimension {dim}; rename one")
         taken = {name.casefold() for name in (*self.axis_names, *BOOKKEEPING, "fields", "network")}
         for name in [*first.variables, *{**sizes, **first.coordinates}]:
-            if not (isinstance(name, str) and name.isidentifier()) or name.startswith("__"):
+            own = name.removeprefix(IN_FIELDS) if name in self.task.described else name
+            if not (isinstance(own, str) and own.isidentifier()) or own.startswith("__"):
                 raise OutputError(f"{quoted(name)} cannot name a result; use letters, digits and _")
             if name.casefold() in taken:
                 raise OutputError(f"the name {name} is taken by an axis or another result; rename the result")
@@ -102,9 +114,32 @@ class Collector:
         return _Pile(first, sum(variable.values.nbytes for variable in first.variables.values()))
 
 
+def parted(arrays: Arrays, has_groups: bool) -> tuple[Arrays, Arrays | None]:
+    """The results for a store's root, and those for the case's group. With `has_groups`, that takes every array."""
+    variables, coordinates = arrays
+    if has_groups:
+        root = Arrays({name: each for name, each in variables.items() if not each.dims}, {})
+        return root, Arrays({name: each for name, each in variables.items() if each.dims}, coordinates)
+    grouped = {name.removeprefix(IN_FIELDS): each for name, each in variables.items() if name.startswith(IN_FIELDS)}
+    root = Arrays({name: each for name, each in variables.items() if not name.startswith(IN_FIELDS)}, coordinates)
+    return root, Arrays(grouped, {}) if grouped else None
+
+
 def _bare(name: str, value: object) -> object:
     """A plain number stays as it is, which is quicker than an array of one."""
-    return value if type(value) is bool or (type(value) is int and abs(value) <= 2**53) else numeric(name, value)
+    return value if type(value) is bool or (type(value) is int and abs(value) <= 2**53) else storable(name, value)
+
+
+def _stacked(column: Sequence[Any], dtype: kinds.DType) -> Array:
+    """Of arrays of no dimensions, `np.array` would make an array of arrays if they hold objects."""
+    stacked = np.stack(column) if dtype.kind in "OT" else np.array(column)
+    return stacked if dtype.kind in "iuOTMm" else stacked.astype(STORED_AS[stacked.dtype.kind], copy=False)
+
+
+def _is_finite(values: Array) -> Array:
+    if values.dtype.kind == "O":
+        return np.reshape([isinstance(each, int) or np.isfinite(each) for each in values.flat], values.shape)
+    return np.asarray(values != kinds.NO_TEXT if values.dtype.kind == "T" else np.isfinite(values))
 
 
 def _form(arrays: Arrays) -> list[Hashable]:

@@ -1,0 +1,53 @@
+"""An array replaced by one of another type or shape, such that a kill at any moment leaves the one or the other.
+
+Zarr has two ways to name chunks. The new ones are written beside the old under the other names, and then a single
+write of zarr.json makes them the array.
+"""
+
+import json
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from netstudy.store.chunks import ZarrArray, new_array
+from netstudy.store.location import Location
+from netstudy.store.schema import Variable
+
+
+def rewrite(
+    location: Location,
+    path: str,
+    old: ZarrArray,
+    like: Variable,
+    shape: Sequence[int],
+    chunks: Sequence[int],
+    fill: Callable[[ZarrArray], None],
+) -> ZarrArray:
+    """The new array has the dimensions, type and attributes of `like`, and `fill` writes its values."""
+    remove_stray_chunks(location, path, old)
+    target, naming = location.zarr_path(path, write=True), "default" if _has_bare_keys(old) else "v2"
+    new, document = new_array(target, like.dims, shape, chunks, like.values.dtype, like.attributes, True, naming)
+    fill(new)
+    location.write(f"{path}/zarr.json", document)
+    remove_stray_chunks(location, path, new)
+    return new
+
+
+def has_been_rewritten(location: Location, path: str, array: ZarrArray) -> bool:
+    """Whether the chunks that `array` would read are gone. A reader asks this after it has read them."""
+    stored, opened = json.loads(location.read(f"{path}/zarr.json") or b"{}"), _document(array)
+    return any(stored.get(key) != opened[key] for key in ("data_type", "chunk_grid", "chunk_key_encoding"))
+
+
+def _document(array: ZarrArray) -> Any:
+    return json.loads(json.dumps(array.metadata.to_dict()))
+
+
+def remove_stray_chunks(location: Location, path: str, array: ZarrArray) -> None:
+    """Those that are named in the way that the array does not use."""
+    for name in location.names(path):
+        if name.startswith("c") if _has_bare_keys(array) else name[0].isdigit():
+            location.delete(f"{path}/{name}")
+
+
+def _has_bare_keys(array: ZarrArray) -> bool:
+    return bool(array.metadata.chunk_key_encoding.name == "v2")
