@@ -27,12 +27,10 @@ FLUSH_BYTES = 2**26
 
 
 class Recorder:
-    def __init__(
-        self, writer: StoreWriter, grid: Grid, failed_before: Indices, arrays_in_groups: bool, task: Task | None = None
-    ) -> None:
+    def __init__(self, writer: StoreWriter, grid: Grid, failed_before: Indices, task: Task) -> None:
         self.task = task
         self.writer, self.grid, self.failed_before = writer, grid, failed_before
-        self.has_groups = arrays_in_groups and bool(grid.split_dims)
+        self.has_groups = task.arrays_in_groups and bool(grid.split_dims)
         self.entry = writer.manifest.runs[-1]
         self.done = self.failed = 0
         self._results: dict[tuple[str, str], list[tuple[Indices, Array]]] = defaultdict(list)

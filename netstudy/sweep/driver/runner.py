@@ -140,7 +140,7 @@ class _Run:
             if not len(plan.todo):
                 writer.end()
                 return None
-            self.recorder = Recorder(writer, plan.work.grid, plan.failed_before, task.arrays_in_groups)
+            self.recorder = Recorder(writer, plan.work.grid, plan.failed_before, task)
         return writer
 
     def _start(self, writer: StoreWriter) -> None:
