@@ -2,9 +2,11 @@
 
 import functools
 import io
+import multiprocessing
 import sys
 import types
 import uuid
+import weakref
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -21,7 +23,7 @@ _CACHED = type(functools.cache(len))
 _PLACE = ("__name__", "__package__", "__path__", "__file__")
 _NOT_SENT = ("__builtins__", "__loader__", "__spec__", "__warningregistry__")
 # These find a function or a class again by its module's name, which one that was sent by value cannot bear.
-_NEED_NAMES = {"pickle", "multiprocessing", "concurrent", "shelve", "Pool", "ProcessPoolExecutor"}
+_NEED_NAMES = {"pickle", "shelve"}
 
 Recipe = tuple[Any, ...]
 
@@ -43,6 +45,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         super().__init__(file)
         self.complete = complete
         self.from_files: set[str] = set()
+        self.code: list[object] = []
+        self._dispatch_caches: set[int] = set()
         self._needs_names = self._has_imports = False
         self._suffix = uuid.uuid4().hex
         self._importer = unpacking.Importer()
@@ -50,14 +54,23 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         self._shells: dict[int, _Call] = {}
 
     def reducer_override(self, value: Any) -> object:
+        recipe = self._recipe(value)
+        if recipe is not NotImplemented and isinstance(value, type | types.FunctionType | _CACHED):
+            self.code.append(value)
+        return recipe
+
+    def _recipe(self, value: Any) -> object:
         if shared := randomness.shared_name(value):  # a copy would give each worker the same numbers
             return randomness.shared_generator, (shared,)
         # A function under functools.cache would go by name, which a worker cannot look up in a script.
         if isinstance(value, _CACHED) and origins.is_user_module(value.__module__):
             attributes = {name: part for name, part in vars(value).items() if name != "cache_parameters"}
             return unpacking.new_cache, (value.cache_parameters(),), attributes, None, None, unpacking.fill_cache
-        if type(value) is functools.cached_property:  # in Python 3.11 it has a lock
-            return functools.cached_property, (value.func,), {"attrname": value.attrname}
+        if isinstance(value, functools.cached_property) and "lock" in vars(value):  # as in Python 3.11
+            attributes = {name: part for name, part in vars(value).items() if name != "lock"}
+            return unpacking.new_cached_property, (type(value),), attributes
+        if type(value) is weakref.WeakKeyDictionary:  # as singledispatch has
+            return type(value), ({} if id(value) in self._dispatch_caches else dict(value),)
         if isinstance(value, types.ModuleType):
             return self._module(value)
         if isinstance(value, types.CodeType):  # cloudpickle drops the file's name, which tracebacks and pdb need
@@ -129,6 +142,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             imports = self._imports(function)
             if self.complete and (home := scopes.home_read_by_text(function)):
                 submodules.append(home)
+        if function.__globals__ is vars(functools):
+            self._dispatch_caches |= {id(value) for _, value in scopes.outer_values(function)}
         closure = function.__closure__ or ()
         cells = tuple(self._shells.setdefault(id(cell), _Call(unpacking.new_cell)) for cell in closure)
         arguments = function.__code__, self._shell(function.__globals__), cells, self._importer
@@ -153,7 +168,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         self._has_imports |= bool(imports)
         self._needs_names |= bool(uses.words & _NEED_NAMES) or scopes.uses_module_table(function)
         if self._has_imports and self._needs_names:
-            raise ValueError("pickles and process pools need modules that are truly imported")
+            raise ValueError("pickles need modules that are truly imported")
         return imports
 
 
@@ -198,7 +213,9 @@ def _packed(task: Task, complete: bool) -> tuple[bytes, set[str]]:
     try:
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
-        pickler.dump(_Call(unpacking.arrived, task, unpacking.this_process()))
+        # The list of code is whole by the time that it is reached, after the task.
+        start_method = multiprocessing.get_start_method(allow_none=True)
+        pickler.dump(_Call(unpacking.arrived, task, unpacking.this_process(), start_method, pickler.code))
     finally:
         for module in set(modules):
             cloudpickle.unregister_pickle_by_value(module)

@@ -10,6 +10,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from netstudy.identity.randomness import reseed_shared
+from netstudy.sweep.definition import pools
 
 
 class Importer:
@@ -62,6 +63,12 @@ def code_of_file(code: types.CodeType, file: str) -> types.CodeType:
     return code.replace(co_filename=file)
 
 
+def new_cached_property(kind: "type[functools.cached_property[object]]") -> object:
+    made = object.__new__(kind)
+    functools.cached_property.__init__(made, same)
+    return made
+
+
 def new_cell() -> types.CellType:
     return types.CellType()
 
@@ -106,7 +113,10 @@ def this_process() -> tuple[str, int]:
     return socket.gethostname(), os.getpid()
 
 
-def arrived(task: object, driver: tuple[str, int]) -> object:
+def arrived(task: object, driver: tuple[str, int], start_method: str | None, code: list[object]) -> object:
+    """`code` has the functions and classes that came by value."""
     if driver != this_process():
         reseed_shared()
+        pools.allow_pools(start_method)
+    pools.register(task, code)
     return task
