@@ -85,6 +85,7 @@ def _read_studies(paths: Sequence[Path], out: str) -> "list[tuple[Study, Locatio
 @click.option(
     "--checkpoint", type=float, metavar="SECONDS", help="How often a long case saves its state.  [default: 60]"
 )
+@click.option("--timeout", type=float, metavar="SECONDS", help="Fail a case that takes longer.")
 def run(
     studies: Sequence[Path],
     out: str,
@@ -93,6 +94,7 @@ def run(
     cluster: Path | None,
     overwrite: bool,
     checkpoint: float | None,
+    timeout: float | None,
 ) -> None:
     """Run, resume or extend studies, and print their table."""
     from netstudy.analysis.tables.contents import tables_of
@@ -114,7 +116,7 @@ def run(
         given = _read_studies(studies, out)
         for study, store in given:
             try:
-                planned = plan_study(study, store, overwrite, for_run=True, checkpoint=checkpoint)
+                planned = plan_study(study, store, overwrite, for_run=True, checkpoint=checkpoint, timeout=timeout)
                 if len(planned.todo):
                     chosen.check_fits(planned.work.demand)
                 plans.append(planned)
@@ -149,26 +151,19 @@ def plan(studies: Sequence[Path], out: str, workers: int | None, cluster: Path |
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @click.option("--verify", is_flag=True, help="Read every chunk, and mark damaged cases to be run again.")
 def status(store: str, as_json: bool, verify: bool) -> None:
-    """Count a store's cases, and list the failures."""
+    """Count a store's cases, and list those that are running and those that failed."""
+    from netstudy.status import status_document, status_lines
     from netstudy.store import verify as verifying
-    from netstudy.store.labels import case_text
     from netstudy.store.location import Location
     from netstudy.store.reader import StoreReader
 
     damage = verifying.verify(Location(store)) if verify else None
     reader = StoreReader.open(Location(store))
-    counts, failures = reader.counts(), reader.failures()
     if as_json:
-        found = {"damaged": damage.chunks, "reset": damage.cases} if damage else {}
-        click.echo(json.dumps({**counts, "failures": failures, **found}, indent=2))
+        click.echo(json.dumps(status_document(reader, damage), indent=2))
     else:
-        lines = [f"{name:8}{count:,}" for name, count in counts.items()]
-        lines += [f"failed: {case_text(failure['parameters'])}: {failure['message']}" for failure in failures]
-        if damage:
-            lines += [f"damaged or missing: {chunk}" for chunk in damage.chunks]
-            lines += [f"{damage.cases:,} case(s) marked to be run again" if damage.chunks else "no damage found"]
-        click.echo("\n".join(map(printable, lines)))
-    sys.exit(FAILED_CASES if failures or (damage and damage.chunks) else 0)
+        click.echo("\n".join(map(printable, status_lines(reader, damage))))
+    sys.exit(FAILED_CASES if reader.counts()["failed"] or (damage and damage.chunks) else 0)
 
 
 @main.command()

@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from netstudy.base import keys
 from netstudy.base.display import html_table
@@ -30,6 +30,7 @@ from netstudy.sweep.clusters.in_process import InProcess
 from netstudy.sweep.clusters.local import Local
 from netstudy.sweep.definition.axes import read_axes
 from netstudy.sweep.definition.function_task import FunctionTask
+from netstudy.sweep.definition.picking import picked
 from netstudy.sweep.definition.task import Task
 from netstudy.sweep.driver import runner
 from netstudy.sweep.driver.plan import Plan, Request, make_plan
@@ -48,6 +49,7 @@ class Study:
     takes the parameters as keywords and returns a dict of numbers and arrays, or an xarray Dataset.
     For a function, `split_by` names the axes along which its arrays change shape, and `version`
     stands in for its code when a store is checked. For a problem, `fields=False` stores no profiles.
+    A case that takes more than `timeout` seconds is stopped, and fails.
 
     A function also gets the arguments in `fixed`. If it requires `rng`, it gets a NumPy Generator made from `seed`,
     by default 0, and the case's labels. With `allow_nan`, NaN and infinity are results and fail no case.
@@ -65,6 +67,7 @@ class Study:
         fixed: Mapping[str, object] | None = None,
         seed: int | None = None,
         allow_nan: bool = False,
+        timeout: float | None = None,
     ) -> None:
         self._file: Path | None = None
         self._notes: list[str] = []
@@ -86,6 +89,7 @@ class Study:
         else:
             raise InputError("Study", "expected a Problem or a function; for a file, use Study.from_file")
         self._task.title = title or self._task.title
+        self._task.timeout = _timeout(timeout)
 
     @classmethod
     def from_file(cls, path: PathLike) -> "Study":
@@ -93,6 +97,7 @@ class Study:
         with within(path):
             found = {name: {"csv": csv} for name, csv in _csv_files(file.sweep, Path(path).parent).items()}
             study = cls(file.problem, file.sweep | found, title=file.title, fields=file.fields)
+            study._task.timeout = _timeout(file.timeout)
         study._file, study._notes = Path(path), file.notes + study._notes
         return study
 
@@ -149,6 +154,18 @@ class Study:
             runner.run([plan], chosen, progress)
         return open_study(store)
 
+    def case(self, /, **labels: object) -> Any:
+        """Run one case as a plain call, with no store and no timeout: exceptions and `breakpoint()` work as usual.
+
+        Returns what the function returns, or a problem's `Solution`. An axis with one label may be left out.
+        """
+        if not isinstance(self._task, SolverTask):
+            return self._task.run(picked(self._axes, labels), {})
+        from netstudy.solving.solution import solved
+
+        with within(self._file):
+            return solved(self._task.binding, picked(self._axes, labels), finest=max(self._task.levels, default=None))
+
     def lazy(self) -> "xarray.Dataset":
         """The results as `run` would return them, but backed by Dask tasks and with no store.
 
@@ -184,12 +201,16 @@ def choose_cluster(
 
 
 def plan_study(
-    study: Study, location: Location, overwrite: bool, for_run: bool, checkpoint: float | None = None
+    study: Study,
+    location: Location,
+    overwrite: bool,
+    for_run: bool,
+    checkpoint: float | None = None,
+    timeout: float | None = None,
 ) -> Plan:
     """Check a study against its store, and tell the user what was assumed. Nothing is written."""
-    is_duration = isinstance(checkpoint, numbers.Real) and checkpoint is not True and checkpoint > 0
-    if checkpoint is not None and not is_duration:
-        raise InputError("checkpoint", f"the value is {checkpoint!r}; give the seconds between saves, such as 600")
+    _check_seconds(checkpoint, "checkpoint", "between saves")
+    study._task.timeout = _timeout(timeout) or study._task.timeout
     if for_run:
         refuse_if_in_use(location)
     with _mistakes_in(study._file):
@@ -197,6 +218,19 @@ def plan_study(
     for note in plan.notes:
         say(f"{location.stem}: {note}")
     return plan
+
+
+def _check_seconds(value: object, key: str, meaning: str) -> None:
+    is_duration = value is not True and isinstance(value, numbers.Real) and float(value) > 0
+    if value is not None and not is_duration:
+        raise InputError(key, f"the value is {value!r}; give the seconds {meaning}, such as 600")
+
+
+def _timeout(value: Any) -> float | None:
+    _check_seconds(value, "timeout", "that one case may take")
+    if value is not None and os.name != "posix":
+        raise InputError("timeout", "it needs Linux or macOS; leave it out")
+    return None if value is None else float(value)
 
 
 @contextmanager

@@ -4,13 +4,12 @@ import sys
 from types import FrameType
 
 
-def is_debugged(thread: int) -> bool:
-    """Of pdb and all that is built on it."""
-    frame: FrameType | None = sys._current_frames().get(thread) if "bdb" in sys.modules else None
-    while frame is not None:
-        if frame.f_code.co_name == "cmdloop" or frame.f_globals.get("__name__") in ("bdb", "pdb"):
+def is_debugger_among(frame: FrameType | None, depth: int = 1000) -> bool:
+    """Whether it or one of its nearest callers is of pdb, or of anything that is built on that."""
+    while frame is not None and depth and "bdb" in sys.modules:
+        if frame.f_globals.get("__name__") in ("bdb", "pdb", "IPython.core.debugger"):
             return True
-        frame = frame.f_back
+        frame, depth = frame.f_back, depth - 1
     return False
 
 

@@ -49,13 +49,18 @@ class Progress:
         self.name, self.total = printable(name), total
         self._began = self._shown = time.monotonic()
 
-    def update(self, done: int, failed: int, outlook: Callable[[], Outlook], last: bool = False) -> None:
+    def update(
+        self, done: int, failed: int, outlook: Callable[[], Outlook], delay: Callable[[], str] = str, last: bool = False
+    ) -> None:
+        """`delay` says what holds the work up, if anything. The time left cannot be told then."""
         now = time.monotonic()
         if last or now - self._shown > self.interval:
             self._shown, (share, left) = now, outlook()
             text = f"{self.name}: {done:,} of {self.total:,} cases done" + (f", {failed:,} failed" if failed else "")
             text += f", {duration(now - self._began)}"
-            if not last and left is not None and now - self._began > SECONDS_TO_JUDGE:
+            if reason := delay():
+                text += f"; {reason}"
+            elif not last and left is not None and now - self._began > SECONDS_TO_JUDGE:
                 text += f"; {min(share, 0.999):.1%} of the work, about {duration(max(left, 1), digits=2)} left"
             self.show(text, done + failed if last else share * self.total, last)
 

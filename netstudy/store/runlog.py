@@ -16,6 +16,14 @@ class Remark(TypedDict):
     text: str
 
 
+class Trace(TypedDict):
+    """The traceback of the first of `cases`, which are some of those of a run that failed in this way."""
+
+    message: str
+    text: str
+    cases: list[dict[str, Label]]
+
+
 class Run(TypedDict, total=False):
     """A run that was killed has no `ended`, nor what follows it. Older stores have no notes or remarks."""
 
@@ -24,6 +32,7 @@ class Run(TypedDict, total=False):
     versions: dict[str, str]
     notes: list[str]
     remarks: dict[str, Remark]
+    tracebacks: list[Trace]
     ended: str
     done: int
     failed: int

@@ -4,6 +4,7 @@ import asyncio
 import concurrent.futures
 import io
 import pickle
+import threading
 from collections.abc import Coroutine
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
@@ -86,6 +87,14 @@ def is_cancelled(worker: Any, key: Any) -> bool:
     """Whether nobody wants the result of a running task any more. Dask cannot stop its thread."""
     task = worker.state.tasks.get(key)
     return task is not None and task.state == "cancelled"
+
+
+def publish(worker: Any, topic: str, message: bytes) -> None:
+    """As `log_event`, which only queues it. A task's thread waits here until the scheduler has it."""
+    if threading.get_ident() == worker.thread_id:
+        worker.log_event(topic, message)
+    else:
+        on_loop_of(worker, worker.scheduler.log_event(topic=topic, msg=message)).result(60)
 
 
 async def metadata_for(worker: Any, key: str) -> Any:

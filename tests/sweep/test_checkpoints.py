@@ -46,14 +46,14 @@ class Runs:
             save(minder, snapshot)
             if (
                 self.stop_at
-                and minder._subject.labels.get("level") == self.stop_at[0]
+                and minder.subject.labels.get("level") == self.stop_at[0]
                 and minder._share > self.stop_at[1]
             ):
                 raise StoreError("stopped")
 
         def noted(minder):
             snapshot = saved(minder)
-            self.starts[minder._subject.labels.get("level")] = float(snapshot["share"]) if snapshot else 0
+            self.starts[minder.subject.labels.get("level")] = float(snapshot["share"]) if snapshot else 0
             return snapshot
 
         monkeypatch.setattr(Minder, "save", save_then_stop)

@@ -51,6 +51,8 @@ class Task(abc.ABC):
 
     kind: Kind = "function"
     title = ""
+    # The seconds that one case may take. It is no part of the definition.
+    timeout: float | None = None
     # What the dashboard calls the work of `run`.
     name = "solve"
     split: frozenset[str] = frozenset()

@@ -42,6 +42,7 @@ class Block:
     limit: int = MOST_CASES**2
     deaths: int = 0
     rank: int | None = None
+    has_handed_in: bool = False  # its task was sent more cases than it has now
     number: int = field(default_factory=new_number)
 
     @property

@@ -1,12 +1,13 @@
 """One study on its way through a cluster: its blocks become Dask tasks, and their outcomes go to its recorder."""
 
+import pickle
+import queue
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
 from distributed import Client, Future, KilledWorker
 
 from netstudy.base.signals import uninterrupted
@@ -15,8 +16,10 @@ from netstudy.store.location import without_secrets
 from netstudy.sweep.driver.blocks import Block, Family, new_number
 from netstudy.sweep.driver.graph import Graph, Key
 from netstudy.sweep.driver.intake import Intake
-from netstudy.sweep.worker.block import Outcome, Prepared
 from netstudy.sweep.worker.entry import job_key
+from netstudy.sweep.worker.faults import Fault
+from netstudy.sweep.worker.outcome import HandIn, Outcome, Prepared
+from netstudy.sweep.worker.voice import Speech, Unsaid
 
 # A larger job is left with the scheduler, where each worker asks for it once.
 SMALL_JOB = 2**16
@@ -36,6 +39,7 @@ class Feed:
         self.flying: dict[Key, Block] = {}
         self._held: dict[Key | str, Future[Any]] = {}
         self._last_size = 0
+        self._news: queue.SimpleQueue[Speech | Unsaid | HandIn] = queue.SimpleQueue()
 
     def work_left(self) -> int:
         """How many workers it could keep busy."""
@@ -98,7 +102,25 @@ class Feed:
             elif isinstance(result, Outcome):
                 self._land_outcome(block, result)
 
+    def _hear(self, event: tuple[float, Any]) -> None:
+        """On the client's thread."""
+        if isinstance(event[1], bytes):
+            self._news.put(pickle.loads(event[1]))
+        else:
+            self.pulses.hear(event[1])
+
+    def _take_news(self) -> None:
+        for _ in range(self._news.qsize()):
+            news = self._news.get()
+            if not isinstance(news, HandIn):
+                self.intake.echo.take(news)
+                continue
+            with uninterrupted():
+                for block in self.flying.values():
+                    self.intake.take_hand_in(block, news)
+
     def keep_up(self) -> None:
+        self._take_news()
         self.pulses.take_in()
         if self.recorder.is_due():
             with uninterrupted():
@@ -114,6 +136,7 @@ class Feed:
             self._release(key)
         with suppress(Exception):  # the cluster may be lost
             self.client.unsubscribe_topic(job_key(self.graph.token))
+        self._take_news()
 
     def _send(self, tasks: dict[Key, Any], priority: Any = 0) -> None:
         new = {key: task for key, task in tasks.items() if key not in self._held}
@@ -123,7 +146,7 @@ class Feed:
         self._held.update(zip(new, futures, strict=True))
 
     def open(self) -> None:
-        self.client.subscribe_topic(job_key(self.graph.token), self.pulses.hear)
+        self.client.subscribe_topic(job_key(self.graph.token), self._hear)
         self._deposit_job()
 
     def _deposit_job(self) -> None:
@@ -140,6 +163,8 @@ class Feed:
         self._settle(block, len(block.sent) - len(outcome.left))
 
     def _land_death(self, block: Block, blamed: Any) -> None:
+        self.pulses.take_in()
+        self.pulses.note_stopped(block.sent, is_reference=blamed[0] == self.graph.name("reference"))
         if self.pulses.has_advanced(block.sent):  # what goes on from a checkpoint is not killing its workers
             block.deaths = 0
             if block.family:
@@ -151,7 +176,7 @@ class Feed:
                 self._renew(block.family)
             self.blocks.wait_for_reference(block)
         elif self.blocks.lost(block):
-            self._fail(block, KILLED.format("case"))
+            self._fail(block, Fault(KILLED.format("case")))
         else:
             self._settle(block, 0)
 
@@ -159,13 +184,12 @@ class Feed:
         """Of a reference, which ran alone."""
         if died and not self.pulses.has_advanced(block.sent):
             for kin in self.blocks.take_family(block):
-                self._fail(kin, KILLED.format("reference of this case"))
+                self._fail(kin, Fault(KILLED.format("reference of this case")))
         else:
             self.blocks.suspects.appendleft(block)
 
-    def _fail(self, block: Block, reason: str) -> None:
-        self.recorder.fail(dict.fromkeys(block.cases.tolist(), reason))
-        self.pulses.note_over(block.cases)
+    def _fail(self, block: Block, fault: Fault) -> None:
+        self.intake.fail(block.cases.tolist(), fault)
         self._settle(block, len(block.cases))
 
     def _give_up_hopeless(self) -> None:
@@ -173,18 +197,17 @@ class Feed:
             for key, block in [(key, block) for key, block in self.flying.items() if case in block.sent]:
                 del self.flying[key]
                 self._release(key)
-                self.recorder.fail({case: reason})
-                self.pulses.note_over(np.array([case]))
+                self.intake.fail([case], Fault(reason))
                 self.blocks.without(block, case)
                 self._settle(block, 1)
 
     def _give_up_unmeasurable(self) -> None:
         """The levels whose reference has failed. Those that are running stop once Dask has cancelled them."""
         for key, block in list(self.flying.items()):
-            if block.family and (reason := self.pulses.reference_failure(block.family.case)):
+            if block.family and (fault := self.pulses.reference_failure(block.family.case)):
                 del self.flying[key]
                 self._release(key)
-                self._fail(block, reason)
+                self._fail(block, fault)
 
     def _settle(self, block: Block, cases_over: int) -> None:
         """Let go of the block's task, and of the reference once no case needs it."""

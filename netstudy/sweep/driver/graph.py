@@ -11,8 +11,8 @@ from dask.task_spec import TaskRef
 from netstudy.store.labels import Indices
 from netstudy.sweep.definition.task import Task
 from netstudy.sweep.driver.blocks import Block, Family
-from netstudy.sweep.worker.block import Job
 from netstudy.sweep.worker.entry import entry_point
+from netstudy.sweep.worker.outcome import Job
 from netstudy.version import __version__
 
 Key = tuple[str | int, ...]

@@ -71,6 +71,9 @@ class BlockQueue:
         self.suspects.append(single)
         return False
 
+    def again(self, block: Block) -> None:
+        self._ready.appendleft(_part(block, block.cases, block.limit))
+
     def without(self, block: Block, case: int) -> None:
         if len(block.cases) > 1:
             self._ready.appendleft(_part(block, block.cases[block.cases != case], 1))
@@ -102,4 +105,4 @@ class BlockQueue:
 
 
 def _part(block: Block, cases: Indices, limit: int, deaths: int = 0) -> Block:
-    return replace(block, cases=cases, limit=limit, deaths=deaths, number=new_number())
+    return replace(block, cases=cases, limit=limit, deaths=deaths, has_handed_in=False, number=new_number())

@@ -20,12 +20,13 @@ from netstudy.sweep.clusters.base import Cluster, Demand
 from netstudy.sweep.clusters.in_process import InProcess
 from netstudy.sweep.driver.blocks import tile_sides
 from netstudy.sweep.driver.direct import DirectRun
+from netstudy.sweep.driver.echo import Echo
 from netstudy.sweep.driver.intake import Intake
 from netstudy.sweep.driver.messages import after_run
 from netstudy.sweep.driver.plan import Plan, make_plan
 from netstudy.sweep.driver.queue import BlockQueue
 from netstudy.sweep.driver.recorder import Recorder
-from netstudy.sweep.worker.block import Job
+from netstudy.sweep.worker.outcome import Job
 from netstudy.version import __version__
 
 if TYPE_CHECKING:
@@ -153,7 +154,8 @@ class _Run:
         job = Job(plan.packed_task, work.grid, writer.claim, paths, checkpoints, plan.request.checkpoint)
         is_direct = isinstance(self.cluster, InProcess)
         progress = progress_for(self.location.stem, len(work.cases), self.progress, may_redraw=not is_direct)
-        self.intake = Intake(BlockQueue(work, sides), self.recorder, progress, checkpoints)
+        echo = Echo(self.location.stem, work.grid, here=is_direct)
+        self.intake = Intake(BlockQueue(work, sides), self.recorder, progress, checkpoints, echo)
         if is_direct:
             self._direct = DirectRun(job, self.intake)
         else:

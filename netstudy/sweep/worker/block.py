@@ -1,84 +1,44 @@
 """What happens on a worker: one block of cases, whole or in steps."""
 
 import itertools
+import threading
 import time
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from netstudy.base.debugging import is_quit
 from netstudy.errors import NetstudyError, StoreError
-from netstudy.store.checkpoints import Checkpoints
 from netstudy.store.chunks import groups_of
-from netstudy.store.fields import FieldWriter, Unwritten
+from netstudy.store.fields import FieldWriter
 from netstudy.store.labels import Indices
-from netstudy.store.location import without_secrets
-from netstudy.store.lock import Claim
-from netstudy.sweep.definition.grid import Grid
 from netstudy.sweep.definition.task import Record, Remarked, Task, Unmeasured
-from netstudy.sweep.definition.unpacking import this_process
+from netstudy.sweep.worker.faults import MOST_KINDS, Fault, Relayed, describe, fault_of, kind_of
 from netstudy.sweep.worker.host import Retired
 from netstudy.sweep.worker.minder import Minder, Subject
-from netstudy.sweep.worker.outputs import Batch, Collector
+from netstudy.sweep.worker.outcome import HandIn, Job, Outcome, Prepared, Solved
+from netstudy.sweep.worker.outputs import Collector
+
+if TYPE_CHECKING:
+    from netstudy.sweep.worker.timed import Child
+
+__all__ = ["MOST_BYTES", "Job", "Outcome", "Steps"]
 
 # A block that runs longer or returns more hands its other cases back, so a poor estimate costs little.
 MOST_SECONDS = 10.0
 MOST_BYTES = 2**26
-
-
-@dataclass
-class Job:
-    """What all blocks of a study have in common. `field_paths` is by the key of a case's group.
-
-    Without a `claim` there is no store to write fields to, and no driver to hand cases back to.
-    """
-
-    task: bytes
-    grid: Grid
-    claim: Claim | None = None
-    field_paths: dict[int, str] = field(default_factory=dict)
-    checkpoints: Checkpoints | None = None
-    checkpoint_seconds: float | None = None
-    driver: tuple[str, int] = field(default_factory=this_process)
-
-
-@dataclass
-class Outcome:
-    batches: list[Batch]
-    failures: dict[int, str]
-    unwritten: list[Unwritten]
-    left: Indices
-    seconds: float
-    size: int
-
-
-class Prepared(NamedTuple):
-    """What a family shares, or why it could not be made."""
-
-    value: Any = None
-    failure: str = ""
-
-
-class Solved(NamedTuple):
-    """A block that waits for its reference. `waiting` has each case's seconds and results, by its place."""
-
-    outcome: Outcome
-    waiting: dict[int, tuple[float, Unmeasured]]
-
-
-def describe(error: BaseException) -> str:
-    text = str(error) if isinstance(error, NetstudyError) else f"{type(error).__name__}: {error}"
-    return without_secrets(text)[:2000].encode(errors="backslashreplace").decode()
+# A case that has run so long lets the others of its block go. Results beyond this size are computed again.
+SLOW_SECONDS, MOST_BYTES_HANDED_IN = 3.0, 2**23
 
 
 class Steps:
     """A block is one Dask task, `whole`, or three: `reference`, `solve` and `measure`."""
 
-    def __init__(self, job: Job, task: Task, cases: Indices, minder: Minder) -> None:
+    def __init__(self, job: Job, task: Task, cases: Indices, minder: Minder, child: "Child | None" = None) -> None:
         self.began, grid = time.perf_counter(), job.grid
         self.job, self.task, self.cases, self.minder = job, task, cases, minder
+        self.runner = child or task
         # Lists by a case's place in the block, since a case may take only microseconds.
         self.numbers, self.parameters = cases.tolist(), grid.parameters(cases)
         self.groups = grid.keys(cases, grid.split_dims).tolist()
@@ -88,6 +48,11 @@ class Steps:
         self.collector = Collector(task, grid.names)
         self.tried: list[int] = []
         self.waiting: dict[int, tuple[float, Unmeasured]] = {}
+        self._faults: dict[Hashable, tuple[Fault, list[int]]] = {}
+        # The place of the case whose own code is running. Only then may another thread touch the block.
+        self._running: int | None = None
+        self._hand_in: HandIn | None = None
+        self._handing_in = threading.Lock()
 
     def whole(self) -> Outcome:
         self.run_all()
@@ -102,8 +67,8 @@ class Steps:
 
     def reference(self) -> Prepared:
         prepared = self._prepare(0)
-        if prepared.failure:
-            self.minder.tell_failure(prepared.failure)
+        if prepared.fault:
+            self.minder.tell_failure(prepared.fault)
         return prepared
 
     def solve(self) -> Solved:
@@ -114,13 +79,36 @@ class Steps:
     def measure(self, solved: Solved, prepared: Prepared) -> Outcome:
         earlier, self.waiting = solved
         self.collector.failures.update(earlier.failures)
-        for i in range(len(self.cases)) if prepared.failure else self.waiting:
+        for i in range(len(self.cases)) if prepared.fault else self.waiting:
             self._attempt(i, prepared)
         outcome = self.outcome()
-        outcome.left = earlier.left[:0] if prepared.failure else earlier.left
+        outcome.left = earlier.left[:0] if prepared.fault else earlier.left
         outcome.unwritten += earlier.unwritten
         outcome.seconds += earlier.seconds
+        outcome.faults += earlier.faults
+        outcome.unsaid = earlier.unsaid
         return outcome
+
+    def hand_in(self) -> HandIn | None:
+        """From another thread, and once: all but a slow case. A problem's blocks, cut by their cost, have none."""
+        with self._handing_in:
+            slow, seconds = self._running, self.minder.seconds()
+            if slow is None or seconds < SLOW_SECONDS or len(self.cases) == 1 or self._hand_in:
+                return None
+            if self.task.shared or self.task.fields or not self.job.claim:
+                return None
+            if self.collector.bytes > MOST_BYTES_HANDED_IN:
+                self._forget_all()
+            outcome = self.outcome()
+            outcome.left = outcome.left[outcome.left != self.numbers[slow]]
+            outcome.seconds -= seconds
+            self._forget_all()
+            self.began, self.tried = time.perf_counter() - seconds, list(range(len(self.cases)))
+            self._hand_in = HandIn(self.numbers[slow], self.cases, outcome)
+            return self._hand_in
+
+    def _forget_all(self) -> None:
+        self.collector, self.tried, self._faults = Collector(self.task, self.job.grid.names), [], {}
 
     # Every reference and every case is run by one of the next two methods.
 
@@ -128,25 +116,28 @@ class Steps:
         common = {name: label for name, label in self.parameters[i].items() if name not in self.task.shared}
         self.minder.begin(Subject(self.numbers[i], common, is_reference=True))
         try:
-            prepared = Prepared(self.task.prepare(self.parameters[i], self.minder))
+            prepared = Prepared(self.runner.prepare(self.parameters[i], self.minder))
         except BaseException as error:
             self._raise_if_not_the_cases(error)
-            prepared = Prepared(failure=describe(error))
+            prepared = Prepared(fault=fault_of(error))
         self.minder.end()
         return prepared
 
     def _run(self, i: int, records: Mapping[str, Record]) -> Any:
         labels, writers = self.parameters[i], self.writers[self.groups[i]]
         self.minder.begin(Subject(self.numbers[i], labels, False, self.positions[i], writers, records))
-        returned = self.task.run(labels, records, self.minder)
-        self.minder.end()
-        return returned
+        self._running = i
+        try:
+            return self.runner.run(labels, records, self.minder)
+        finally:
+            with self._handing_in:
+                self._running = None
 
     def _attempt(self, i: int, prepared: Prepared | None) -> None:
         """Take a case as far as it can go: to its results, to a failure, or to wait for its reference."""
         task, case, writers = self.task, self.numbers[i], self.writers[self.groups[i]]
-        if prepared and prepared.failure:
-            self.collector.failures[case] = prepared.failure
+        if prepared and prepared.fault:
+            self._fail(case, Relayed(prepared.fault))
             self.tried.append(i)
             return
         records = {writer.name: writer.recorder(case, self.positions[i]) for writer in writers} if writers else {}
@@ -166,8 +157,17 @@ class Steps:
             for writer in writers:
                 writer.forget(case)
             self._raise_if_not_the_cases(error)
-            self.collector.failures[case] = describe(error)
+            self._fail(case, error)
         self.tried.append(i)
+        self.minder.end()
+
+    def _fail(self, case: int, error: BaseException) -> None:
+        self.collector.failures[case] = message = describe(error)
+        kind = kind_of(error, message)
+        if kind not in self._faults and len(self._faults) < MOST_KINDS:
+            self._faults[kind] = fault_of(error), []
+        if kind in self._faults:
+            self._faults[kind][1].append(case)
 
     def _raise_if_not_the_cases(self, error: BaseException) -> None:
         if isinstance(error, Retired) or (self.task.kind == "problem" and isinstance(error, StoreError)):
@@ -181,14 +181,16 @@ class Steps:
         may_stop, deadline = self.job.claim is not None, self.began + MOST_SECONDS
         for family in families:
             yield family
-            if may_stop and (time.perf_counter() > deadline or self.collector.bytes > MOST_BYTES):
+            if may_stop and (time.perf_counter() > deadline or self.collector.bytes > MOST_BYTES or self._hand_in):
                 return
 
     def outcome(self) -> Outcome:
         unwritten = [rest for writer in itertools.chain(*self.writers.values()) if (rest := writer.flush())]
         size = self.collector.bytes + sum(rest.values.nbytes for rest in unwritten)
         batches, left = self.collector.batches(), np.delete(self.cases, self.tried)
-        return Outcome(batches, self.collector.failures, unwritten, left, time.perf_counter() - self.began, size)
+        failures, faults = self.collector.failures, list(self._faults.values())
+        seconds, unsaid = time.perf_counter() - self.began, self.minder.voice.unsaid()
+        return Outcome(batches, failures, unwritten, left, seconds, size, faults, unsaid, self._hand_in)
 
     def _field_writers(self, group: int) -> list[FieldWriter]:
         claim, path = self.job.claim, self.job.field_paths.get(group)

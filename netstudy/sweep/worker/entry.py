@@ -5,6 +5,7 @@ import socket
 import threading
 import uuid
 from collections.abc import Callable
+from contextlib import ExitStack
 
 import numpy as np
 
@@ -13,9 +14,11 @@ from netstudy.store.lock import Claim
 from netstudy.sweep import internals
 from netstudy.sweep.definition.task import Task
 from netstudy.sweep.definition.unpacking import this_process
-from netstudy.sweep.worker.block import Job, Steps, describe
-from netstudy.sweep.worker.host import DaskHost
+from netstudy.sweep.worker.block import Steps
+from netstudy.sweep.worker.faults import describe
+from netstudy.sweep.worker.host import DaskHost, Pulse
 from netstudy.sweep.worker.minder import Minder
+from netstudy.sweep.worker.outcome import Job
 
 MOST_JOBS = 16
 
@@ -68,8 +71,24 @@ def take_step(name: str, token: str, packed: bytes | None, cases: bytes, *inputs
             del _jobs[next(iter(_jobs))]
     job, task = loaded
     minder = Minder(host, job_key(token), job.checkpoints, job.checkpoint_seconds)
-    with host.beating(job_key(token), minder.pulse, lambda: minder.wants_threads):
-        return getattr(Steps(job, task, np.frombuffer(cases, dtype=np.intp), minder), name)(*inputs)
+    with ExitStack() as stack:
+        child = None
+        if task.timeout:
+            from netstudy.sweep.worker.timed import Child, child_for
+
+            child = stack.enter_context(child_for(token, Child(job.task, job.logs.levels, task.timeout)))
+        steps = Steps(job, task, np.frombuffer(cases, dtype=np.intp), minder, child)
+
+        def look() -> Pulse | None:
+            minder.voice.keep_up()
+            if hand_in := steps.hand_in():
+                host.send(job_key(token), hand_in)
+            return minder.pulse()
+
+        stack.enter_context(host.beating(job_key(token), look, lambda: minder.wants_threads))
+        if job.claim:
+            stack.enter_context(minder.voice.listening(job.logs, host.is_alone and job.driver != this_process()))
+        return getattr(steps, name)(*inputs)
 
 
 def job_key(token: str) -> str:

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TypedDict
@@ -23,7 +24,7 @@ class Pulse(TypedDict):
     share: float
     saved_share: float
     checkpoint: str
-    failure: str  # of a reference
+    failure: tuple[str, str] | None  # the `Fault` of a reference
 
 
 class Retired(BaseException):
@@ -51,6 +52,9 @@ class Host:
     def tell(self, topic: str, pulse: Pulse) -> None:
         """Nobody listens."""
 
+    def send(self, topic: str, news: object) -> None:
+        """Anything that can be pickled. It has left this process when this returns, and so outlives a crash."""
+
 
 class DaskHost(Host):
     """Under one of Dask's local schedulers there is no worker."""
@@ -63,6 +67,7 @@ class DaskHost(Host):
             self._worker = get_worker()
             self._key = self._worker.get_current_task()
         self.is_users_thread = self._worker is None
+        self.is_alone = self._worker is not None and self._worker.state.nthreads == 1
 
     @property
     def lifetime(self) -> float:
@@ -100,6 +105,10 @@ class DaskHost(Host):
     def tell(self, topic: str, pulse: Pulse) -> None:
         if self._worker is not None:
             self._worker.log_event(topic, pulse)
+
+    def send(self, topic: str, news: object) -> None:
+        if self._worker is not None:
+            internals.publish(self._worker, topic, pickle.dumps(news))
 
     async def _beat(self, topic: str, pulse: Callable[[], Pulse | None], wants_threads: Callable[[], bool]) -> None:
         pause = FIRST_LOOK

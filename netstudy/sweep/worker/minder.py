@@ -1,5 +1,6 @@
 """Looks after the case that a block is at: its threads, its checkpoints, and what the driver hears of it."""
 
+import functools
 import math
 import time
 import uuid
@@ -8,14 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netstudy.base.ration import Ration
 from netstudy.base.watch import Snapshot, Watch
 from netstudy.store.checkpoints import Checkpoints
 from netstudy.store.fields import FieldWriter
 from netstudy.sweep.definition.task import Parameters, Record
+from netstudy.sweep.worker.faults import Fault
 from netstudy.sweep.worker.host import FIRST_LOOK, Host, Pulse, Retired
+from netstudy.sweep.worker.listening import Kind
+from netstudy.sweep.worker.voice import RUN_LINES, Voice, rations
 
 # Unless an interval is given: this many seconds, or so many times as long as a save takes.
 USUAL_INTERVAL, SAVES_APART = 60.0, 50
+# A case that shows no progress is reported once, when it has run so long.
+NOTABLE_SECONDS = 1.0
 
 
 class Subject(NamedTuple):
@@ -35,6 +42,9 @@ class Minder(Watch):
     ) -> None:
         self.host, self.topic, self.checkpoints, self.interval = host, topic, checkpoints, interval
         self.wants_threads = False
+        self.voice = Voice(
+            functools.partial(host.send, topic), self._speaker, _rations_of(topic) if topic else rations(RUN_LINES)
+        )
         self.begin(Subject(-1, {}))
         self._began = math.inf
         self._on_file: set[str] | None = None
@@ -43,38 +53,49 @@ class Minder(Watch):
     def begin(self, subject: Subject) -> None:
         self._began = self._last_save = time.monotonic()
         self._first_share = self._share = self._saved_share = 0.0
-        self._subject, self._has_told = subject, False
+        self.subject, self._has_told = subject, False
+
+    def _speaker(self) -> tuple[int, bool]:
+        return self.subject.case, self.subject.is_reference
+
+    def seconds(self) -> float:
+        """For which the case has run; 0 between cases."""
+        return max(time.monotonic() - self._began, 0.0)
 
     def end(self) -> None:
+        self.voice.end_case()
         if self._has_told:
             self._share = 1.0
-            self._report()
-        self._began, self._saved_share = math.inf, 0.0
+            self.host.tell(self.topic, self._pulse())
+        self._began, self._saved_share, self._has_told = math.inf, 0.0, False
 
-    def tell_failure(self, reason: str) -> None:
+    def tell_failure(self, fault: Fault) -> None:
         """Of a reference, so that the driver stops the levels that march beside it."""
-        self.host.tell(self.topic, self._pulse(reason))
+        self.host.tell(self.topic, self._pulse(fault))
 
     def pulse(self) -> Pulse | None:
-        """None while there is nothing to tell: no progress, and no end to the worker's life."""
-        seconds = time.monotonic() - self._began
-        if not self._saved_share and (seconds < FIRST_LOOK or not (self._share or self.host.lifetime < math.inf)):
+        """None while there is nothing new to tell."""
+        if self._share or self.host.lifetime < math.inf:
+            is_due = self.seconds() >= FIRST_LOOK
+        else:
+            is_due = self.seconds() >= NOTABLE_SECONDS and not self._has_told
+        if not (is_due or self._saved_share):
             return None
         self._has_told = True
         return self._pulse()
 
-    def _pulse(self, failure: str = "") -> Pulse:
+    def _pulse(self, fault: Fault | None = None) -> Pulse:
         return Pulse(
-            case=self._subject.case,
-            is_reference=self._subject.is_reference,
+            case=self.subject.case,
+            is_reference=self.subject.is_reference,
             attempt=f"{_PROCESS}{self._began}",
-            seconds=max(time.monotonic() - self._began, 0.0),
+            seconds=self.seconds(),
             lifetime=0 if math.isinf(self.host.lifetime) else self.host.lifetime,
             first_share=self._first_share,
             share=self._share,
             saved_share=self._saved_share,
             checkpoint=self._name() if self._saved_share else "",
-            failure=failure,
+            failure=fault and (fault.message, fault.trace),
         )
 
     def threads(self) -> int:
@@ -98,8 +119,8 @@ class Minder(Watch):
     def save(self, snapshot: Snapshot) -> None:
         assert self.checkpoints
         began, arrays = time.monotonic(), {**snapshot, "share": np.array(self._share)}
-        for writer in self._subject.writers:
-            arrays |= writer.snapshot(self._subject.case)
+        for writer in self.subject.writers:
+            arrays |= writer.snapshot(self.subject.case)
         self.checkpoints.save(self._name(), arrays)
         self._last_save, self._saved_share = time.monotonic(), self._share
         self._save_seconds = self._last_save - began
@@ -115,7 +136,7 @@ class Minder(Watch):
         if not self._on_file or self._name() not in self._on_file:
             return None
         snapshot = self.checkpoints.load(self._name())
-        *_, position, writers, records = self._subject
+        *_, position, writers, records = self.subject
         if not snapshot or not all(writer.resume(records[writer.name], position, snapshot) for writer in writers):
             return None
         self._first_share = self._share = self._saved_share = float(snapshot["share"])
@@ -128,7 +149,12 @@ class Minder(Watch):
 
     def _name(self) -> str:
         assert self.checkpoints
-        return self.checkpoints.name({**self._subject.labels, "": self._subject.is_reference})
+        return self.checkpoints.name({**self.subject.labels, "": self.subject.is_reference})
+
+
+@functools.lru_cache(maxsize=16)
+def _rations_of(topic: str) -> Mapping[Kind, Ration]:
+    return rations(RUN_LINES)
 
 
 _PROCESS = uuid.uuid4().hex

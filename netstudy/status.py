@@ -1,0 +1,44 @@
+"""What `netstudy status` says of a store, as lines or for JSON."""
+
+from collections.abc import Iterator
+
+from netstudy.base.progress import duration
+from netstudy.store.failures import Failure, failure_lines, failures_of
+from netstudy.store.labels import case_text
+from netstudy.store.reader import StoreReader
+from netstudy.store.running import running_in
+from netstudy.store.verify import Damage
+
+MOST_RUNNING = 20
+
+
+def status_document(store: StoreReader, damage: Damage | None) -> dict[str, object]:
+    document: dict[str, object] = {**store.counts(), "failures": list(map(_entry, failures_of(store)))}
+    if running := running_in(store.location):
+        document["running"] = running
+    return document | ({"damaged": damage.chunks, "reset": damage.cases} if damage else {})
+
+
+def _entry(failure: Failure) -> dict[str, object]:
+    entry: dict[str, object] = {"parameters": failure.parameters, "message": failure.message}
+    if failure.trace:
+        entry["traceback"] = failure.trace["text"]
+        if not failure.is_traced_itself:
+            entry["traceback_of"] = case_text(failure.trace["cases"][0])
+    return entry
+
+
+def status_lines(store: StoreReader, damage: Damage | None) -> Iterator[str]:
+    yield from (f"{name:8}{count:,}" for name, count in store.counts().items())
+    running = running_in(store.location)
+    for case in running[:MOST_RUNNING]:
+        what = ("the reference of " if case["is_reference"] else "") + (case_text(case["parameters"]) or "the study")
+        yield f"running: {what}, for {duration(case['seconds'])}"
+    if len(running) > MOST_RUNNING:
+        yield f"running: {len(running) - MOST_RUNNING:,} more, for less"
+    for line, trace in failure_lines(store):
+        yield f"failed: {line}"
+        yield from (f"    {each}" for each in trace)
+    if damage:
+        yield from (f"damaged or missing: {chunk}" for chunk in damage.chunks)
+        yield f"{damage.cases:,} case(s) marked to be run again" if damage.chunks else "no damage found"
