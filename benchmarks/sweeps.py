@@ -1,8 +1,9 @@
-"""Whole processes, from start to exit, with two workers."""
+"""Whole processes, from start to exit, with two workers unless they say otherwise."""
 
 import shutil
 
 from benchmarks.measure import NETSTUDY, ROOT, has_peer, python, scratch, show
+from benchmarks.peers.trivial import SETTINGS
 
 PEERS = ROOT / "benchmarks/peers"
 STAR = """
@@ -54,16 +55,51 @@ def small_cases():
 def trivial_function():
     """100,000 cases of a function that returns 160 floats"""
 
-    def seconds(tool):
+    def seconds(tool, setting):
         with scratch() as folder:
-            return python(PEERS / "trivial.py", tool, cwd=folder)[0]
+            return python(PEERS / "trivial.py", tool, setting, cwd=folder)[0]
 
-    ours = min(seconds("netstudy") for _ in range(2))
-    print(f"  netstudy: {ours:.1f} s, and {min(seconds('netstudy-one-case') for _ in range(2)):.1f} s for one case")
-    for tool in ("xyzpy", "pipefunc"):
-        if has_peer(tool, tool):
-            theirs = min(seconds(tool) for _ in range(2))
-            show(f"speed to {tool}", theirs / ours, f"{ours:.1f} s against {theirs:.1f} s", 2)
+    tools = ["netstudy", *(tool for tool in ("xyzpy", "pipefunc") if has_peer(tool, tool))]
+    entries = [(tool, setting) for tool in tools for setting in SETTINGS[tool]]
+    rounds = [[seconds(*entry) for entry in entries] for _ in range(2)]
+    times = dict(zip(entries, map(min, *rounds), strict=True))
+    for (tool, setting), taken in times.items():
+        print(f"  {tool}, {setting}: {taken:.1f} s")
+    ours = min(times["netstudy", setting] for setting in SETTINGS["netstudy"])
+    for tool in tools[1:]:
+        best = min(times[tool, setting] for setting in SETTINGS[tool])
+        resumable = min(times[tool, setting] for setting in SETTINGS["netstudy"])
+        show(f"speed to {tool} at its best", best / ours, f"{ours:.1f} s against {best:.1f} s", 2)
+        show("to its best that can be resumed", resumable / ours, f"{ours:.1f} s against {resumable:.1f} s")
+
+
+THREE_CASES = """
+import sys, time
+import netstudy as ns
+
+def seconds(store, workers):
+    began = time.perf_counter()
+    ns.Study(lambda a: {"y": a}, {"a": [1, 2, 3]}).run(store, workers=workers)
+    return time.perf_counter() - began
+
+seconds("first.zarr", int(sys.argv[1]))
+if sys.argv[2:]:
+    print(seconds("second.zarr", int(sys.argv[1])))
+"""
+
+
+def three_cases():
+    """three trivial cases with workers=0, against two workers"""
+
+    def seconds(workers):
+        with scratch() as folder, scratch() as other:
+            whole = python("-c", THREE_CASES, workers, cwd=folder)[0]
+            return whole, float(python("-c", THREE_CASES, workers, "again", cwd=other)[2])
+
+    rounds = [(*seconds(0), *seconds(2)) for _ in range(3)]
+    whole, call, whole_cluster, call_cluster = map(min, *rounds)
+    show("time of run(), imports done", call / call_cluster, f"{call:.2f} s against {call_cluster:.2f} s", at_most=0.2)
+    show("time of a whole script", whole / whole_cluster, f"{whole:.2f} s against {whole_cluster:.2f} s", at_most=0.2)
 
 
 def on_one_and_two(head, sweep, at_least):
@@ -102,4 +138,4 @@ def start_up():
         show("--help to the same", usage / imports, f"{usage:.2f} s")
 
 
-BENCHMARKS = [small_cases, trivial_function, two_workers, lone_study, start_up]
+BENCHMARKS = [small_cases, trivial_function, three_cases, two_workers, lone_study, start_up]
