@@ -15,6 +15,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from netstudy.base.progress import say
+from netstudy.base.ration import Ration
 from netstudy.errors import ClusterError, import_extra
 from netstudy.store.location import without_secrets
 from netstudy.sweep import internals
@@ -25,6 +26,8 @@ from netstudy.sweep.clusters.security import temporary_credentials, worker_proto
 # A connection counts as broken after a minute without an answer.
 _CONNECT_OPTIONS = {"keepalive_interval": 15, "keepalive_count_max": 3, "connect_timeout": 60}
 FIRST_PAUSE, LONGEST_PAUSE = 1, 60
+# Of what a host's processes write past Python, such as the last words of a crash.
+LINES_AT_ONCE = 50
 
 
 class Ssh(Cluster):
@@ -72,7 +75,7 @@ class Ssh(Cluster):
         if security:  # these are the names of files, not the key
             names = ("require_encryption", "tls_ca_file", "tls_worker_cert", "tls_worker_key")
             options["security"] = {name: getattr(security, name) for name in names}
-        options |= self.worker_options
+        options |= {"silence_logs": logging.CRITICAL} | self.worker_options
         return ssh_host.Orders(scheduler=scheduler, workers=self.per_host, options=options, config=dask.config.config)
 
     def _waiting_for(self) -> str:
@@ -88,6 +91,7 @@ class _Session:
         self.orders = json.dumps(orders, default=str) + "\n"
         self.started: Future[None] = Future()
         self.fault, self._pause = "", FIRST_PAUSE
+        self._ration = Ration(LINES_AT_ONCE)
 
     async def keep(self) -> None:
         while True:
@@ -114,12 +118,19 @@ class _Session:
             process.stdin.write(self.orders)
             tail, is_ready = "", False
             while text := await process.stdout.read(2**16):
-                if not is_ready and ssh_host.READY in tail + text:
+                if is_ready:
+                    self._repeat((tail.rpartition("\n")[2] + text).split("\n")[:-1])
+                elif ssh_host.READY in tail + text:
                     is_ready, self.fault, self._pause = True, "", FIRST_PAUSE
                     if not self.started.done():
                         self.started.set_result(None)
                 tail = (tail + text)[-1000:]
             return tail.strip().rpartition("\n")[2] or "the session ended"
+
+    def _repeat(self, lines: list[str]) -> None:
+        for line in lines:
+            if line.strip() and " - distributed." not in line and ssh_host.READY not in line and self._ration.allows():
+                say(f"[{self.host}] {without_secrets(line[:1000])}")
 
 
 @contextmanager
