@@ -1,5 +1,6 @@
 """Ctrl-C and SIGTERM: both interrupt a run, but never in the middle of a write."""
 
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -17,6 +18,16 @@ def _handled_by(handler: Callable[..., object]) -> Iterator[None]:
     finally:
         for number, old in before.items():
             signal.signal(number, signal.SIG_DFL if old is None else old)
+
+
+def _as_by_default() -> None:
+    """A pool that a case has forked ends its children with SIGTERM."""
+    if signal.getsignal(signal.SIGTERM) is signal.default_int_handler:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_as_by_default)
 
 
 def interruptible() -> AbstractContextManager[None]:

@@ -14,6 +14,7 @@ import cloudpickle
 from netstudy.base import clock
 from netstudy.base.watch import Snapshot, Watch
 from netstudy.errors import NetstudyError
+from netstudy.sweep.definition import pools
 from netstudy.sweep.definition.task import Parameters, Record, Task
 from netstudy.sweep.worker.faults import describe, fault_of
 from netstudy.sweep.worker.listening import Ear
@@ -61,6 +62,7 @@ def serve(socket: int, stacks: int, lifeline: int) -> None:
     ear = Ear(lambda said: parent.tell("said", said))
     packed, levels = parent.connection.recv()
     task = pickle.loads(packed)
+    pools.keep_bytes(task, packed)
     clock.timekeepers.append(lambda is_off: parent.tell("clock", is_off))
     with ear.listening(levels), suppress(EOFError):
         while True:

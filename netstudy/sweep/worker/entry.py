@@ -12,6 +12,7 @@ import numpy as np
 from netstudy.errors import ClusterError
 from netstudy.store.lock import Claim
 from netstudy.sweep import internals
+from netstudy.sweep.definition import pools
 from netstudy.sweep.definition.task import Task
 from netstudy.sweep.definition.unpacking import this_process
 from netstudy.sweep.worker.block import Steps
@@ -109,6 +110,7 @@ def load_task(job: Job) -> Task:
         if job.driver == this_process():
             raise ClusterError(f"the task cannot be copied ({describe(error)}); make it picklable") from None
         raise ClusterError(f"it cannot load the task ({describe(error)}); install the same packages there") from None
+    pools.keep_bytes(task, job.task)
     return task
 
 
