@@ -13,6 +13,7 @@ import pytest
 
 import netstudy as ns
 from netstudy.sweep.worker.minder import Minder
+from netstudy.sweep.worker.outputs import Collector
 from tests.helpers import (
     LONG,
     PATIENCE,
@@ -131,7 +132,23 @@ def test_a_breakpoint_stops_in_the_case_and_quit_ends_the_run(tmp_path):
     ran = script(DEBUGGED, tmp_path, input="p hidden\nc\np hidden\nq\n", env=os.environ | {"PYTHONBREAKPOINT": ""})
     assert "(Pdb) 222\n" in ran.stdout
     assert "(Pdb) 111\n" in ran.stdout
+    assert '-> return {"y": hidden}' in ran.stdout
     assert "stopped at [0, 1, 1]" in ran.stdout
+
+
+def test_ctrl_c_amid_the_stacking_of_results_stores_nothing_wrong(tmp_path, monkeypatch):
+    add, study = Collector.add, ns.Study(lambda a: {"y": 2 * a}, {"a": range(100)})
+
+    def add_half(collector, case, *rest):
+        add(collector, case, *rest)
+        if case == 40:
+            next(iter(collector._piles.values())).rows.pop()
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Collector, "add", add_half)
+        study.run(tmp_path / "s", workers=0)
+    assert (study.run(tmp_path / "s", workers=0).y == 2 * np.arange(100)).all()
 
 
 WAITING = """

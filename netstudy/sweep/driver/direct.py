@@ -80,7 +80,8 @@ class DirectRun(Host):
                     self._references = {family.number: steps.reference()}  # a family's blocks come together
                 steps.run_all(self._references[family.number] if family else None)
         except KeyboardInterrupt:
-            self._take(block, steps)
+            if not steps.may_be_torn():
+                self._take(block, steps)
             raise
         self._take(block, steps)
 

@@ -3,7 +3,7 @@
 import itertools
 import threading
 import time
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -53,6 +53,7 @@ class Steps:
         self._running: int | None = None
         self._hand_in: HandIn | None = None
         self._handing_in = threading.Lock()
+        self._is_adding = False
 
     def whole(self) -> Outcome:
         self.run_all()
@@ -65,6 +66,10 @@ class Steps:
             for i in family:
                 self._attempt(i, prepared)
 
+    def may_be_torn(self) -> bool:
+        """After Ctrl-C: whether it may have cut short the stacking of results, or the write of a chunk of fields."""
+        return self._is_adding or bool(self.task.fields)
+
     def reference(self) -> Prepared:
         prepared = self._prepare(0)
         if prepared.fault:
@@ -72,7 +77,7 @@ class Steps:
         return prepared
 
     def solve(self) -> Solved:
-        for (i,) in self._while_there_is_time([[i] for i in range(len(self.cases))]):
+        for (i,) in self._while_there_is_time(zip(range(len(self.cases)))):
             self._attempt(i, None)
         return Solved(self.outcome(), self.waiting)
 
@@ -152,6 +157,7 @@ class Steps:
             if task.shared and not prepared:
                 self.waiting[i] = seconds, returned
             else:
+                self._is_adding = True
                 self.collector.add(case, self.groups[i], seconds, returned)
         except BaseException as error:
             for writer in writers:
@@ -159,6 +165,7 @@ class Steps:
             self._raise_if_not_the_cases(error)
             self._fail(case, error)
         self.tried.append(i)
+        self._is_adding = False
         self.minder.end()
 
     def _fail(self, case: int, error: BaseException) -> None:
@@ -177,7 +184,7 @@ class Steps:
         if self.minder.host.is_users_thread and isinstance(error, KeyboardInterrupt):
             raise error
 
-    def _while_there_is_time(self, families: list[list[int]]) -> Iterator[list[int]]:
+    def _while_there_is_time(self, families: Iterable[Sequence[int]]) -> Iterator[Sequence[int]]:
         may_stop, deadline = self.job.claim is not None, self.began + MOST_SECONDS
         for family in families:
             yield family
@@ -197,10 +204,10 @@ class Steps:
         axes = len(self.job.grid.inner_dims)
         return [FieldWriter(claim, path, name, axes) for name in self.task.fields] if claim and path else []
 
-    def _families(self) -> list[list[int]]:
+    def _families(self) -> Iterable[Sequence[int]]:
         """The places of the cases that share a preparation. They keep the block's order, which follows the chunks."""
         if not self.task.shared:
-            return [[i] for i in range(len(self.cases))]
+            return zip(range(len(self.cases)))
         grid = self.job.grid
         return sorted(family.tolist() for family in groups_of(grid.keys(self.cases, grid.family_dims)))
 
