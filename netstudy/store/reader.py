@@ -4,7 +4,7 @@ import functools
 import json
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -33,8 +33,7 @@ def group_path(manifest: Manifest, axes: Sequence[Axis], at: Mapping[str, int]) 
     """fields/level_8. A label that is text goes in by position, so that no name can become a path."""
     parts = [f"{name}_{label_text(label)}" for name, label in manifest.fixed.items()]
     for axis in (axis for axis in axes if axis.name in at):
-        label = axis.at(at[axis.name]).get(axis.name)
-        parts.append(f"{axis.name}_{label_text(label) if type(label) in (int, float) else at[axis.name]}")
+        parts.append(f"{axis.name}_{axis.folder(at[axis.name])}")
     return f"{FIELDS}/{'-'.join(parts)}"
 
 
@@ -44,7 +43,7 @@ class StoreReader:
         self.location, self.manifest = location, manifest
         self.damaged_axes: list[str] = []
         spare = {axis.name: axis for axis in spare_labels}
-        self.axes = [self._read_axis(entry, spare.get(entry.name)) for entry in manifest.axes]
+        self.axes = [replace(self._read_axis(each, spare.get(each.name)), keys=each.keys) for each in manifest.axes]
 
     @classmethod
     def open(cls, location: Location) -> "StoreReader":

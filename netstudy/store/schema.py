@@ -48,10 +48,11 @@ class AxisEntry(NamedTuple):
     parameters: list[str]
     size: int
     digest: str
+    keys: Mapping[str, list[str]] = {}
 
     @classmethod
     def of(cls, axis: Axis) -> "AxisEntry":
-        return cls(axis.name, list(axis.columns), len(axis), axis.digest())
+        return cls(axis.name, list(axis.columns), len(axis), axis.digest(), axis.keys)
 
     def __str__(self) -> str:
         return self.name if self.parameters == [self.name] else f"{self.name}({', '.join(sorted(self.parameters))})"

@@ -18,7 +18,8 @@ def _values(axis: Axis, wanted: Axis, positions: Indices) -> dict[str, Array]:
     values = {}
     for name, column in wanted.columns.items():
         values[name] = np.empty(len(axis), column.dtype)
-        values[name][positions] = axis.columns[name][positions] if column.dtype.kind == "f" else column
+        is_rounded = column.dtype.kind == "f" and name not in axis.keys
+        values[name][positions] = axis.columns[name][positions] if is_rounded else column
     return values
 
 

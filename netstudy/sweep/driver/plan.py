@@ -92,7 +92,7 @@ def _rounding_notes(request: Request, grid: Grid) -> list[str]:
     notes = []
     for axis, positions in zip(grid.axes, grid.positions, strict=True):
         for name, column in axis.columns.items():
-            if len(moved := np.flatnonzero(column[positions] != given[name])):
+            if name not in axis.keys and len(moved := np.flatnonzero(column[positions] != given[name])):
                 example = f"{given[name][moved[0]]} for {column[positions[moved[0]]]}"
                 notes.append(
                     f"{name}: {len(moved):,} label(s) are taken for stored ones that agree to rounding, as {example}"
