@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netstudy.errors import StoreError
+from netstudy.store import kinds
 from netstudy.store.chunks import ZarrArray
 from netstudy.store.labels import Array
 from netstudy.store.location import Location
@@ -47,10 +48,8 @@ def verify(location: Location) -> Damage:
 
 
 def _is_unset(path: str, values: Array) -> Array | bool:
-    """A case that is done is finite and has a run, so a fill value there means that a lost chunk was made anew."""
-    if values.dtype.kind in "fc":
-        return ~np.isfinite(values)
-    return values == -1 if path == "run" else False
+    """A case that is done has results and a run, so a fill value there means that a lost chunk was made anew."""
+    return values == -1 if path == "run" else kinds.is_unset(values)
 
 
 class _Check:
@@ -91,7 +90,7 @@ class _Check:
             bad = status[cases] == kind
             if values is not None:
                 unset = _is_unset(path, values)
-                bad &= np.any(unset, axis=tuple(range(status.ndim, np.ndim(unset))))
+                bad &= np.all(unset, axis=tuple(range(status.ndim, np.ndim(unset))))
             elif key in self.files:
                 self.doomed.append(key)
             if bad.any() or key in self.doomed[-1:]:

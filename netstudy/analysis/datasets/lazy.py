@@ -1,7 +1,7 @@
 """A store as lazy xarray datasets."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, cast
 
 import dask.array
@@ -12,9 +12,11 @@ from netstudy.analysis.datasets.cell_size import ORDER_DX, CellSize, largest_dx,
 from netstudy.analysis.datasets.geometry import Geometry
 from netstudy.analysis.datasets.selection import Selection, check_names, matching, selected_positions
 from netstudy.errors import InputError, StoreError
+from netstudy.store import kinds
 from netstudy.store.chunks import corner
 from netstudy.store.labels import Array, Axis, Indices, case_text, is_text
 from netstudy.store.reader import NETWORK, StoreReader, group_path
+from netstudy.store.rewriting import has_been_rewritten
 from netstudy.store.schema import BOOKKEEPING, DONE, FAILED, PENDING
 
 SOURCE = "netstudy_store"
@@ -105,18 +107,23 @@ class _StoredArray:
     def __init__(self, store: StoreReader, path: str, sizes: Sequence[int], store_id: str) -> None:
         self.location, self.path, self.store_id = store.location, path, store_id
         self.array = store.array(path)
+        self.dims: tuple[str, ...] = self.array.metadata.dimension_names or ()
+        self.may_be_rewritten = path not in BOOKKEEPING
         self.shape = (*sizes, *self.array.shape[len(sizes) :])
-        self.dtype, self.ndim = self.array.dtype, self.array.ndim
+        self.type, self.ndim = kinds.type_of(self.array), self.array.ndim
+        self.dtype = kinds.opened(np.empty(0, self.type)).dtype
 
     def __getitem__(self, region: tuple[slice, ...]) -> Array:
         region = tuple(slice(*part.indices(size)) for part, size in zip(region, self.shape, strict=True))
-        values = np.full([len(range(r.start, r.stop, r.step)) for r in region], self.array.fill_value, self.dtype)
+        values = np.full([len(range(r.start, r.stop, r.step)) for r in region], self.array.fill_value, self.array.dtype)
         with self.location.reporting(f"read {self.path}"):
             stored = np.asarray(self.array[region]) if values.size else values
             if self.store_id.encode() not in (self.location.read("status/zarr.json") or b""):
                 raise StoreError(f"{self.location}: it was replaced or removed after it was opened; open it again")
+            if self.may_be_rewritten and has_been_rewritten(self.location, self.path, self.array):
+                raise StoreError(f"{self.location}: a run has widened {self.path} since it was opened; open it again")
         values[corner(stored.shape)] = stored
-        return values
+        return kinds.opened(kinds.decoded(values, self.type))
 
 
 def _dataset(
@@ -128,18 +135,30 @@ def _dataset(
         for name, labels in axis.coordinates().items():
             coordinates[name] = axis.name, labels.astype(str) if is_text(labels) else labels
     store_id = store.array("status").attrs["store_id"] if "status" in store.manifest.bookkeeping else ""
+    arrays = {name: _StoredArray(store, prefix + name, status.shape, store_id) for name in names}
+    _level(arrays.values(), coordinates)
     variables = {}
-    for name in names:
-        stored = _StoredArray(store, prefix + name, status.shape, store_id)
+    for name, stored in arrays.items():
         meta = np.empty((0,) * stored.ndim, stored.dtype)
         values = dask.array.from_array(stored, stored.array.chunks, name=False, fancy=False, meta=meta)
         known = status != PENDING if name == "run" and not prefix else status == DONE
         if not known.all():
             mask = dask.array.from_array(known, values.chunks[: known.ndim], name=False)
-            values = dask.array.where(mask[(..., *[None] * (stored.ndim - known.ndim))], values, np.nan)
-        attributes = {key: value for key, value in stored.array.attrs.items() if key != "coordinates"}
-        variables[name] = stored.array.metadata.dimension_names or (), values, attributes
+            mask = mask[(..., *[None] * (stored.ndim - known.ndim))]
+            meta = kinds.opened(meta, np.array(True))
+            values = dask.array.map_blocks(kinds.opened, values, mask, meta=meta, chunks=values.chunks)
+        variables[name] = stored.dims, values, kinds.own_attributes(stored.array.attrs)
     return xr.Dataset(variables, coordinates, {"title": store.manifest.title})
+
+
+def _level(arrays: Collection[_StoredArray], coordinates: Mapping[str, Any]) -> None:
+    """A run lengthens the arrays along a dimension one by one, after its labels. Those still short are padded."""
+    sizes: dict[str, int] = {}
+    for stored in arrays:
+        sizes |= {dim: max(size, sizes.get(dim, 0)) for dim, size in zip(stored.dims, stored.shape, strict=True)}
+    sizes |= {dim: len(coordinates[dim][1]) for dim in sizes.keys() & coordinates.keys()}
+    for stored in arrays:
+        stored.shape = tuple(sizes[dim] for dim in stored.dims)
 
 
 def _coordinate(sizes: CellSize) -> xr.Variable:

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from netstudy.analysis.datasets.cell_size import NOMINAL, order_dx
 from netstudy.analysis.datasets.selection import Selection, check_names, matching, selected_positions
 from netstudy.analysis.statistics.orders import eoc, fitted_order, usable
 from netstudy.analysis.statistics.summaries import PERCENTILES, comparable_rows, summary
+from netstudy.store import kinds
+from netstudy.store.chunks import corner
 from netstudy.store.labels import Array, case_text, label_text
 from netstudy.store.location import Location
 from netstudy.store.reader import StoreReader
@@ -77,7 +79,9 @@ def tables_of(stores: Sequence[Location], selection: Mapping[str, object] = {}, 
 
 def _has_errors_by_level(store: StoreReader) -> bool:
     levels = [axis.columns["level"] for axis in store.axes if axis.name == "level" and axis.is_plain]
-    return bool(levels) and levels[0].dtype.kind in "if" and "l1_error" in _scalars(store)
+    return (
+        bool(levels) and levels[0].dtype.kind in "if" and "l1_error" in _scalars(store) and _is_real(store, "l1_error")
+    )
 
 
 def _lacking(store: StoreReader, selection: Selection) -> list[str]:
@@ -88,9 +92,43 @@ def _lacking(store: StoreReader, selection: Selection) -> list[str]:
 
 
 def _scalars(store: StoreReader) -> list[str]:
-    """The results that are one real number a case."""
-    arrays = {name: store.array(name) for name in store.manifest.variables or []}
-    return [name for name, array in arrays.items() if array.ndim == len(store.axes) and array.dtype.kind != "c"]
+    """The results that are one value a case."""
+    return [name for name in store.manifest.variables or [] if store.array(name).ndim == len(store.axes)]
+
+
+def _is_real(store: StoreReader, name: str) -> bool:
+    return store.array(name).dtype.kind in "bf"
+
+
+def _values(store: StoreReader, name: str) -> Array:
+    """Floats if they can be. Dates, text, complex numbers and long integers are as the dataset has them."""
+    if _is_real(store, name):
+        return store.result(name)
+    stored = kinds.decoded(store.variable(name).values, kinds.type_of(store.array(name)))
+    values, common = kinds.gaps(store.shape, stored.dtype), corner(map(min, stored.shape, store.shape))
+    values[common] = stored[common]
+    return kinds.opened(values, store.status == DONE)
+
+
+def _cell(value: Any, style: str = ".6g") -> Cell:
+    if isinstance(value, str | bool):
+        return str(value)
+    if value != value:
+        return Number(np.nan)
+    if isinstance(value, complex):
+        return format(value, style)
+    if isinstance(value, np.datetime64):
+        return str(np.datetime_as_string(value, "auto"))
+    if isinstance(value, np.timedelta64):
+        return f"{value / np.timedelta64(1, 's'):.15g} s"
+    return Number(value, "d" if isinstance(value, int) else style)
+
+
+def _percentiles(values: Array) -> list[Cell]:
+    """Of the values that are not NaN. Between a number and infinity there is no line to take one from."""
+    known = values[~np.isnan(values)]
+    method: Any = "linear" if np.isfinite(known).all() else "nearest"
+    return [Number(np.percentile(known, p, method=method) if len(known) else np.nan) for p in PERCENTILES.values()]
 
 
 def _series(store: StoreReader, selection: Selection, in_full: bool, alone: bool) -> tuple[list[_Series], list[str]]:
@@ -166,17 +204,15 @@ def _results_table(store: StoreReader, selection: Selection, in_full: bool) -> T
     title, grid = store.title, np.ix_(*positions.values())
     is_ours = store.manifest.is_of_a_problem
     names = [name for name in _scalars(store) if in_full or not (is_ours and name in _NOT_SHOWN)]
-    results = {name: np.ravel(store.result(name)[grid]) for name in names}
+    results = {name: np.ravel(_values(store, name)[grid]) for name in names}
     for dim in _PLACES if is_ours and store.manifest.variables else ():
         if dim in selection:
             index = int(matching(dim, store.variable(dim).values, selection[dim]).argmax())
             results |= {name: np.ravel(store.result(name, index)[grid]) for name in _PLACES[dim]}
     done = np.ravel(store.status[grid] == DONE)
     if len(done) > MOST_ROWS and not in_full:
-        rows: list[list[Cell]] = [
-            [name, *(Number(np.percentile(v[done], p) if done.any() else np.nan) for p in PERCENTILES.values())]
-            for name, v in results.items()
-        ]
+        rows: list[list[Cell]] = [[name, *_percentiles(v[done])] for name, v in results.items() if v.dtype.kind == "f"]
+        remarks += [f"{name} is no float, and is left out." for name, v in results.items() if v.dtype.kind != "f"]
         mixed = ", of several levels" if len(positions.get("level", ())) > 1 else ""
         caption = f"{title}: over the {done.sum():,} of {len(done):,} cases that are done{mixed}; pick some with --sel."
         return Table(["result", *PERCENTILES], rows, caption=" ".join([caption, *remarks]))
@@ -184,7 +220,7 @@ def _results_table(store: StoreReader, selection: Selection, in_full: bool) -> T
         results = {"status": np.ravel(store.status[grid]).astype(float), **results}
     rows = []
     for i, at in enumerate(itertools.product(*positions.values())):
-        labels = [str(v) if isinstance(v, str | bool) else Number(v, ".10g") for v in store.labels_at(at).values()]
-        rows.append([*labels, *(Number(values[i]) for values in results.values())])
+        labels = [_cell(v, ".10g") for v in store.labels_at(at).values()]
+        rows.append([*labels, *(_cell(values[i]) for values in results.values())])
     columns = [*(name for axis in store.axes for name in axis.columns), *results]
     return Table(columns, rows, caption=". ".join([title, *remarks]))

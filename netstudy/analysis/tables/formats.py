@@ -29,7 +29,7 @@ def render(tables: Sequence[Table], style: str) -> str:
 
 def shown(cell: Cell) -> str:
     if isinstance(cell, Number):
-        return "-" if math.isnan(cell.value) else format(cell.value, cell.style)
+        return "-" if cell.value != cell.value else format(cell.value, cell.style)
     return printable(cell)
 
 
@@ -75,6 +75,8 @@ def _markdown(table: Table) -> str:
 def _csv(table: Table) -> str:
     def text(cell: Cell) -> str:
         if isinstance(cell, Number):
+            if isinstance(cell.value, int):
+                return str(cell.value)
             return "" if math.isnan(cell.value) else repr(float(cell.value)).removesuffix(".0")
         # A spreadsheet runs a cell that starts like a formula, and may take a semicolon to start a cell.
         return re.sub(r"(^|;)(?=[\s\"]*[=+\-@])", r"\1'", printable(cell))
@@ -88,8 +90,10 @@ def _latex(table: Table) -> str:
     def text(cell: Cell) -> str:
         if not isinstance(cell, Number):
             return "".join(_LATEX.get(character, character) for character in printable(cell))
-        if math.isnan(cell.value):
+        if cell.value != cell.value:
             return "--"
+        if abs(cell.value) == math.inf:
+            return r"$\infty$" if cell.value > 0 else r"$-\infty$"
         return "$" + re.sub(r"e([-+]\d+)", lambda power: rf" \cdot 10^{{{int(power[1])}}}", shown(cell)) + "$"
 
     def line(cells: Sequence[str]) -> str:
