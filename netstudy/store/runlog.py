@@ -29,6 +29,7 @@ class Run(TypedDict, total=False):
 
     started: str
     cluster: str
+    has_groups: bool
     versions: dict[str, str]
     notes: list[str]
     remarks: dict[str, Remark]

@@ -68,8 +68,7 @@ class _Check:
         groups = store.groups()
         for group in groups:
             self._check_group(group)
-        if groups or (manifest.variables is not None and manifest.has_fields):
-            self._check_all_have_a_group(groups)
+        self._check_all_have_a_group(groups)
         self._check_constants()
 
     def _read_status(self) -> None:
@@ -111,7 +110,13 @@ class _Check:
             self._check_results(f"{group.path}/{name}", self.store.part_of(group), DONE)
 
     def _check_all_have_a_group(self, groups: list[Group]) -> None:
-        homeless = np.array(self.status == DONE)
+        manifest, homeless = self.store.manifest, np.array(self.status == DONE)
+        if not (manifest.has_fields if manifest.is_of_a_problem else groups):
+            made_groups = [number for number, run in enumerate(manifest.runs) if run.get("has_groups")]
+            runs = np.full(self.store.shape, -1)
+            for _, region, values in self._chunks("run") if made_groups else ():
+                runs[region] = -1 if values is None else values
+            homeless &= np.isin(runs, made_groups)
         for group in groups:
             homeless[self.store.part_of(group)] = False
         if homeless.any():

@@ -55,7 +55,7 @@ def fields_dataset(store: StoreReader, labels: Selection) -> xr.Dataset:
     at = {name: int(positions.pop(name)[0]) for name in manifest.split}
     group = store.group(group_path(manifest, store.axes, at))
     if group is None:
-        if not (manifest.has_fields if manifest.is_of_a_problem else manifest.split):
+        if not (manifest.has_fields if manifest.is_of_a_problem else manifest.split) and not store.groups():
             raise StoreError(f"{store.location}: this store has no fields; all its results are in open_study")
         raise StoreError(f"{store.location}: no case with {case_text(labels)} has run yet; run the study")
     inner = [axis for axis in store.axes if axis.name not in at]
@@ -71,7 +71,7 @@ def fields_dataset(store: StoreReader, labels: Selection) -> xr.Dataset:
 
 def field_if_run(store: StoreReader, name: str, labels: Selection) -> xr.DataArray | None:
     try:
-        return fields_dataset(store, labels)[name]
+        return fields_dataset(store, labels).get(name)
     except StoreError:
         return None
 

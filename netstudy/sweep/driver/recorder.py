@@ -108,15 +108,26 @@ class Recorder:
     def _placed(self, batch: Batch) -> list[tuple[Shelf, Arrays]]:
         """The batch's results for the root, and those for its group."""
         root, grouped = parted(batch.arrays, self.has_groups)
+        at = self.grid.split_position(batch.cases[0])
         if grouped is None:
-            return [(self._shelf(None), root)]
-        shelf = self._shelf(self.grid.split_position(batch.cases[0]))
-        if not self.has_groups:
-            grouped = Arrays(grouped.variables, self._field_coordinates(shelf.arrays.path, batch, grouped))
-        return [(self._shelf(None), root), (shelf, grouped)]
+            group = self.writer.groups.get(self.writer.path_of(at))
+            if not group or set(group.variables) <= set(self.task.fields):
+                return [(self._shelf(None), root)]
+            grouped = Arrays({}, {})  # what an earlier definition gave there must not outlive a case that is redone
+        elif not self.has_groups:
+            grouped = Arrays(grouped.variables, self._field_coordinates(self.writer.path_of(at), batch, grouped))
+            self._note_groups()
+        return [(self._shelf(None), root), (self._shelf(at), grouped)]
+
+    def _note_groups(self) -> None:
+        """With no fields, only the log can tell a group that is lost from one that never was."""
+        if not self.task.fields and not self.entry.get("has_groups"):
+            self.entry["has_groups"] = True
+            with self.writer.location.reporting("write the store"):
+                self.writer.commit()
 
     def _shelf(self, at: dict[str, int] | None) -> Shelf:
-        arrays = ResultArrays(self.writer, at, self.task.fields if self.task and at is not None else ())
+        arrays = ResultArrays(self.writer, at, self.task.fields if at is not None else ())
         if arrays.path not in self._shelves:
             if not all(run.get("ended") for run in self.writer.manifest.runs[-2:-1]):
                 arrays.tidy()
@@ -125,7 +136,6 @@ class Recorder:
 
     def _field_coordinates(self, path: str, batch: Batch, results: Arrays) -> dict[str, Variable]:
         """Those of the group's coordinates that these results lie along."""
-        assert self.task
         if path not in self._layouts:
             self._layouts[path] = self.task.field_layout(self.grid.case(batch.cases[0]))[1]
         dims = {dim for variable in results.variables.values() for dim in variable.dims}
