@@ -1,6 +1,7 @@
 """A store's failures in groups of like ones, with the tracebacks that its run log keeps."""
 
 import functools
+import itertools
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -15,6 +16,7 @@ from netstudy.store.schema import FAILED
 
 # Of the cases that one traceback lists.
 MOST_LISTED = 100
+MOST_SUMMARISED = 5
 _NUMBER = re.compile(r"0x[0-9a-f]+|[-+]?(?<![\w.])(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|(?<=_)\d+")
 
 
@@ -84,3 +86,14 @@ def failure_lines(store: StoreReader, among: Array | None = None) -> Iterator[tu
         more = f" and {counts[kind] - 1:,} more" if counts[kind] > 1 else ""
         lines = first.trace["text"].splitlines() if first.trace else []
         yield f"{case_text(first.parameters)}{more}: {first.message}", lines
+
+
+def failure_summary(store: StoreReader, among: Array) -> Iterator[str]:
+    """For the end of a run: the first few groups, and one traceback."""
+    groups = list(itertools.islice(failure_lines(store, among), MOST_SUMMARISED))
+    traced = next((trace for _, trace in groups if trace), None)
+    for line, trace in groups:
+        yield f"  {line}"
+        yield from (f"    {each}" for each in trace if trace is traced)
+    if not store.manifest.is_of_a_problem and any(line.endswith(" is not finite") for line, _ in groups):
+        yield "if NaN, infinity or None is meant as a result, give the study allow_nan=True"

@@ -5,13 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from netstudy.base.progress import duration, size
-from netstudy.store.labels import case_text
+from netstudy.store.failures import failure_summary
 from netstudy.store.location import Location
 from netstudy.store.reader import StoreReader
 from netstudy.store.schema import FAILED
 from netstudy.sweep.driver.workload import Workload
-
-MOST_MESSAGES = 5
 
 
 def plan_summary(location: Location, work: Workload, workers: int | None) -> str:
@@ -37,11 +35,7 @@ def after_run(location: Location, work: Workload, quiet: bool) -> Iterator[str]:
     failed = asked & (store.status == FAILED)
     if failed.any():
         yield f"{failed.sum():,} case(s) failed; the next run tries them again (netstudy status lists them)"
-        messages = store.variable("failure").values[failed]
-        _, firsts, counts = np.unique(messages, return_index=True, return_counts=True)
-        for first, count in sorted(zip(firsts, counts, strict=True))[:MOST_MESSAGES]:
-            more = f" and {count - 1:,} more" if count > 1 else ""
-            yield f"  {case_text(store.labels_at(np.argwhere(failed)[first]))}{more}: {messages[first]}"
+        yield from failure_summary(store, failed)
     if store.manifest.is_of_a_problem and store.manifest.variables:
         if outside := (asked & (store.result("monotone") == 0)).sum():
             yield f"{outside:,} case(s) left the convergence theory: their fluxes were not all monotone one way"
