@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy.optimize import OptimizeResult
 
 import netstudy as ns
 from netstudy.analysis.report import report_page
@@ -123,6 +124,13 @@ def test_every_kind_of_result_reaches_every_reader(run, client, store):
         (pd.Series(["a", None], dtype="category"), {"result": ["a", NAN]}),
         (pd.Timestamp("2020-01-01 01:00+01:00"), {"result": dt.datetime(2020, 1, 1)}),
         (pd.Timedelta(1, "ns"), {"result": 1}),
+        ((1, "a", np.ones(2)), {"result_0": 1, "result_1": "a", "result_2": [1, 1]}),
+        (
+            OptimizeResult(status=0, i=2, simplex=(1, [2])),
+            {"result_status": 0, "result_i": 2, "simplex_0": 1, "simplex_1": [2]},
+        ),
+        ([{"n": BIG}, {"n": 0.5, "who": "a"}], {"n": [BIG, 0.5], "who": [NAN, "a"]}),
+        ({"log": np.array([(1, 0.5)], [("n", int), ("x", float)])}, {"log_n": [1], "log_x": [0.5]}),
         ([dt.date(1500, 1, 1), None], {"result": [dt.datetime(1500, 1, 1), None]}),
     ],
     ids=lambda value: type(value).__name__,

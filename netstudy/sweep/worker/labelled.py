@@ -111,7 +111,7 @@ def _stacked(name: str, items: list[Labelled], depth: int) -> Labelled:
         except Mismatch as error:
             raise OutputError(f"the items of {name} differ in their units or labels: {error}") from None
     if (dtype := kinds.type_for(rows)) is None:
-        raise OutputError(f"the result {name} mixes numbers, text or dates; return them as a dict, each by its name")
+        raise OutputError(f"{name} mixes numbers, text or dates; return them as a dict, each by its name")
     values = np.stack([kinds.converted(row, dtype) for row in rows])
     dims = _numbered(name, depth, first.values.ndim + 1)
     renamed = dict(zip(first.dims, dims[1:], strict=True))

@@ -55,14 +55,11 @@ class Collector:
     def add(self, case: int, group: int, seconds: float, returned: Any) -> None:
         if type(returned) is Remarked:
             returned, self._remarks[case] = returned.results, dict(returned.remarks)
-        if type(returned) is not dict and type(returned) in BARE:
-            returned = {UNNAMED: returned}
-        arrays = None
+        arrays, named = None, {UNNAMED: returned} if type(returned) in BARE else returned
         if self.task.uniform:
             row, form = tuple(returned.values()), (group, *returned)
-        elif type(returned) is dict and BARE.issuperset(map(type, returned.values())):
-            row = tuple([value if type(value) is float else _bare(name, value) for name, value in returned.items()])
-            form = (group, *returned, *[(v.dtype, v.shape) if type(v) is np.ndarray else type(v) for v in row])
+        elif type(named) is dict and (bare := _bare_row(named)):
+            row, form = bare[0], (group, *named, *bare[1])
         else:
             arrays = unpacked(returned, self.axis_names)
             row, form = tuple(variable.values for variable in arrays.variables.values()), (group, *_form(arrays))
@@ -125,9 +122,27 @@ def parted(arrays: Arrays, has_groups: bool) -> tuple[Arrays, Arrays | None]:
     return root, Arrays(grouped, {}) if grouped else None
 
 
-def _bare(name: str, value: object) -> object:
-    """A plain number stays as it is, which is quicker than an array of one."""
-    return value if type(value) is bool or (type(value) is int and abs(value) <= 2**53) else storable(name, value)
+def _bare_row(results: dict[str, Any]) -> tuple[tuple[object, ...], list[Any]] | None:
+    """The values and their forms, if all are bare. A plain number stays as it is, which is quicker than an array."""
+    row: list[object] = []
+    forms: list[Any] = []
+    for name, value in results.items():
+        kind = type(value)
+        if kind is float or kind is bool or (kind is int and abs(value) <= 2**53):
+            row.append(value)
+            forms.append(kind)
+        elif kind is np.float64:
+            row.append(value)
+            forms.append(float)
+        elif kind is np.ndarray and value.dtype is kinds.REAL:
+            row.append(value.copy())
+            forms.append(value.shape)
+        elif kind in BARE and kind is not np.void and not (kind is np.ndarray and value.dtype.names):
+            row.append(array := storable(name, value))
+            forms.append((array.dtype, array.shape))
+        else:
+            return None
+    return tuple(row), forms
 
 
 def _stacked(column: Sequence[Any], dtype: kinds.DType) -> Array:

@@ -1,12 +1,17 @@
 """Whatever a function returns, as results by name."""
 
 import dataclasses
+import importlib
 import re
 import sys
 import types
 from collections.abc import Mapping, Set
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
+from netstudy.store.schema import BOOKKEEPING
 from netstudy.sweep.worker.values import OutputError, storable
 
 UNNAMED = "result"
@@ -18,10 +23,11 @@ def by_name(returned: Any, axis_names: Set[str]) -> Mapping[str, Any]:
         raise OutputError('the function returned None; return a number, an array, or a dict such as {"drag": 1.5}')
     if hasattr(returned, "data_vars"):
         return returned  # type: ignore[no-any-return]
+    returned = _as_table(returned)
     if _is_pandas(returned, "DataFrame") and all(isinstance(column, str) for column in returned.columns):
         index = returned.index.name
         is_free = isinstance(index, str) and index.isidentifier() and index not in {*axis_names, *returned.columns}
-        return _columns(returned, "", index if is_free else "row")
+        return _flattened(_with_free_names(_columns(returned, "", index if is_free else "row"), axis_names))
     if _is_pandas(returned, "Series") and returned.dtype == object and not _is_one_array(returned):
         returned = returned.to_dict()
     fields = _fields(returned)
@@ -29,7 +35,14 @@ def by_name(returned: Any, axis_names: Set[str]) -> Mapping[str, Any]:
         name = getattr(returned, "name", None) if hasattr(returned, "ndim") else None
         is_usable = isinstance(name, str) and name.isidentifier() and name not in axis_names
         fields = {str(name) if is_usable else UNNAMED: returned}
-    return _flattened(fields)
+    return _flattened(fields if type(returned) is dict else _with_free_names(fields, axis_names))
+
+
+def _with_free_names(fields: Mapping[str, Any], axis_names: Set[str]) -> Mapping[str, Any]:
+    """The user may have had no say in a record's names, as with the `status` of SciPy's solvers."""
+    taken = {name.casefold() for name in (*axis_names, *BOOKKEEPING, "fields", "network")}
+    free = {f"{UNNAMED}_{name}" if str(name).casefold() in taken else name: value for name, value in fields.items()}
+    return free if len(free) == len(fields) else fields
 
 
 @dataclasses.dataclass
@@ -46,8 +59,44 @@ def _fields(value: Any) -> Mapping[str, Any] | None:
     if dataclasses.is_dataclass(value) and not isinstance(value, type | TableColumn):
         return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, tuple) and hasattr(value, "_asdict"):
-        return dict(value._asdict())
+        return {name: part for name, part in value._asdict().items() if not name.startswith("_")}
+    if hasattr(type(value), "__attrs_attrs__"):
+        return {field.name: getattr(value, field.name) for field in value.__attrs_attrs__}
+    if hasattr(type(value), "__pydantic_fields__"):
+        return dict(value)
+    if isinstance(value, np.void) and value.dtype.names:
+        return {name: value[name] for name in value.dtype.names}
     return vars(value) if isinstance(value, types.SimpleNamespace) else None
+
+
+def _as_table(value: Any) -> Any:
+    """A list of records, or a structured array, as a DataFrame."""
+    rows: Any = None
+    if isinstance(value, np.ndarray) and value.dtype.names and value.ndim == 1:
+        rows = {name: list(value[name]) if value[name].ndim > 1 else value[name] for name in value.dtype.names}
+    elif type(value) is list and value and not isinstance(value[0], tuple) and _fields(value[0]) is not None:
+        records = [fields for each in value if (fields := _fields(each)) is not None]
+        names = dict.fromkeys(name for record in records for name in record) if len(records) == len(value) else {}
+        rows = {name: [record.get(name) for record in records] for name in names}
+    if not rows:
+        return value
+    pandas = importlib.import_module("pandas")  # which xarray needs, but a worker may not have loaded
+
+    # As objects, since pandas would round large integers that stand beside floats or None.
+    return pandas.DataFrame(rows, dtype=object if type(value) is list else None)
+
+
+def _parts(value: object) -> dict[str, object] | None:
+    """Of a plain tuple that is no array, such as `return count, profile`."""
+    if type(value) is not tuple or not value:
+        return None
+    if all(_fields(each) is None or isinstance(each, tuple) for each in value):
+        # Quantities with units may refuse to become an array in this way, and are left for later.
+        with suppress(OutputError):
+            with suppress(TypeError):
+                storable("", [getattr(each, "magnitude", each) for each in value])
+            return None
+    return {str(place): each for place, each in enumerate(value)}
 
 
 def _flattened(fields: Mapping[str, Any]) -> dict[str, Any]:
@@ -55,9 +104,12 @@ def _flattened(fields: Mapping[str, Any]) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for name, value in fields.items():
         parts: Mapping[str, Any] = {name: value}
-        if _is_pandas(value, "DataFrame") and not _is_one_array(value):
-            parts = _columns(value, f"{name}_", f"{name}_dim_0")
-        elif (inner := _fields(value)) is not None and not (isinstance(value, tuple) and _is_one_array(value)):
+        table = _as_table(value)
+        if table is not value or (_is_pandas(value, "DataFrame") and not _is_one_array(value)):
+            parts = _columns(table, f"{name}_", f"{name}_dim_0")
+        elif (inner := _parts(value) or _fields(value)) is not None and not (
+            isinstance(value, tuple) and _is_one_array(value)
+        ):
             parts = _flattened({f"{name}_{key}": part for key, part in inner.items()})
         for twice in parts.keys() & flat.keys():
             raise OutputError(f"two results would be named {twice}; rename one")

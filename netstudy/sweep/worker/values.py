@@ -99,7 +99,7 @@ def _of_items(name: str, items: list[Any]) -> Array:
         missing = types.pop()("NaT", "D")
         return _times(name, np.array([missing if item is None else item for item in items]))
     if not types <= {bool, int, float, complex}:
-        raise OutputError(f"the result {name} mixes numbers, text or dates; return them as a dict, each by its name")
+        raise OutputError(f"{name} mixes numbers, text or dates; return them as a dict, each by its name")
     items = [np.nan if item is None else item for item in items]
     return storable(name, column_of(items)) if fit_one_array(items) else np.array(items, kinds.EXACT)
 
@@ -112,4 +112,6 @@ def _times(name: str, array: Array) -> Array:
 
 
 def _refusal(name: str, value: object) -> OutputError:
-    return OutputError(f"the result {name} is {quoted(value)}; it must be numbers, text or dates")
+    return OutputError(
+        f"{name} holds {quoted(value)}; it must be numbers, text or dates, so convert it or return its parts in a dict"
+    )
