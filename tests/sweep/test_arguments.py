@@ -71,6 +71,7 @@ def here(tmp_path):
         ([1, 2**64 - 1], [1, 2**64 - 1]),
         ([0.5, 2**53 + 1], ["0.5", str(2**53 + 1)]),
         (Size, [1, 2]),
+        (xr.DataArray([0.5, 1]), [0.5, 1.0]),
     ],
 )
 def test_labels_are_readable_and_distinct(values, expected):

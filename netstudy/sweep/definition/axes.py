@@ -80,6 +80,8 @@ def _zipped(given: Mapping[str, object], key: str) -> _Outline:
 def _sized(given: object, key: str) -> tuple[int, Iterable[object]]:
     """How many labels there are, without making those of a range, or endlessly many of a generator."""
     values = given if keys.is_list(given) else keys.listed(given, key)  # which refuses it
+    if hasattr(values, "dims"):  # a DataArray, such as a coordinate of an earlier study
+        values = values.data
     if isinstance(values, set | frozenset):
         values = sorted(values, key=readable)
     if not isinstance(values, Sized):
