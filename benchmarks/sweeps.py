@@ -66,6 +66,8 @@ def trivial_function():
     for (tool, setting), taken in times.items():
         print(f"  {tool}, {setting}: {taken:.1f} s")
     ours = min(times["netstudy", setting] for setting in SETTINGS["netstudy"])
+    imports = min(python("-c", "import zarr, xarray, dask.array", cwd=ROOT)[0] for _ in range(3))
+    print(f"  only importing Zarr, xarray and dask.array: {imports:.1f} s")
     for tool in tools[1:]:
         best = min(times[tool, setting] for setting in SETTINGS[tool])
         resumable = min(times[tool, setting] for setting in SETTINGS["netstudy"])

@@ -4,6 +4,7 @@ import importlib
 import sys
 from typing import TYPE_CHECKING, Any
 
+from netstudy.base.garbage import uncollected
 from netstudy.errors import NetstudyError
 from netstudy.version import __version__
 
@@ -48,7 +49,8 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module("netstudy.theory")
     if name not in _HOMES:
         raise AttributeError(f"module 'netstudy' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"netstudy.{_HOMES[name]}"), name)
+    with uncollected():
+        return getattr(importlib.import_module(f"netstudy.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from netstudy.base import keys
 from netstudy.base.display import html_table
+from netstudy.base.garbage import uncollected
 from netstudy.base.progress import say
 from netstudy.base.signals import interruptible
 from netstudy.errors import InputError, NetstudyError, SolverError, within
@@ -149,7 +150,8 @@ class Study:
             plan = plan_study(self, Location(store), overwrite, for_run=True, checkpoint=checkpoint)
             if len(plan.todo):
                 chosen.start_for(plan.work.demand)
-            from netstudy.analysis.opening import open_study  # slow, so best done while the workers start
+            with uncollected():
+                from netstudy.analysis.opening import open_study  # slow, so best done while the workers start
 
             runner.run([plan], chosen, progress)
         return open_study(store)

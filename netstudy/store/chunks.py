@@ -134,5 +134,6 @@ def write_cases(array: ZarrArray, positions: Sequence[Indices], values: Array) -
             content = np.empty((*(end - first), *values.shape[1:]), array.dtype)
         else:
             content = np.require(array[region], None, "W")
-        content[tuple((places[members] - first).T)] = values[members]
+        run = values[members[0] : members[-1] + 1]  # a slice spares a copy
+        content[tuple((places[members] - first).T)] = run if len(run) == len(members) else values[members]
         array[region] = content

@@ -78,14 +78,15 @@ class Collector:
             cases, good = np.array(pile.cases), np.ones(len(pile.cases), dtype=bool)
             stacks = {}
             for name, column in zip(pile.first.variables, zip(*pile.rows, strict=True), strict=True):
-                stacks[name] = stacked = _stacked(column, pile.first.variables[name].values.dtype)
+                stacks[name] = stacked = _stacked(column, pile.first.variables[name].values)
                 if self.allows_nan or name.startswith(IN_FIELDS):
                     continue
                 finite = _is_finite(stacked).all(axis=tuple(range(1, stacked.ndim)))
                 self.failures.update(dict.fromkeys(cases[good & ~finite].tolist(), f"{name} is not finite"))
                 good &= finite
             if good.any():
-                variables = {name: v._replace(values=stacks[name][good]) for name, v in pile.first.variables.items()}
+                kept = slice(None) if good.all() else good  # which spares a copy
+                variables = {name: v._replace(values=stacks[name][kept]) for name, v in pile.first.variables.items()}
                 arrays = Arrays(variables, pile.first.coordinates)
                 remarks = tallied({case: self._remarks[case] for case in self._remarks.keys() & cases[good].tolist()})
                 batches.append(Batch(cases[good], np.array(pile.seconds)[good], arrays, remarks))
@@ -123,7 +124,7 @@ def parted(arrays: Arrays, has_groups: bool) -> tuple[Arrays, Arrays | None]:
 
 
 def _bare_row(results: dict[str, Any]) -> tuple[tuple[object, ...], list[Any]] | None:
-    """The values and their forms, if all are bare. A plain number stays as it is, which is quicker than an array."""
+    """The values and their forms, if all are bare. Plain numbers and bytes are quicker to keep than arrays."""
     row: list[object] = []
     forms: list[Any] = []
     for name, value in results.items():
@@ -135,7 +136,7 @@ def _bare_row(results: dict[str, Any]) -> tuple[tuple[object, ...], list[Any]] |
             row.append(value)
             forms.append(float)
         elif kind is np.ndarray and value.dtype is kinds.REAL:
-            row.append(value.copy())
+            row.append(value.tobytes())
             forms.append(value.shape)
         elif kind in BARE and kind is not np.void and not (kind is np.ndarray and value.dtype.names):
             row.append(array := storable(name, value))
@@ -145,8 +146,11 @@ def _bare_row(results: dict[str, Any]) -> tuple[tuple[object, ...], list[Any]] |
     return tuple(row), forms
 
 
-def _stacked(column: Sequence[Any], dtype: kinds.DType) -> Array:
-    """Of arrays of no dimensions, `np.array` would make an array of arrays if they hold objects."""
+def _stacked(column: Sequence[Any], first: Array) -> Array:
+    dtype = first.dtype
+    if type(column[0]) is bytes:
+        return np.frombuffer(bytearray().join(column)).reshape(len(column), *first.shape)
+    # Of arrays of no dimensions, `np.array` would make an array of arrays if they hold objects.
     stacked = np.stack(column) if dtype.kind in "OT" else np.array(column)
     return stacked if dtype.kind in "iuOTMm" else stacked.astype(STORED_AS[stacked.dtype.kind], copy=False)
 
