@@ -5,7 +5,7 @@ import math
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sized
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -81,7 +81,7 @@ def _sized(given: object, key: str) -> tuple[int, Iterable[object]]:
     """How many labels there are, without making those of a range, or endlessly many of a generator."""
     values = given if keys.is_list(given) else keys.listed(given, key)  # which refuses it
     if hasattr(values, "dims"):  # a DataArray, such as a coordinate of an earlier study
-        values = values.data
+        values = cast(Any, values).data
     if isinstance(values, set | frozenset):
         values = sorted(values, key=readable)
     if not isinstance(values, Sized):
