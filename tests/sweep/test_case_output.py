@@ -26,7 +26,8 @@ def run_on(client, tmp_path):
 
 
 def talk(a):
-    print("value", a, "\x1b[2J")
+    with sys.stdout as file:
+        print("value", a, "\x1b[2J", file=file)
     print("10%\r100%", end="", file=sys.stderr)
     logging.getLogger("model").info("step %d", a)
     logging.getLogger("model").debug("unwanted")

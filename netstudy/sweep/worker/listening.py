@@ -104,6 +104,16 @@ class _Stream:
         for line in lines:
             self.write(line)
 
+    def close(self) -> None:
+        """Never, since the next case needs it. Code may end a `with` on either a file or this."""
+        self._real.flush()
+
+    def __enter__(self) -> "_Stream":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
 
 class Logs(NamedTuple):
     """The driver's levels by the logger's name, and whether it keeps records anywhere but on the screen."""
