@@ -6,6 +6,7 @@ The loaded code is read, and not just the source file, which may have been edite
 import functools
 import sys
 from collections import defaultdict
+from collections.abc import Collection
 
 from netstudy.base.digest import digest
 from netstudy.identity import origins, source
@@ -21,8 +22,8 @@ class Fingerprint:
     generators, which are also in `generator_warnings`.
     """
 
-    def __init__(self, root: object) -> None:
-        self.walk = Walk(root, _is_repeat)
+    def __init__(self, root: object, name: str = "the function", apart: Collection[str] = ()) -> None:
+        self.walk = Walk(root, _is_repeat, name, apart)
         self.modules = self.walk.modules
         self.generator_warnings = sorted(self.walk.generators.values())
         self.warnings = self.generator_warnings + sorted(self.walk.incomparable.values())

@@ -5,7 +5,7 @@ import functools
 import sys
 import types
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 from netstudy.identity import classes, origins, randomness, scopes
 from netstudy.identity.bytecode import bytecode_digest
@@ -27,10 +27,17 @@ class Walk:
     """Objects become nodes, the nearest first. Each is known by the variable through which it was first met.
 
     `named` has the values of variables by name, and `caches` the nodes of those that the code fills itself.
-    `is_repeat` tells whether a cached property, worked out again, is as it was.
+    `is_repeat` tells whether a cached property, worked out again, is as it was. The root's defaults for the arguments
+    `apart` are left out of `code`.
     """
 
-    def __init__(self, root: object, is_repeat: Callable[[object, object], bool] | None) -> None:
+    def __init__(
+        self,
+        root: object,
+        is_repeat: Callable[[object, object], bool] | None,
+        name: str = "the function",
+        apart: Collection[str] = (),
+    ) -> None:
         self.nodes: list[Node] = []
         self.named: dict[str, list[Child]] = defaultdict(list)
         self.caches: dict[str, list[int]] = defaultdict(list)
@@ -40,11 +47,11 @@ class Walk:
         self.incomparable: dict[str, str] = {}
         self.generators: dict[str, str] = {}
         self.iterates = self._spawns = False
-        self._root, self._is_repeat = root, is_repeat
+        self._root, self._is_repeat, self._apart = root, is_repeat, apart
         # The objects are kept so that their ids are not reused.
         self._met: dict[int, tuple[object, int]] = {}
         self._waiting: deque[tuple[int, object, str, int]] = deque()
-        self._name, self._depth = "the function", 0
+        self._name, self._depth = name, 0
         self.code = self._child(root)
         while self._waiting:
             number, value, self._name, self._depth = self._waiting.popleft()
@@ -130,7 +137,10 @@ class Walk:
             # Two functions may each have a variable of this name.
             self.named[name].append(self._add(Node("own", [child])) if function is self._root else child)
         if function is self._root:
-            self.code = own
+            kept = {name: value for name, value in scopes.defaults(function).items() if name not in self._apart}
+            self.code = self._add(
+                self.nodes[own]._replace(children=[*self._attributes(kept, uses.caches), ";", *attributes])
+            )
         names_and_values = [part for item in sorted(variables.items()) for part in item]
         return Node(f"function {function.__name__}", [own, *names_and_values])
 
