@@ -55,6 +55,13 @@ _workers = click.option(
     "--workers", type=int, metavar="N", help="Local worker processes, or 0 to use this one.  [default: one a CPU]"
 )
 _cluster = click.option("--cluster", type=click.Path(path_type=Path), metavar="FILE", help="A cluster profile.")
+_on_change = click.option(
+    "--on-change",
+    type=click.Choice(["refuse", "keep", "redo"], case_sensitive=False),
+    default="refuse",
+    show_default=True,
+    help="What becomes of finished cases if the study has changed.",
+)
 _sel = click.option("--sel", multiple=True, metavar="NAME=VALUE", help="Pick one label of an axis; may be repeated.")
 
 
@@ -75,6 +82,14 @@ def _read_studies(paths: Sequence[Path], out: str) -> "list[tuple[Study, Locatio
     return [(Study.from_file(file), Location(out).child(f"{file.stem}.zarr")) for file in files.values()]
 
 
+def _say_if_outdated(stores: "Sequence[Location]") -> None:
+    from netstudy.store.reader import StoreReader
+
+    for store in stores:
+        if sentence := StoreReader.open(store).mixture():
+            click.echo(printable(f"{store.stem}: {sentence}"), err=True)
+
+
 @main.command()
 @_studies
 @_out
@@ -82,6 +97,7 @@ def _read_studies(paths: Sequence[Path], out: str) -> "list[tuple[Study, Locatio
 @click.option("--scheduler", metavar="ADDRESS", help="A running Dask scheduler, or its scheduler file.")
 @_cluster
 @click.option("--overwrite", is_flag=True, help="Replace the stores, not resume them.")
+@_on_change
 @click.option(
     "--checkpoint", type=float, metavar="SECONDS", help="How often a long case saves its state.  [default: 60]"
 )
@@ -93,6 +109,7 @@ def run(
     scheduler: str | None,
     cluster: Path | None,
     overwrite: bool,
+    on_change: str,
     checkpoint: float | None,
     timeout: float | None,
 ) -> None:
@@ -116,7 +133,7 @@ def run(
         given = _read_studies(studies, out)
         for study, store in given:
             try:
-                planned = plan_study(study, store, overwrite, for_run=True, checkpoint=checkpoint, timeout=timeout)
+                planned = plan_study(study, store, overwrite, True, checkpoint, timeout, on_change)
                 if len(planned.todo):
                     chosen.check_fits(planned.work.demand)
                 plans.append(planned)
@@ -133,13 +150,15 @@ def run(
 @_out
 @_workers
 @_cluster
-def plan(studies: Sequence[Path], out: str, workers: int | None, cluster: Path | None) -> None:
+@_on_change
+def plan(studies: Sequence[Path], out: str, workers: int | None, cluster: Path | None, on_change: str) -> None:
     """Show what a run would do and cost. Writes nothing."""
     from netstudy.study import choose_cluster, plan_study
     from netstudy.sweep.driver.messages import plan_summary
 
     chosen = choose_cluster(workers=workers, profile=cluster)
-    for planned in [plan_study(*each, overwrite=False, for_run=False) for each in _read_studies(studies, out)]:
+    given = _read_studies(studies, out)
+    for planned in [plan_study(*each, overwrite=False, for_run=False, on_change=on_change) for each in given]:
         click.echo(plan_summary(planned.request.location, planned.work, chosen.workers))
         chosen.check_fits(planned.work.demand)
     if script := chosen.job_script():
@@ -154,6 +173,7 @@ def status(store: str, as_json: bool, verify: bool) -> None:
     """Count a store's cases, and list those that are running and those that failed."""
     from netstudy.status import status_document, status_lines
     from netstudy.store import verify as verifying
+    from netstudy.store.failures import failed_in_redo
     from netstudy.store.location import Location
     from netstudy.store.reader import StoreReader
 
@@ -163,7 +183,8 @@ def status(store: str, as_json: bool, verify: bool) -> None:
         click.echo(json.dumps(status_document(reader, damage), indent=2))
     else:
         click.echo("\n".join(map(printable, status_lines(reader, damage))))
-    sys.exit(FAILED_CASES if reader.counts()["failed"] or (damage and damage.chunks) else 0)
+    has_failures = reader.counts()["failed"] or failed_in_redo(reader).any()
+    sys.exit(FAILED_CASES if has_failures or (damage and damage.chunks) else 0)
 
 
 @main.command()
@@ -182,7 +203,10 @@ def table(stores: Sequence[str], style: str, sel: Sequence[str]) -> None:
     from netstudy.analysis.tables.contents import tables_of
     from netstudy.analysis.tables.formats import render
 
-    click.echo(render(tables_of(stores_in(stores), parse_selection(sel), in_full=style == "csv"), style))
+    locations = stores_in(stores)
+    click.echo(render(tables_of(locations, parse_selection(sel), in_full=style == "csv"), style))
+    if style == "csv":  # it has no caption to say so
+        _say_if_outdated(locations)
 
 
 @main.command()
@@ -200,6 +224,7 @@ def plot(store: str, kind: str | None, output: Path | None, sel: Sequence[str], 
     from netstudy.store.location import Location
 
     click.echo(Gallery(Location(store), parse_selection(sel), **choices).save(kind, output))
+    _say_if_outdated([Location(store)])
 
 
 @main.command()

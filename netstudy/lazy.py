@@ -10,32 +10,37 @@ import xarray as xr
 import netstudy.analysis.accessor  # noqa: F401
 from netstudy.analysis.datasets.cell_size import LARGEST, ON_LONGEST, ORDER_DX
 from netstudy.base.progress import say
+from netstudy.errors import InputError
 from netstudy.solving.foreseen import cell_sizes, result_form
 from netstudy.solving.problem_task import SolverTask
 from netstudy.store.labels import Axis, is_text
 from netstudy.sweep.definition.grid import Grid
 from netstudy.sweep.definition.packing import pack
 from netstudy.sweep.definition.task import Task
+from netstudy.sweep.definition.where import Where
 from netstudy.sweep.driver.arrays import form_by_trial, lazy_variables
 from netstudy.sweep.driver.workload import Workload, estimated
 from netstudy.sweep.worker.block import Job
 from netstudy.sweep.worker.outputs import parted
 
 
-def lazy_dataset(task: Task, axes: Sequence[Axis], notes: Sequence[str]) -> xr.Dataset:
+def lazy_dataset(task: Task, axes: Sequence[Axis], notes: Sequence[str], where: Where | None) -> xr.Dataset:
     attributes = {"title": task.title, "definition": json.dumps(task.definition(), ensure_ascii=False)}
     first = [int(axis.order().argmin()) for axis in axes]
     # In the order of analysis from the start, since sorting afterwards would tie chunks together.
     axes = [axis.taken(axis.order()) for axis in axes]
     grid = Grid(axes, (), task.split_axes(axes), task.shared)
-    cases = np.arange(grid.size)
+    cases = np.flatnonzero(~where.skipped(task.identity, grid)) if where else np.arange(grid.size)
+    if not len(cases):
+        raise InputError("where", "it is false for every case, so there is nothing to compute; loosen it")
     for note in [*notes, *task.warnings(), *task.check(grid.spread(cases, 1000))]:
         say(note)
     work, job = estimated(task, grid, cases), Job(pack(task), grid)
     if isinstance(task, SolverTask):
         form = parted(result_form(task), has_groups=False)[0]
     else:
-        form = form_by_trial(task, work, job, int(cases.reshape(grid.shape)[tuple(first)]))
+        listed_first = int(np.arange(grid.size).reshape(grid.shape)[tuple(first)])
+        form = form_by_trial(task, work, job, listed_first if listed_first in cases else int(cases[0]))
 
     variables = {name: tuple(variable) for name, variable in lazy_variables(task, work, job, form).items()}
     dataset = xr.Dataset(variables, {name: tuple(labels) for name, labels in form.coordinates.items()}, attributes)

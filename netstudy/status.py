@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from netstudy.base.progress import duration
-from netstudy.store.failures import Failure, failure_lines, failures_of
+from netstudy.store.failures import Failure, failed_in_redo, failure_lines, failures_of
 from netstudy.store.labels import case_text
 from netstudy.store.reader import StoreReader
 from netstudy.store.running import running_in
@@ -14,6 +14,10 @@ MOST_RUNNING = 20
 
 def status_document(store: StoreReader, damage: Damage | None) -> dict[str, object]:
     document: dict[str, object] = {**store.counts(), "failures": list(map(_entry, failures_of(store)))}
+    if sentence := store.mixture():
+        document["outdated"] = {"cases": int(store.outdated.sum()), "message": sentence}
+    if again := list(map(_entry, failures_of(store, failed_in_redo(store)))):
+        document["failed_in_redo"] = again
     if running := running_in(store.location):
         document["running"] = running
     return document | ({"damaged": damage.chunks, "reset": damage.cases} if damage else {})
@@ -30,15 +34,17 @@ def _entry(failure: Failure) -> dict[str, object]:
 
 def status_lines(store: StoreReader, damage: Damage | None) -> Iterator[str]:
     yield from (f"{name:8}{count:,}" for name, count in store.counts().items())
+    yield from filter(None, [store.mixture()])
     running = running_in(store.location)
     for case in running[:MOST_RUNNING]:
         what = ("the reference of " if case["is_reference"] else "") + (case_text(case["parameters"]) or "the study")
         yield f"running: {what}, for {duration(case['seconds'])}"
     if len(running) > MOST_RUNNING:
         yield f"running: {len(running) - MOST_RUNNING:,} more, for less"
-    for line, trace in failure_lines(store):
-        yield f"failed: {line}"
-        yield from (f"    {each}" for each in trace)
+    for heading, cases in ("failed", None), ("failed in a redo, and keeps its result", failed_in_redo(store)):
+        for line, trace in failure_lines(store, cases):
+            yield f"{heading}: {line}"
+            yield from (f"    {each}" for each in trace)
     if damage:
         yield from (f"damaged or missing: {chunk}" for chunk in damage.chunks)
         yield f"{damage.cases:,} case(s) marked to be run again" if damage.chunks else "no damage found"

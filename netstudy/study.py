@@ -25,6 +25,7 @@ from netstudy.solving.sweep_reader import SweepReader
 from netstudy.store.labels import LabelReader, as_given, first_labels_text
 from netstudy.store.location import Location
 from netstudy.store.lock import refuse_if_in_use
+from netstudy.store.schema import OnChange
 from netstudy.sweep.clusters.base import Cluster
 from netstudy.sweep.clusters.existing import GivenClient, RunningScheduler
 from netstudy.sweep.clusters.in_process import InProcess
@@ -33,8 +34,10 @@ from netstudy.sweep.definition.axes import read_axes
 from netstudy.sweep.definition.function_task import FunctionTask
 from netstudy.sweep.definition.picking import picked
 from netstudy.sweep.definition.task import Task
+from netstudy.sweep.definition.where import Condition, Where
 from netstudy.sweep.driver import runner
-from netstudy.sweep.driver.plan import Plan, Request, make_plan
+from netstudy.sweep.driver.plan import Plan, make_plan
+from netstudy.sweep.driver.request import Request
 
 if TYPE_CHECKING:
     import distributed
@@ -50,7 +53,8 @@ class Study:
     takes the parameters as keywords and returns a dict of numbers and arrays, or an xarray Dataset.
     For a function, `split_by` names the axes along which its arrays change shape, and `version`
     stands in for its code when a store is checked. For a problem, `fields=False` stores no profiles.
-    A case that takes more than `timeout` seconds is stopped, and fails.
+    A case that takes more than `timeout` seconds is stopped, and fails. One for which `where` is false is skipped;
+    that is an expression, or a function that takes by name the parameters that it needs.
 
     A function also gets the arguments in `fixed`. If it requires `rng`, it gets a NumPy Generator made from `seed`,
     by default 0, and the case's labels. With `allow_nan`, NaN and infinity are results and fail no case.
@@ -69,6 +73,7 @@ class Study:
         seed: int | None = None,
         allow_nan: bool = False,
         timeout: float | None = None,
+        where: Condition | None = None,
     ) -> None:
         self._file: Path | None = None
         self._notes: list[str] = []
@@ -91,13 +96,14 @@ class Study:
             raise InputError("Study", "expected a Problem or a function; for a file, use Study.from_file")
         self._task.title = title or self._task.title
         self._task.timeout = _timeout(timeout)
+        self._where = None if where is None else Where(where, self._task.identity, self._axes)
 
     @classmethod
     def from_file(cls, path: PathLike) -> "Study":
         file = read_study(Path(path))
         with within(path):
             found = {name: {"csv": csv} for name, csv in _csv_files(file.sweep, Path(path).parent).items()}
-            study = cls(file.problem, file.sweep | found, title=file.title, fields=file.fields)
+            study = cls(file.problem, file.sweep | found, title=file.title, fields=file.fields, where=file.where)
             study._task.timeout = _timeout(file.timeout)
         study._file, study._notes = Path(path), file.notes + study._notes
         return study
@@ -137,6 +143,7 @@ class Study:
         overwrite: bool = False,
         progress: bool = True,
         checkpoint: float | None = None,
+        on_change: OnChange = "refuse",
     ) -> "xarray.Dataset":
         """Compute what `store`, a path or URL, still lacks, and return it as `open_study` does.
 
@@ -144,10 +151,14 @@ class Study:
         one for each CPU by default; with `workers=0`, in this thread.
         A case that fails is reported and marked; it does not raise.
         A long case of a problem saves its state every `checkpoint` seconds: by default, about every minute.
+        If the study has changed since `store` was written, `on_change` says whether to "refuse" the run, to "keep" the
+        finished cases, or to "redo" them, each staying until its new result is in.
         """
         with interruptible(), choose_cluster(client=client, workers=workers, profile=cluster) as chosen:
             chosen.quiet = not progress
-            plan = plan_study(self, Location(store), overwrite, for_run=True, checkpoint=checkpoint)
+            plan = plan_study(
+                self, Location(store), overwrite, for_run=True, checkpoint=checkpoint, on_change=on_change
+            )
             if len(plan.todo):
                 chosen.start_for(plan.work.demand)
             with uncollected():
@@ -177,7 +188,7 @@ class Study:
         from netstudy.lazy import lazy_dataset
 
         with _mistakes_in(self._file):
-            return lazy_dataset(self._task, self._axes, self._notes)
+            return lazy_dataset(self._task, self._axes, self._notes, self._where)
 
 
 def choose_cluster(
@@ -209,14 +220,16 @@ def plan_study(
     for_run: bool,
     checkpoint: float | None = None,
     timeout: float | None = None,
+    on_change: str = "refuse",
 ) -> Plan:
     """Check a study against its store, and tell the user what was assumed. Nothing is written."""
     _check_seconds(checkpoint, "checkpoint", "between saves")
     study._task.timeout = _timeout(timeout) or study._task.timeout
     if for_run:
         refuse_if_in_use(location)
+    request = Request(study._task, study._axes, study._notes, location, overwrite, checkpoint, on_change, study._where)
     with _mistakes_in(study._file):
-        plan = make_plan(Request(study._task, study._axes, study._notes, location, overwrite, checkpoint))
+        plan = make_plan(request)
     for note in plan.notes:
         say(f"{location.stem}: {note}")
     return plan

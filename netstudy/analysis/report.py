@@ -10,6 +10,7 @@ import jinja2
 from netstudy.analysis.figures.gallery import Gallery
 from netstudy.analysis.tables.contents import Table, tables_of
 from netstudy.analysis.tables.formats import shown
+from netstudy.store.definitions import is_compared
 from netstudy.store.labels import case_text, label_text
 from netstudy.store.location import Location
 from netstudy.store.reader import StoreReader
@@ -35,6 +36,7 @@ def _study(location: Location, tables: list[Table]) -> dict[str, object]:
     """What the template shows of one store."""
     gallery = Gallery(location, {})
     store = gallery.store
+    sections = [section for name, section in store.manifest.definition.items() if is_compared(name)]
     figures = {}
     for kind in gallery.kinds():
         image = io.BytesIO()
@@ -46,7 +48,7 @@ def _study(location: Location, tables: list[Table]) -> dict[str, object]:
         "notes": _notes(store),
         "failures": store.failures(MOST_FAILURES),
         "axes": {name: labels[axis.order()].tolist() for axis in store.axes for name, labels in axis.columns.items()},
-        "definition": {key: text for section in store.manifest.definition.values() for key, text in section.items()},
+        "definition": {key: text for section in sections for key, text in section.items()},
         "tables": tables,
         "figures": figures,
     }

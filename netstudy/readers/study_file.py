@@ -1,7 +1,7 @@
 """A study file to a problem and its sweep. The file is data: nothing in it is run."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from netstudy.base import keys
 from netstudy.errors import InputError, quoted, within
@@ -14,7 +14,7 @@ _PROBLEM_KEYS = (
     *("t_end", "flux", "reference", "level", "cfl", "scheme", "junction", "base_dx", "times"),
     *("parameters", "edges", "initial", "exact"),
 )
-_STUDY_KEYS = ("title", "fields", "network", "sweep", "timeout")
+_STUDY_KEYS = ("title", "fields", "network", "sweep", "timeout", "where")
 _NETWORK_KEYS = ("file", "min_length", "length_scale", "all_links")
 
 
@@ -25,6 +25,7 @@ class StudyFile(NamedTuple):
     fields: bool
     notes: list[str]
     timeout: object
+    where: Any
 
 
 def read_study(path: Path) -> StudyFile:
@@ -36,14 +37,14 @@ def read_study(path: Path) -> StudyFile:
         if not isinstance(title, str):
             raise InputError("title", f"expected text in quotes, not {quoted(title)}")
         sweep = keys.named(table.pop("sweep", {}), "sweep")
-        timeout = table.pop("timeout", None)
+        timeout, where = table.pop("timeout", None), table.pop("where", None)
         if "network" in table:
             network = keys.keyed(table.pop("network"), "network", _NETWORK_KEYS)
             file = beside(path.parent, network.pop("file", None), "network.file")
             all_links = keys.flag(network.pop("all_links", False), "network.all_links")
             table |= {"network": read_network(file, all_links=all_links), **network}
         _mark_paths(table, path.parent)
-        return StudyFile(Problem(**table), sweep, title, fields, notes, timeout)
+        return StudyFile(Problem(**table), sweep, title, fields, notes, timeout, where)
 
 
 def _mark_paths(value: object, folder: Path) -> None:

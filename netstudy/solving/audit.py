@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netstudy.base.progress import say
-from netstudy.errors import NetstudyError, StoreError
+from netstudy.errors import NetstudyError
 from netstudy.expressions.trees import Floats
 from netstudy.model.binding import Binding
 from netstudy.model.case import Case
@@ -16,6 +16,7 @@ from netstudy.references.reference import ReferenceSolution, reference_solution
 from netstudy.solver.cost import cost_of
 from netstudy.solver.marching import march
 from netstudy.solving.corrections import CORRECTIONS, Correction, Stored
+from netstudy.store.definitions import KEEP_OR_REDO, Corrected
 from netstudy.store.labels import Array, Label, case_text
 from netstudy.store.reader import StoreReader, group_path
 from netstudy.store.schema import DONE
@@ -36,10 +37,11 @@ class _Doubt(NamedTuple):
         return tuple(label for name, label in self.labels.items() if name != "level")
 
 
-def corrected(store: StoreReader, reasons: str) -> StoreError:
-    return StoreError(
+def corrected(store: StoreReader, reasons: str) -> Corrected:
+    return Corrected(
         f"{store.location}: an earlier netstudy wrote this store, and {reasons}. The store is left as it is, and still "
-        "opens. Compute it again with --overwrite (overwrite=True in Python), or use another store"
+        f"opens. {KEEP_OR_REDO}. Or replace it with --overwrite (overwrite=True in Python), or use another store",
+        f"an earlier netstudy computed them, and {reasons}",
     )
 
 
@@ -72,7 +74,7 @@ class Audit:
                 "another level of each is unchanged; to be sure, compute the store again with --overwrite"
             )
 
-    def _refusal(self, doubt: _Doubt, verdict: str) -> StoreError:
+    def _refusal(self, doubt: _Doubt, verdict: str) -> Corrected:
         which = "; or ".join(correction.text for correction in doubt.corrections)
         case = case_text(doubt.labels) or "in it"
         return corrected(self.store, f"for the case {case} a correction {verdict}: {which}")

@@ -1,7 +1,7 @@
 """The one bridge between the mathematics and a sweep: a problem and a case's parameters to named arrays."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -63,6 +63,7 @@ class SolverTask(Task):
         labels = {name: column for axis in axes for name, column in axis.columns.items()}
         for name in labels.keys() - set(settings.SETTINGS):
             check_name(name, "sweep")
+        self._problem = problem
         self.binding = binding = Binding(problem, labels)
         self.reference = reference = binding.problem.reference
         self.split = frozenset(binding.mesh_names())
@@ -70,7 +71,7 @@ class SolverTask(Task):
         self.initial_names = [binding.initial_name(n, "sweep.initial") for n in set(labels.get("initial", [None]))]
         for name in self.initial_names:
             binding.exact_for(name)
-        self._definition = ProblemDefinition(binding, self.initial_names, fields)
+        self.identity = self._definition = ProblemDefinition(binding, self.initial_names, fields)
         self.levels = sorted(set(labels["level"].tolist())) if "level" in labels else self._fixed_level()
         self.fixed = {"level": self.levels[0]} if self.levels and "level" not in labels else {}
         if reference and self.levels:
@@ -92,6 +93,14 @@ class SolverTask(Task):
 
     def upgraded(self, store: StoreReader) -> Definition:
         return self._definition.upgraded(store)
+
+    def over(self, axes: Sequence[Axis], split: Collection[str]) -> "SolverTask":
+        return SolverTask(self._problem, axes, bool(self.fields))
+
+    def result_keys(self) -> Collection[str]:
+        kind = self.reference.kind if self.reference else None
+        is_given = {"l1_error": kind is not None, "reference_error": kind == "front-tracking"}
+        return [name for name in self.described if is_given.get(name, True)]
 
     def _fingerprints(self) -> list[Fingerprint]:
         formulas = self.binding.problem.formulas()

@@ -1,11 +1,12 @@
 """A problem's definition as a store keeps it, and an earlier store's brought up to date."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from netstudy.base.digest import digest
 from netstudy.errors import StoreError
+from netstudy.expressions.parser import canonical_name
 from netstudy.identity.fingerprint import Fingerprint
 from netstudy.identity.released import released_text
 from netstudy.model.binding import Binding
@@ -13,8 +14,12 @@ from netstudy.model.definition import common_identity, data_identity
 from netstudy.model.formula import Spelling, by_bytecode
 from netstudy.solving.audit import Audit, corrected
 from netstudy.solving.corrections import NUMERICS_VERSION
+from netstudy.solving.stored_constants import constants_of, freed
+from netstudy.solving.stored_mesh import misfit
+from netstudy.store.definitions import section_changes
 from netstudy.store.reader import StoreReader
 from netstudy.store.schema import Definition
+from netstudy.sweep.definition.task import Freed, Identity, Parameters
 
 VERSION = "numerics version"
 # With callables, each section has a twin: its digest as their source spells it, which outlasts a change of Python.
@@ -26,7 +31,7 @@ def _by_source(function: Callable[..., Any]) -> str:
     return Fingerprint(function).text(by_source=True)
 
 
-class ProblemDefinition:
+class ProblemDefinition(Identity):
     """The section "" holds for every case, and each swept set of initial data has its own."""
 
     def __init__(self, binding: Binding, initial_names: Sequence[str], has_fields: bool) -> None:
@@ -38,6 +43,25 @@ class ProblemDefinition:
         sections = self._spelt(by_bytecode)
         sections[""] = {VERSION: str(NUMERICS_VERSION)} | sections[""]
         return sections | (self._twins() if self.has_callables else {})
+
+    def constants(self) -> Mapping[str, object]:
+        return constants_of(self.binding)
+
+    def names(self) -> Collection[str]:
+        return {*self.constants(), *self.binding.problem.parameters.definitions}
+
+    def values(self, labels: Parameters, names: Collection[str]) -> Mapping[str, object]:
+        if all(name in labels for name in names):
+            return labels
+        numbers = {canonical_name(name): float(label) for name, label in labels.items() if not isinstance(label, str)}
+        values = {**self.binding.problem.parameters.values(numbers), **labels}
+        return values if all(name in values for name in names) else {**self.constants(), **values}
+
+    def freed(self, store: StoreReader, names: Collection[str], split: Collection[str]) -> Freed:
+        return freed(self.binding, store.manifest.definition, names)
+
+    def misfit(self, store: StoreReader) -> str:
+        return misfit(self.binding, store, self.has_fields)
 
     def upgraded(self, store: StoreReader) -> Definition:
         """The store's definition, with today's spelling for each section that has not changed.
@@ -58,12 +82,11 @@ class ProblemDefinition:
         if self.has_callables:
             self._respell(stored, today, versions)
         asked = [name for name in versions if name in today]
-        is_same = all(stored[name] == today[name] for name in asked)
-        if common == 1 and not is_same and (network := self.binding.problem.network) and network.corrections:
+        same = [name for name in asked if not section_changes(stored[name], today[name])]
+        if common == 1 and same != asked and (network := self.binding.problem.network) and network.corrections:
             raise corrected(store, f"its network is now read otherwise: {'; '.join(network.corrections)}")
-        old = {name.removeprefix(_SET): versions[name] for name in asked if versions[name] < NUMERICS_VERSION}
-        has_same_axes = {name for axis in store.axes for name in axis.columns} == self.binding.canonical.keys()
-        if old and is_same and has_same_axes and self._audited != (store.manifest, today):
+        old = {name.removeprefix(_SET): versions[name] for name in same if versions[name] < NUMERICS_VERSION}
+        if old and "" in same and self._audited != (store.manifest, today):
             Audit(self.binding, store, old).run()
             self._audited = store.manifest, today
         for name in (name for name in versions if name not in today and versions[name] < NUMERICS_VERSION):
@@ -75,7 +98,8 @@ class ProblemDefinition:
         twins, released = self._twins(), self._spelt(released_text) if 1 in versions.values() else {}
         for name in versions.keys() & today.keys():
             twin = _BY_SOURCE + name
-            if stored[name] == released.get(name) or stored.get(twin) == twins[twin]:
+            is_as_released = name in released and not section_changes(stored[name], released[name])
+            if is_as_released or stored.get(twin) == twins[twin]:
                 stored[name] = today[name]
         stored |= twins
 

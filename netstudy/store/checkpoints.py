@@ -25,7 +25,8 @@ class Checkpoints:
 
     @classmethod
     def of(cls, claim: Claim, definition: Definition) -> "Checkpoints":
-        return cls(claim, digest(json.dumps([__version__, definition], sort_keys=True)))
+        """A checkpoint counts on the profiles written before it, so one of a draft is none of its store's."""
+        return cls(claim, digest(json.dumps([__version__, definition, claim.inside], sort_keys=True)))
 
     @property
     def _folder(self) -> Location:

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from netstudy.store.chunks import corner
 from netstudy.store.labels import Array, case_text, label_text
 from netstudy.store.reader import StoreReader
 from netstudy.store.runlog import Trace
-from netstudy.store.schema import FAILED
+from netstudy.store.schema import DONE, FAILED
 
 # Of the cases that one traceback lists.
 MOST_LISTED = 100
@@ -38,13 +39,22 @@ def without_numbers(message: str) -> str:
     return _NUMBER.sub("#", message)
 
 
+def failed_in_redo(store: StoreReader) -> Array:
+    """The cases that the last run could not compute again. They stay done, with their earlier result."""
+    manifest = store.manifest
+    if not manifest.is_redoing or "failure" not in manifest.bookkeeping:
+        return np.zeros(store.shape, dtype=bool)
+    is_old = (store.status == DONE) & (store.made_by < len(manifest.runs) - 1)
+    return np.asarray(is_old & (store.variable("failure").values[corner(store.shape)] != ""))
+
+
 def failures_of(store: StoreReader, among: Array | None = None) -> Iterator[Failure]:
-    """In the order of `StoreReader.failures`. `among` is a mask of the cases."""
-    is_failed = store.status == FAILED
-    places = np.argwhere(is_failed if among is None else is_failed & among).tolist()
+    """In the order of `StoreReader.failures`. `among` is a mask of cases that have failed, if need be in a redo."""
+    places = np.argwhere(store.status == FAILED if among is None else among).tolist()
     if not places:
         return
-    messages, runs = store.variable("failure").values, store.variable("run").values
+    messages = store.variable("failure").values
+    runs = np.where(store.status == DONE, len(store.manifest.runs) - 1, store.made_by)
     traces: dict[tuple[int, str], list[_Listing]] = defaultdict(list)
     for number, run in enumerate(store.manifest.runs):
         for trace in run.get("tracebacks", []):

@@ -9,7 +9,7 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 from urllib.parse import unquote
 
@@ -55,13 +55,22 @@ class Location:
 
     def child(self, name: str) -> "Location":
         if self.is_local:
-            return Location(Path(self._shown, name))
+            inner = Location(Path(self._address, name))  # a worker may be in another folder
+            inner._shown = str(Path(self._shown, name))
+            return inner
         base, mark, query = self._address.partition("?")
         return Location(f"{base.rstrip('/')}/{name}{mark}{query}")
 
     def sibling(self, suffix: str) -> "Location":
         base, mark, query = (self._address, "", "") if self.is_local else self._address.partition("?")
         return Location(f"{base.rstrip('/')}{suffix}{mark}{query}")
+
+    def is_within(self, other: "Location") -> bool:
+        """Or is the same place."""
+        own, others = (
+            each._address.partition("?")[0] if not each.is_local else each._address for each in (self, other)
+        )
+        return PurePath(own).is_relative_to(others)
 
     def guarded(self, guard: Guard) -> "Location":
         """The same place, where a write that failed is tried again only if `guard` allows."""

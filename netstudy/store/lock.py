@@ -37,16 +37,20 @@ def now() -> str:
 
 @dataclass(frozen=True)
 class Claim:
-    """Proof of holding a store. It travels with each block, and is checked before each write."""
+    """Proof of holding a store. It travels with each block, and is checked before each write.
+
+    `inside` names a store within it, if the writing goes there.
+    """
 
     store: Location
     number: int
     token: str
+    inside: str = ""
 
     @property
     def guarded_store(self) -> Location:
         """For writing. The lock may be lost while a write waits to be tried again."""
-        return self.store.guarded(self.check)
+        return (self.store.child(self.inside) if self.inside else self.store).guarded(self.check)
 
     def is_current(self) -> bool:
         folder = self.store.sibling(".lock")

@@ -1,32 +1,26 @@
 """A store as it stands, read with NumPy alone. A run may be writing it meanwhile."""
 
+import copy
 import functools
 import json
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from netstudy.errors import StoreError
 from netstudy.store.chunks import ZarrArray, corner, open_array, read_all
+from netstudy.store.definitions import concerned, listed
 from netstudy.store.labels import Array, Axis, column_of, label_text
 from netstudy.store.location import Location
+from netstudy.store.overlay import Overlay, from_draft, overlay_of, padded
 from netstudy.store.runlog import remark_lines
-from netstudy.store.schema import DONE, FAILED, PENDING, AxisEntry, Manifest, Variable, read_manifest
+from netstudy.store.schema import DONE, DRAFT, FAILED, PENDING, SKIPPED, AxisEntry, Manifest, Variable, read_manifest
+from netstudy.store.schema import Group as Group
 
 FIELDS, NETWORK = "fields", "network"
-
-
-@dataclass
-class Group:
-    """The arrays of the cases `at` one position on each split axis. It exists once its attributes do."""
-
-    path: str
-    at: dict[str, int]
-    variables: list[str]
-    coordinates: list[str]
 
 
 def group_path(manifest: Manifest, axes: Sequence[Axis], at: Mapping[str, int]) -> str:
@@ -42,6 +36,9 @@ class StoreReader:
         """`spare_labels` stand in for damaged ones, if their digest shows that they are the same."""
         self.location, self.manifest = location, manifest
         self.damaged_axes: list[str] = []
+        # Of parameters that are about to become axes.
+        self.constant_labels: Mapping[str, Any] = {}
+        self._overlay: Overlay | None = None
         spare = {axis.name: axis for axis in spare_labels}
         self.axes = [replace(self._read_axis(each, spare.get(each.name)), keys=each.keys) for each in manifest.axes]
 
@@ -52,11 +49,47 @@ class StoreReader:
             if manifest is None or manifest.discarded:
                 raise StoreError(f"{location}: there is no store here; check the path, or run the study first")
             try:
-                return cls(location, manifest)
+                if not manifest.draft:
+                    return cls(location, manifest)
+                draft = cls.open(location.child(DRAFT))
+                if manifest.draft == "whole":
+                    return draft
+                store = cls(location, manifest)
+                both = store.under(draft)
+                return both if both._overlay else store
             except StoreError:
                 time.sleep(0.05)
                 if read_manifest(location)[0] == manifest:  # else it grew as we read
                     raise
+
+    def with_books(
+        self, manifest: Manifest, axes: Sequence[Axis], status: Array | None = None, made_by: Array | None = None
+    ) -> "StoreReader":
+        """The same arrays, under other books."""
+        books = {
+            "status": self.status if status is None else status,
+            "made_by": self.made_by if made_by is None else made_by,
+        }
+        other = copy.copy(self)
+        for name in ("numbers", "outdated", "cases_by_run"):
+            vars(other).pop(name, None)
+        vars(other).update(books, manifest=manifest, axes=list(axes))
+        return other
+
+    def under(self, draft: "StoreReader") -> "StoreReader":
+        """This store with its draft laid over it. If their arrays are not alike, only the books can be read."""
+        is_new = from_draft(self, draft)
+        status = np.where(is_new, draft.status, padded(self.status, draft.shape, PENDING))
+        made_by = np.where(is_new, draft.made_by, padded(self.made_by, draft.shape, -1))
+        both = self.with_books(draft.manifest, draft.axes, status, made_by)
+        with self.location.reporting("read the store"):
+            both._overlay = overlay_of(self, draft)
+        root = both._overlay.tables[""] if both._overlay else self.tables()[0]
+        books = list(dict.fromkeys([*self.manifest.bookkeeping, *draft.manifest.bookkeeping]))
+        both.manifest = replace(
+            draft.manifest, bookkeeping=books, variables=root.variables or None, coordinates=root.coordinates
+        )
+        return both
 
     @property
     def title(self) -> str:
@@ -71,8 +104,57 @@ class StoreReader:
         status = np.full(self.shape, PENDING, dtype=np.uint8)
         return self._read_into(status, "status") if "status" in self.manifest.bookkeeping else status
 
+    @functools.cached_property
+    def made_by(self) -> Array:
+        """The run of each case that is done or has failed, and -1 for the others."""
+        has_run, runs = (self.status == DONE) | (self.status == FAILED), np.full(self.shape, -1, dtype=np.int32)
+        return np.where(has_run, self._read_into(runs, "run"), -1) if has_run.any() else runs
+
+    @functools.cached_property
+    def numbers(self) -> Array:
+        """Likewise, the number of its definition."""
+        logged = [run.get("definition", 0) for run in self.manifest.runs]
+        # A run may have begun since the log was read. A case whose run is lost counts as the oldest.
+        numbers = np.array([*logged, len(self.manifest.earlier), 0])[np.minimum(self.made_by, len(logged))]
+        return np.where((self.status == DONE) | (self.status == FAILED), numbers, -1)
+
+    @functools.cached_property
+    def outdated(self) -> Array:
+        """The cases that are done, and that the present definition might give otherwise."""
+        cases = np.zeros(self.shape, dtype=bool)
+        for number, earlier in enumerate(self.manifest.earlier):
+            cases |= (self.numbers == number) & concerned(earlier["changes"], self.axes)
+        return np.asarray(cases & (self.status == DONE))
+
+    def mixture(self) -> str:
+        """The sentence that must go with the results if not all are of the present definition, and else ""."""
+        if self.manifest.draft:
+            return "a redo is unfinished, and all these results are from before it; run the study to finish it"
+        if not self.manifest.earlier or not (count := self.outdated.sum()):
+            return ""
+        changes = []
+        for number, earlier in enumerate(self.manifest.earlier):
+            own = self.outdated & (self.numbers == number)
+            changes += [
+                text
+                for name, texts in earlier["changes"].items()
+                if (own & concerned([name], self.axes)).any()
+                for text in texts
+            ]
+        done = (self.status == DONE).sum()
+        start = "definitions are mixed: " if count < done or len(np.unique(self.numbers[self.outdated])) > 1 else ""
+        how = (
+            "a redo is unfinished, so the next run that sweeps them" if self.manifest.is_redoing else "--on-change redo"
+        )
+        return (
+            f"{start}{count:,} of {done:,} finished case(s) are of an earlier definition ({listed(changes, 3)}); "
+            f"{how} computes them again"
+        )
+
     def counts(self) -> dict[str, int]:
+        """`skipped` is there only if a case is."""
         kinds = {"done": DONE, "failed": FAILED, "pending": PENDING}
+        kinds |= {"skipped": SKIPPED} if (self.status == SKIPPED).any() else {}
         return {"total": self.status.size} | {name: int((self.status == kind).sum()) for name, kind in kinds.items()}
 
     def failures(self, most: int | None = None) -> list[dict[str, Any]]:
@@ -83,7 +165,7 @@ class StoreReader:
     def notes(self) -> list[str]:
         """What a reader of the results should know: the notes of the latest run that has any, then the remarks."""
         noted = [run["notes"] for run in self.manifest.runs if run.get("notes")]
-        return [*(noted[-1] if noted else []), *self.remarks()]
+        return [*filter(None, [self.mixture()]), *(noted[-1] if noted else []), *self.remarks()]
 
     def remarks(self) -> list[str]:
         """A line for each kind of remark that the cases of any run have made."""
@@ -93,10 +175,7 @@ class StoreReader:
     @functools.cached_property
     def cases_by_run(self) -> list[int]:
         """How many of the cases that are done each run of the log has made."""
-        count, done = len(self.manifest.runs), self.status == DONE
-        if not done.any():
-            return [0] * count
-        made_by = self._read_into(np.full(self.shape, -1), "run")[done]
+        count, made_by = len(self.manifest.runs), self.made_by[self.status == DONE]
         return list(np.bincount(made_by[made_by >= 0], minlength=count)[:count].tolist())
 
     def part_of(self, group: Group) -> tuple[Any, ...]:
@@ -104,9 +183,12 @@ class StoreReader:
         return (*(group.at.get(axis.name, slice(None)) for axis in self.axes), ...)
 
     def labels_at(self, positions: Sequence[int]) -> dict[str, Any]:
-        return {k: v for axis, i in zip(self.axes, positions, strict=True) for k, v in axis.at(i).items()}
+        labels = {k: v for axis, i in zip(self.axes, positions, strict=True) for k, v in axis.at(i).items()}
+        return {**labels, **self.constant_labels}
 
     def array(self, path: str) -> ZarrArray:
+        if self._overlay and path in self._overlay.arrays:
+            return self._overlay.arrays[path]
         with self.location.reporting(f"read {path}"):
             return open_array(self.location.zarr_path(path))
 
@@ -114,6 +196,14 @@ class StoreReader:
         array = self.array(path)
         with self.location.reporting(f"read {path}"):
             return Variable(array.metadata.dimension_names or (), read_all(array), dict(array.attrs))
+
+    def constants(self) -> dict[str, Variable]:
+        """A problem's table of its network, by path."""
+        if not (self.manifest.constants and self.manifest.is_of_a_problem):
+            return {}
+        with self.location.reporting("read the network"):
+            columns = [f"{NETWORK}/{name}" for name in self.location.names(NETWORK) if not name.startswith("zarr.")]
+        return {path: self.variable(path) for path in ("edge", "vertex", *columns)}
 
     def result(self, name: str, *index: int) -> Array:
         """One number a case, at `index` if the variable has more, and NaN for the cases that are not done."""
@@ -129,12 +219,20 @@ class StoreReader:
         return values
 
     def group(self, path: str) -> Group | None:
+        if self._overlay:
+            return self._overlay.tables.get(path)
         with self.location.reporting(f"read {path}"):
             content = self.location.read(f"{path}/zarr.json")
             layout = json.loads(content)["attributes"].get("layout") if content else None
         return Group(path, **layout) if layout else None
 
+    def tables(self) -> list[Group]:
+        """The root, as the group of all cases, and then the others."""
+        return [Group("", {}, self.manifest.variables or [], self.manifest.coordinates), *self.groups()]
+
     def groups(self) -> list[Group]:
+        if self._overlay:
+            return [group for path, group in self._overlay.tables.items() if path]
         with self.location.reporting("list the fields"):
             names = [name for name in self.location.names(FIELDS) if not name.startswith("zarr.")]
         return [group for name in names if (group := self.group(f"{FIELDS}/{name}"))]

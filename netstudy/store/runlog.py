@@ -25,7 +25,11 @@ class Trace(TypedDict):
 
 
 class Run(TypedDict, total=False):
-    """A run that was killed has no `ended`, nor what follows it. Older stores have no notes or remarks."""
+    """A run that was killed has no `ended`, nor what follows it. Older stores have no notes or remarks.
+
+    `definition` is the number of the one that it used, 0 if not given. `lacks` names, by the path of a group or "",
+    the results that have an array there but that its cases did not give.
+    """
 
     started: str
     cluster: str
@@ -34,6 +38,8 @@ class Run(TypedDict, total=False):
     notes: list[str]
     remarks: dict[str, Remark]
     tracebacks: list[Trace]
+    definition: int
+    lacks: dict[str, list[str]]
     ended: str
     done: int
     failed: int

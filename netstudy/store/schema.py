@@ -6,22 +6,27 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from netstudy.errors import StoreError
+from netstudy.store.definitions import Definition as Definition
+from netstudy.store.definitions import Earlier
 from netstudy.store.labels import Array, Axis, Label
 from netstudy.store.location import Location
 from netstudy.store.runlog import Run
 
-FORMAT = 1
-PENDING, DONE, FAILED = 0, 1, 2
+FORMAT = 2
+PENDING, DONE, FAILED, SKIPPED = 0, 1, 2, 3
 BOOKKEEPING = {
-    "status": "status (0 pending, 1 done, 2 failed)",
+    "status": "status (0 pending, 1 done, 2 failed, 3 skipped)",
     "run": "index into the run log",
     "wall_time": "wall time (s)",
     "failure": "why the case failed",
 }
 
-# All that decides the results, as text by section and key.
-Definition = dict[str, dict[str, str]]
 Kind = Literal["problem", "function"]
+OnChange = Literal["refuse", "keep", "redo"]
+# A store inside the store, which is to take its place. Readers see an "open" one laid over the store, and do not see
+# one that is "apart", since its arrays have other shapes. A "whole" one is the store, and is being copied over it.
+DraftState = Literal["", "open", "apart", "whole"]
+DRAFT = "netstudy-draft"
 
 
 class Variable(NamedTuple):
@@ -41,6 +46,16 @@ class Arrays(NamedTuple):
 
     variables: dict[str, Variable]
     coordinates: dict[str, Variable]
+
+
+@dataclass
+class Group:
+    """The arrays of the cases `at` one position on each split axis. It exists once its attributes do."""
+
+    path: str
+    at: dict[str, int]
+    variables: list[str]
+    coordinates: list[str]
 
 
 class AxisEntry(NamedTuple):
@@ -63,6 +78,8 @@ class Manifest:
     """The root attributes. They are replaced in one write, and only what they list counts.
 
     While the store grows, `journal` holds the new labels, so that the next run can finish what a kill left half done.
+    The `earlier` definitions and then the present one are numbered from 0, and each run has the number of its own.
+    While `is_redoing`, every run computes again the cases that are of another definition.
     """
 
     title: str = ""
@@ -78,6 +95,10 @@ class Manifest:
     journal: dict[str, dict[str, list[Label]]] = field(default_factory=dict)
     discarded: bool = False
     kind: Kind = "function"
+    format: int = FORMAT
+    earlier: list[Earlier] = field(default_factory=list)
+    is_redoing: bool = False
+    draft: DraftState = ""
 
     @property
     def is_of_a_problem(self) -> bool:
@@ -90,7 +111,13 @@ class Manifest:
     def attributes(self) -> dict[str, Any]:
         layout = vars(self) | {"axes": [entry._asdict() for entry in self.axes]}
         public = {key: layout.pop(key) for key in ("title", "kind", "definition", "runs")}
-        return {"netstudy_format": FORMAT, **public, "layout": layout}
+        if earlier := layout.pop("earlier"):
+            public["earlier_definitions"] = earlier
+        for key in ("is_redoing", "draft"):  # a store of format 1 that is only verified must stay one
+            if not layout[key]:
+                del layout[key]
+        layout["axes"] = [{key: part for key, part in entry.items() if part != {}} for entry in layout["axes"]]
+        return {"netstudy_format": layout.pop("format"), **public, "layout": layout}
 
 
 def read_manifest(location: Location) -> tuple[Manifest | None, bool]:
@@ -113,7 +140,8 @@ def read_manifest(location: Location) -> tuple[Manifest | None, bool]:
             )
         public = {key: attributes[key] for key in ("title", "definition", "runs")}
         layout = attributes["layout"] | {"axes": [AxisEntry(**entry) for entry in attributes["layout"]["axes"]]}
-        manifest = Manifest(**public, kind=_kind(attributes), **layout)
+        earlier = attributes.get("earlier_definitions", [])
+        manifest = Manifest(**public, kind=_kind(attributes), format=version, earlier=earlier, **layout)
     except (ValueError, KeyError, TypeError):
         raise StoreError(f"{location}: this is not a netstudy store, and is left as it is; give another path") from None
     return manifest, bool(document.get("consolidated_metadata")) and not temporary
@@ -123,27 +151,3 @@ def _kind(attributes: Mapping[str, Any]) -> Kind:
     """The first release wrote no `kind`. Only its definitions of a problem have a numerics version."""
     inferred: Kind = "problem" if "numerics version" in attributes["definition"].get("", {}) else "function"
     return attributes.get("kind") or inferred
-
-
-def check_same_study(location: Location, stored: Manifest, wanted: Manifest) -> None:
-    """Refuse to mix results. A section of the definition that only one side has is no conflict."""
-    changes = []
-    for section in sorted(stored.definition.keys() & wanted.definition.keys()):
-        old, new = stored.definition[section], wanted.definition[section]
-        changes += [_change(key, old.get(key), new.get(key)) for key in old | new if old.get(key) != new.get(key)]
-    old_axes, new_axes = (", ".join(sorted(map(str, manifest.axes))) for manifest in (stored, wanted))
-    if old_axes != new_axes:
-        changes.insert(0, _change("the set of axes", f"[{old_axes}]", f"[{new_axes}]"))
-    if changes := list(dict.fromkeys(changes)):
-        listing = "; ".join(changes[:6]) + (f"; and {len(changes) - 6} more" if len(changes) > 6 else "")
-        raise StoreError(
-            f"{location}: the store holds a different study: {listing}. "
-            "Use another store, or replace this one with --overwrite (overwrite=True in Python)"
-        )
-
-
-def _change(key: str, old: str | None, new: str | None) -> str:
-    if old is None or new is None:
-        return f"{key} is new" if old is None else f"{key} is gone"
-    is_digest = len(old) == 16 and all(c in "0123456789abcdef" for c in old)
-    return f"{key} changed" if is_digest else f"{key} changed from {old[:80]} to {new[:80]}"

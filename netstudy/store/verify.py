@@ -15,7 +15,7 @@ from netstudy.store.labels import Array
 from netstudy.store.location import Location
 from netstudy.store.lock import Lock
 from netstudy.store.reader import NETWORK, Group, StoreReader
-from netstudy.store.schema import DONE, FAILED, PENDING
+from netstudy.store.schema import DONE, DRAFT, FAILED, PENDING, read_manifest
 from netstudy.store.writer import StoreWriter
 
 Region = tuple[int | slice | EllipsisType, ...]
@@ -30,6 +30,8 @@ def verify(location: Location) -> Damage:
     StoreReader.open(location)  # no lock is made beside what is not a store
     with Lock(location) as claim, location.reporting("verify the store"):
         store = StoreReader.open(location)
+        if (found := read_manifest(location)[0]) and found.draft:
+            raise StoreError(f"{location}: a run was stopped as it rewrote the store; run the study, then verify")
         if store.manifest.journal or "status" not in store.manifest.bookkeeping:
             raise StoreError(f"{location}: a run was stopped as it set the store up; run the study, then verify")
         check = _Check(store)
@@ -128,7 +130,7 @@ class _Check:
         labels = {name for axis in self.store.axes for name in axis.columns}
         results = {*manifest.bookkeeping, *(manifest.variables or []), *labels}
         arrays = {file.rpartition("/zarr.json")[0] for file in self.files} - results - {"", NETWORK}
-        for path in sorted(path for path in arrays if path.partition("/")[0] != "fields"):
+        for path in sorted(path for path in arrays if path.partition("/")[0] not in ("fields", DRAFT)):
             if broken := self._broken(path):
                 self.found += broken
                 manifest.constants = ""

@@ -18,7 +18,7 @@ from netstudy.store.labels import Array, Axis, Indices
 from netstudy.store.lock import Claim
 from netstudy.store.nodes import ArrayMaker, join, write_group
 from netstudy.store.reader import FIELDS, NETWORK, Group, StoreReader, group_path
-from netstudy.store.schema import BOOKKEEPING, Arrays, AxisEntry, Manifest, Variable, read_manifest
+from netstudy.store.schema import BOOKKEEPING, DRAFT, FORMAT, Arrays, AxisEntry, Manifest, Variable, read_manifest
 
 _BOOKKEEPING_TYPES = {"status": np.uint8, "run": np.int32, "wall_time": np.float64, "failure": object}
 
@@ -57,7 +57,7 @@ class StoreWriter:
         manifest = self.manifest
         with self.location.reporting("write the store"):
             intact = {e.name: e.digest for e in manifest.axes if stored and e.name not in stored.damaged_axes}
-            manifest.axes = [AxisEntry.of(axis) for axis in self.axes]
+            manifest.axes, manifest.format = [AxisEntry.of(axis) for axis in self.axes], FORMAT
             for axis, entry in zip(self.axes, manifest.axes, strict=True):
                 if intact.get(axis.name) != entry.digest:
                     manifest.journal[axis.name] = {name: labels.tolist() for name, labels in axis.columns.items()}
@@ -181,6 +181,7 @@ class StoreWriter:
     def _write_constants(self, constants: Mapping[str, Variable]) -> None:
         self.manifest.constants = ""
         self.commit()
+        self.location.delete(NETWORK)  # it may have had other columns
         for path, variable in constants.items():
             self._write_constant(path, variable)
         self.manifest.constants = constants_digest(constants)
@@ -208,6 +209,7 @@ class StoreWriter:
         location, manifest = self.location, self.manifest
         listed = {FIELDS, NETWORK, *constants, *manifest.bookkeeping, *manifest.coordinates}
         listed |= {*(manifest.variables or []), *(name for axis in self.axes for name in axis.coordinates())}
+        location.delete(DRAFT)
         for file in location.files():
             if file.endswith(".partial"):
                 location.delete(file)

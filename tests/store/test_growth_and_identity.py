@@ -64,7 +64,7 @@ def test_names_zip_csv_and_sobol_axes_grow(run, tmp_path):
         ("t_end", 'junction = "per-lane"\nt_end', "junction changed"),
         ("t_end", "fields = false\nt_end", "fields changed"),
         ('in2 = { to = "v" }', 'in2 = { to = "v", boundary = 0 }', "edges.in2.boundary changed"),
-        ("a = [2, 3]", "a = [2, 3]\nc = [0.2]", "the set of axes changed from [a, level] to [a, c, level]"),
+        ("a = [2, 3]", "row = { zip = { a = [2, 3] } }", "the set of axes changed from [a, level] to [level, row(a)]"),
     ],
 )
 def test_a_changed_problem_is_refused_by_name(run, merge_store, tmp_path, old, new, named):
@@ -115,8 +115,8 @@ def test_other_numerics_and_newer_formats_are_refused(run, merge_store, tmp_path
     with pytest.raises(ns.NetstudyError, match="a later netstudy wrote this store.*upgrade netstudy"):
         run(study(tmp_path))
     root = tmp_path / "study.zarr/zarr.json"
-    root.write_text(root.read_text().replace('"netstudy_format": 1', '"netstudy_format": 2'))
-    with pytest.raises(ns.NetstudyError, match="format 2.*upgrade netstudy"):
+    root.write_text(root.read_text().replace('"netstudy_format": 2', '"netstudy_format": 3'))
+    with pytest.raises(ns.NetstudyError, match="format 3.*upgrade netstudy"):
         ns.open_study(tmp_path / "study.zarr")
 
 

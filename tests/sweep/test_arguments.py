@@ -160,6 +160,7 @@ def test_an_object_that_the_function_also_names_is_itself_and_must_stay_as_it_is
         mesh.cells += more
         return mesh is fine
 
+    here(ns.Study(refine, {"mesh": [fine, coarse], "more": [0]}))  # first, since a change fails all that follow it
     dataset = here(ns.Study(refine, {"mesh": [fine, coarse], "more": [0, 1]}))
     np.testing.assert_array_equal(dataset.result, [[1, np.nan], [0, 0]])
     assert "a case has changed its argument mesh" in dataset.failure.values[0, 1]

@@ -15,9 +15,9 @@ from netstudy.errors import InputError, StoreError
 from netstudy.store import kinds
 from netstudy.store.chunks import corner
 from netstudy.store.labels import Array, Axis, Indices, case_text, is_text
+from netstudy.store.overlay import has_been_widened
 from netstudy.store.reader import NETWORK, StoreReader, group_path
-from netstudy.store.rewriting import has_been_rewritten
-from netstudy.store.schema import BOOKKEEPING, DONE, FAILED, PENDING
+from netstudy.store.schema import BOOKKEEPING, DONE, FAILED
 
 SOURCE = "netstudy_store"
 
@@ -39,6 +39,8 @@ def study_dataset(store: StoreReader) -> xr.Dataset:
         dataset = dataset.assign_coords({ORDER_DX: _coordinate(sizes)})
     # As text, since netCDF has no nested attributes.
     dataset.attrs |= {key: json.dumps(getattr(manifest, key), ensure_ascii=False) for key in ("definition", "runs")}
+    if manifest.earlier:
+        dataset.attrs["earlier_definitions"] = json.dumps(manifest.earlier, ensure_ascii=False)
     return _arranged(dataset, store, selected_positions(store.axes, {}))
 
 
@@ -120,7 +122,7 @@ class _StoredArray:
             stored = np.asarray(self.array[region]) if values.size else values
             if self.store_id.encode() not in (self.location.read("status/zarr.json") or b""):
                 raise StoreError(f"{self.location}: it was replaced or removed after it was opened; open it again")
-            if self.may_be_rewritten and has_been_rewritten(self.location, self.path, self.array):
+            if self.may_be_rewritten and has_been_widened(self.location, self.path, self.array):
                 raise StoreError(f"{self.location}: a run has widened {self.path} since it was opened; open it again")
         values[corner(stored.shape)] = stored
         return kinds.opened(kinds.decoded(values, self.type))
@@ -141,14 +143,15 @@ def _dataset(
     for name, stored in arrays.items():
         meta = np.empty((0,) * stored.ndim, stored.dtype)
         values = dask.array.from_array(stored, stored.array.chunks, name=False, fancy=False, meta=meta)
-        known = status != PENDING if name == "run" and not prefix else status == DONE
+        known = (status == DONE) | (status == FAILED) if name == "run" and not prefix else status == DONE
         if not known.all():
             mask = dask.array.from_array(known, values.chunks[: known.ndim], name=False)
             mask = mask[(..., *[None] * (stored.ndim - known.ndim))]
             meta = kinds.opened(meta, np.array(True))
             values = dask.array.map_blocks(kinds.opened, values, mask, meta=meta, chunks=values.chunks)
         variables[name] = stored.dims, values, kinds.own_attributes(stored.array.attrs)
-    return xr.Dataset(variables, coordinates, {"title": store.manifest.title})
+    mixture = {"outdated": sentence} if (sentence := store.mixture()) else {}
+    return xr.Dataset(variables, coordinates, {"title": store.manifest.title, **mixture})
 
 
 def _level(arrays: Collection[_StoredArray], coordinates: Mapping[str, Any]) -> None:

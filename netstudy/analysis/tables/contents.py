@@ -84,6 +84,10 @@ def _has_errors_by_level(store: StoreReader) -> bool:
     )
 
 
+def _outdated(store: StoreReader) -> list[str]:
+    return [f"{store.location.stem}: {sentence}."] if (sentence := store.mixture()) else []
+
+
 def _lacking(store: StoreReader, selection: Selection) -> list[str]:
     """What a caption must say of a store that stands beside others, and lacks an axis that was picked from."""
     own = [name for axis in store.axes for name in axis.coordinates()]
@@ -143,7 +147,7 @@ def _series(store: StoreReader, selection: Selection, in_full: bool, alone: bool
     errors, sizes = by_level(store.result("l1_error")), order_dx(store)
     dx = by_level(sizes.by_case(store)) if sizes else np.broadcast_to(2.0**-levels, errors.shape)
     title, stem = store.title, store.location.stem
-    remarks = _lacking(store, selection)
+    remarks = [*_outdated(store), *_lacking(store, selection)]
     if sizes and sizes.meaning == NOMINAL:
         remarks.append(f"{title}: orders are by the {NOMINAL}, since the store does not tell the edges' lengths.")
     if store.manifest.definition[""].get("reference") == f"level {levels[-1] + 1}":
@@ -200,7 +204,7 @@ def _fit_label(fitted: Sequence[int], levels: list[int]) -> str:
 
 
 def _results_table(store: StoreReader, selection: Selection, in_full: bool) -> Table:
-    positions, remarks = selected_positions(store.axes, selection), _lacking(store, selection)
+    positions, remarks = selected_positions(store.axes, selection), [*_outdated(store), *_lacking(store, selection)]
     title, grid = store.title, np.ix_(*positions.values())
     is_ours = store.manifest.is_of_a_problem
     names = [name for name in _scalars(store) if in_full or not (is_ours and name in _NOT_SHOWN)]

@@ -1,6 +1,6 @@
 """Any Python function as a task."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 from netstudy.base import keys
 from netstudy.base.watch import UNWATCHED, Watch
@@ -34,7 +34,17 @@ class FunctionTask(Task):
         for name in self.split - {*names, *(axis.name for axis in axes)}:
             raise InputError("split_by", unknown("axis", name, [axis.name for axis in axes]))
         self.arguments = Arguments(function, axes, keys.named({} if fixed is None else fixed, "fixed"), seed)
-        self._definition = FunctionDefinition(function, self.split_axes(axes), version)
+        self.identity = self._definition = FunctionDefinition(self.arguments, self.split_axes(axes), version)
+
+    def over(self, axes: Sequence[Axis], split: Collection[str]) -> "FunctionTask":
+        names = {name for axis in axes for name in axis.columns}
+        fixed = {name: value for name, value in self.arguments.fixed.items() if name not in names}
+        split_by = [
+            *self.split & {*names, *(axis.name for axis in axes)},
+            *(name for name in split if name not in self.arguments.names),
+        ]
+        version, seed = self._definition.version, self.arguments.seed
+        return FunctionTask(self.function, axes, split_by, version, fixed, seed, self.allow_nan)
 
     def definition(self) -> Definition:
         self.arguments.forget()

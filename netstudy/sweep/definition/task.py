@@ -1,13 +1,14 @@
 """What a sweep needs to know of the work that it runs."""
 
 import abc
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from netstudy.base.watch import UNWATCHED, Watch
 from netstudy.store.labels import Array, Axis, Label
 from netstudy.store.reader import StoreReader
 from netstudy.store.schema import Definition, Kind, Variable
+from netstudy.sweep.definition.columns import Column
 
 Parameters = Mapping[str, Label]
 Record = Callable[[int, Array], None]
@@ -40,6 +41,41 @@ class Unmeasured(NamedTuple):
     final: object
 
 
+class Freed(NamedTuple):
+    """A stored definition as if some of its constants had been axes, and the `labels` of those that are known."""
+
+    definition: Definition
+    labels: dict[str, Column]
+
+
+class Identity:
+    """What a task can tell of its constants, and of the cases of a store that has another definition."""
+
+    def constants(self) -> Mapping[str, object]:
+        """All that could be swept but is the same for every case, by name."""
+        return {}
+
+    def names(self) -> Collection[str]:
+        """Those that have a value in each case, besides the axes."""
+        return self.constants().keys()
+
+    def values(self, labels: Parameters, names: Collection[str]) -> Mapping[str, object]:
+        """At least these `names`, as they are in one case."""
+        return labels
+
+    def freed(self, store: StoreReader, names: Collection[str], split: Collection[str]) -> Freed:
+        """`names` are to become parameters of the store's axes, of which `split` will change the arrays' shapes."""
+        return Freed(store.manifest.definition, {})
+
+    def default_label(self, name: str) -> Column | None:
+        """What a parameter would be today, were it not swept."""
+        return None
+
+    def misfit(self, store: StoreReader) -> str:
+        """Why the cases that are done cannot share their arrays with today's, if that is known before any is run."""
+        return ""
+
+
 class Task(abc.ABC):
     """One case's parameters to its named results.
 
@@ -51,6 +87,7 @@ class Task(abc.ABC):
 
     kind: Kind = "function"
     title = ""
+    identity = Identity()
     # The seconds that one case may take. It is no part of the definition.
     timeout: float | None = None
     # What the dashboard calls the work of `run`.
@@ -83,6 +120,14 @@ class Task(abc.ABC):
         It raises a `StoreError` if a correction has changed the stored numbers since.
         """
         return store.manifest.definition
+
+    def over(self, axes: Sequence[Axis], split: Collection[str]) -> "Task":
+        """The same task with some of its constants on axes. Of those, `split` change the shape of arrays."""
+        raise NotImplementedError
+
+    def result_keys(self) -> Collection[str]:
+        """The results that each case gives, by the names that `run` uses, if they are known before one is run."""
+        return ()
 
     def packages(self) -> dict[str, str]:
         """The versions of the installed packages that the results depend on."""

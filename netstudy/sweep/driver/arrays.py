@@ -12,7 +12,7 @@ from netstudy.errors import ClusterError, NetstudyError
 from netstudy.store import kinds
 from netstudy.store.chunks import case_chunks, groups_of
 from netstudy.store.labels import Array, Indices, case_text
-from netstudy.store.schema import BOOKKEEPING, DONE, FAILED, Arrays, Variable
+from netstudy.store.schema import BOOKKEEPING, DONE, FAILED, SKIPPED, Arrays, Variable
 from netstudy.sweep.definition.task import Task
 from netstudy.sweep.driver.blocks import Block, blocks_of, tile_sides
 from netstudy.sweep.driver.graph import Graph, Key
@@ -36,7 +36,7 @@ _BOOKS = {
 def form_by_trial(task: Task, work: Workload, job: Job, first: int) -> Arrays:
     """The results of the case `first`, or else of another that succeeds in this process, as variables of no cases."""
     failures: list[str] = []
-    others = np.random.default_rng(0).permutation(np.delete(work.cases, first))
+    others = np.random.default_rng(0).permutation(work.cases[work.cases != first])
     for case in [np.array([first]), *others[: MOST_TRIES - 1, None]]:
         outcome = Steps(job, task, case, Minder(Host())).whole()
         for batch in outcome.batches:
@@ -52,19 +52,19 @@ def lazy_variables(task: Task, work: Workload, job: Job, form: Arrays) -> dict[s
     grid, graph = work.grid, Graph(task, task.title, job)
     blocks, sides = _blocks(work)
     tasks: dict[Key, Any] = {}
-    owners = np.empty(len(work.cases), dtype=np.intp)
+    owners = np.full(grid.size, -1)  # a case that is skipped is in no block
     for number, block in enumerate(blocks):
         tasks |= graph.tasks(block)
         owners[block.cases] = number
 
     name, has_groups = graph.name("results"), _has_groups(task, work)
-    numbers = work.cases.reshape(grid.shape)
+    numbers = np.arange(grid.size).reshape(grid.shape)
     chunks = dask.array.core.normalize_chunks(sides, grid.shape) if grid.shape else ()
     places = itertools.product(*(range(len(along)) for along in chunks))
     for place, region in zip(places, dask.array.core.slices_from_chunks(chunks), strict=True):
         cases = np.array(numbers[region])
-        inputs = [TaskRef(graph.outcome_key(blocks[number])) for number in np.unique(owners[cases])]
-        tasks[name, *place] = DaskTask((name, *place), _Chunk(cases, form, has_groups), *inputs)
+        inputs = [TaskRef(graph.outcome_key(blocks[number])) for number in np.unique(owners[cases]) if number >= 0]
+        tasks[name, *place] = DaskTask((name, *place), _Chunk(cases, owners[cases] < 0, form, has_groups), *inputs)
     results = dask.array.Array(tasks, name, chunks, meta=np.empty((0,) * len(chunks), dtype=object))
 
     axes = tuple(axis.name for axis in grid.axes)
@@ -95,8 +95,8 @@ def _blocks(work: Workload) -> tuple[list[Block], list[int]]:
 class _Chunk:
     """Turns the outcomes of blocks into the arrays of `cases`, which rise and have the chunk's shape."""
 
-    def __init__(self, cases: Indices, form: Arrays, has_groups: bool) -> None:
-        self.cases, self.form, self.has_groups = cases, form, has_groups
+    def __init__(self, cases: Indices, is_skipped: Array, form: Arrays, has_groups: bool) -> None:
+        self.cases, self.is_skipped, self.form, self.has_groups = cases, is_skipped, form, has_groups
 
     def __call__(self, *outcomes: Outcome | str) -> dict[str, Array | str]:
         """In place of a result that has outgrown its array, there is a message."""
@@ -124,7 +124,8 @@ class _Chunk:
                     else:
                         room[here] = kinds.converted(values, room.dtype, (len(here), *room.shape[1:]))
         arrays = {name: kinds.opened(values) for name, values in arrays.items()}
-        arrays["status"] = np.where(np.isin(cases, list(failures)), FAILED, DONE).astype(np.uint8)
+        not_done = [np.ravel(self.is_skipped), np.isin(cases, list(failures))]
+        arrays["status"] = np.select(not_done, [SKIPPED, FAILED], DONE).astype(np.uint8)
         arrays["failure"] = np.array([failures.get(case, "") for case in cases.tolist()], dtype=object)
         return {name: values.reshape(self.cases.shape + values.shape[1:]) for name, values in arrays.items()} | outgrown
 

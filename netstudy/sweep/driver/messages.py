@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from netstudy.base.progress import duration, size
-from netstudy.store.failures import failure_summary
+from netstudy.store.failures import failed_in_redo, failure_summary
 from netstudy.store.location import Location
 from netstudy.store.reader import StoreReader
 from netstudy.store.schema import FAILED
@@ -14,7 +14,7 @@ from netstudy.sweep.driver.workload import Workload
 
 def plan_summary(location: Location, work: Workload, workers: int | None) -> str:
     total, todo = work.grid.size, len(work.cases)
-    lines = [f"{location}: {total:,} cases, {total - todo:,} done, {todo:,} to run"]
+    lines = [f"{location}: {total:,} cases, {total - todo - work.skipped:,} done, {_skipped(work)}{todo:,} to run"]
     if work.seconds:
         longest = max(part.estimate.seconds + part.estimate.shared_seconds for part in work.parts)
         stored = sum(part.estimate.stored_bytes * len(part.cases) for part in work.parts)
@@ -25,14 +25,24 @@ def plan_summary(location: Location, work: Workload, workers: int | None) -> str
     return "\n".join(lines)
 
 
+def _skipped(work: Workload) -> str:
+    return f"{work.skipped:,} skipped, " if work.skipped else ""
+
+
 def after_run(location: Location, work: Workload, quiet: bool) -> Iterator[str]:
-    store, asked = StoreReader.open(location), work.grid.selected()
-    if not len(work.cases) and not quiet:
-        yield f"all {work.grid.size:,} cases were done already"
+    store, asked = StoreReader.open(location), work.wanted
+    if work.skipped == work.grid.size:
+        yield "where is false for every case, so all are skipped"
+    elif work.skipped and not quiet:
+        yield f"{work.skipped:,} of {work.grid.size:,} cases are skipped, since where is false for them"
+    if not len(work.cases) and not quiet and work.skipped < work.grid.size:
+        yield f"all {work.grid.size - work.skipped:,} {'other ' * bool(work.skipped)}cases were done already"
+    yield from filter(None, [store.mixture()])
     yield from store.remarks()
     if store.shape != asked.shape:  # another run has grown it since
         return
     failed = asked & (store.status == FAILED)
+    yield from _failed_again(store)
     if failed.any():
         yield f"{failed.sum():,} case(s) failed; the next run tries them again (netstudy status lists them)"
         yield from failure_summary(store, failed)
@@ -45,6 +55,12 @@ def after_run(location: Location, work: Workload, quiet: bool) -> Iterator[str]:
                 f"{shared:,} case(s) left the range from 0 to the jam density; if the data lies within it, "
                 'junction = "per-lane" keeps the solution there'
             )
+
+
+def _failed_again(store: StoreReader) -> Iterator[str]:
+    if (cases := failed_in_redo(store)).any():
+        yield f"{cases.sum():,} case(s) failed, and keep their earlier result; the next run tries them again"
+        yield from failure_summary(store, cases)
 
 
 def _uses_shared_junction(store: StoreReader) -> np.typing.NDArray[np.bool_]:

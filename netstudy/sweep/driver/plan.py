@@ -1,55 +1,45 @@
 """What a run has to do: the store's state against the sweep. It writes nothing."""
 
-import functools
 import platform
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from netstudy.store.chunks import corner
-from netstudy.store.labels import Axis, Indices
-from netstudy.store.location import Location
+from netstudy.store.draft import without_arrays
+from netstudy.store.labels import Array, Indices
+from netstudy.store.overlay import padded
 from netstudy.store.reader import StoreReader
 from netstudy.store.runlog import changed_versions, kept_no_labels, minor_version
-from netstudy.store.schema import DONE, FAILED, PENDING, AxisEntry, Manifest, check_same_study, read_manifest
+from netstudy.store.schema import DONE, DRAFT, FAILED, PENDING, SKIPPED, DraftState, Manifest, read_manifest
 from netstudy.sweep.definition.grid import Grid
 from netstudy.sweep.definition.packing import pack
-from netstudy.sweep.definition.task import Task
+from netstudy.sweep.driver.policy import lacking, refuse_misfits, refuse_unless_accepted
+from netstudy.sweep.driver.request import Request
+from netstudy.sweep.driver.review import Review, reviewed
 from netstudy.sweep.driver.workload import Workload, estimated
 
-
-@dataclass(frozen=True)
-class Request:
-    """A study, with the notes from reading it, and where it is to be stored."""
-
-    task: Task
-    sweep: Sequence[Axis]
-    notes: Sequence[str]
-    location: Location
-    overwrite: bool
-    checkpoint: float | None = None  # seconds between a long case's saves
-
-    @functools.cached_property
-    def manifest(self) -> Manifest:
-        task, axes = self.task, [AxisEntry.of(axis) for axis in self.sweep]
-        split, fixed = task.split_axes(self.sweep), dict(task.fixed)
-        return Manifest(task.title, task.definition(), axes=axes, split=split, fixed=fixed, kind=task.kind)
-
-    @functools.cached_property
-    def packages(self) -> dict[str, str]:
-        return self.task.packages()
+# A rewrite that comes before the run: to finish copying a draft, to end or give up a redo, or to add an axis.
+Rewrite = Literal["", "adopt", "conclude", "abandon", "land"]
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`stored` is None if the store is new or to be replaced, and `tidy` says that its last run ended in order."""
+    """With `draft`, the run writes to the store's draft, since it is to replace results.
+
+    `stored` is what it writes to, or None if that is new, and `tidy` says that its last run ended in order.
+    """
 
     request: Request
     manifest: Manifest
     stored: StoreReader | None
     tidy: bool
+    draft: DraftState
+    first: Rewrite
+    review: Review | None
     failed_before: Indices
+    to_skip: Indices
+    to_reopen: Indices
     work: Workload
     notes: list[str]
     packed_task: bytes
@@ -59,31 +49,125 @@ class Plan:
         return self.work.cases
 
 
+class _Found(NamedTuple):
+    """What is at a store's location. `shown` is the store `itself` with its `draft` laid over it."""
+
+    itself: StoreReader
+    shown: StoreReader
+    draft: StoreReader | None
+    state: DraftState
+    tidy: bool
+
+
+class _Course(NamedTuple):
+    """The parts of a plan that say how the store is written, and the finished cases that are to be done `again`."""
+
+    manifest: Manifest
+    stored: StoreReader | None = None
+    tidy: bool = False
+    draft: DraftState = ""
+    first: Rewrite = ""
+    again: Array = np.array(False)
+    notes: tuple[str, ...] = ()
+
+
 def make_plan(request: Request, earlier: Plan | None = None) -> Plan:
     """Raises what should stop the study before a cluster starts. What still holds of `earlier` is kept."""
-    task, manifest, stored = request.task, request.manifest, None
-    found, tidy = read_manifest(request.location)
-    if found and not found.discarded and not request.overwrite:
-        stored = StoreReader(request.location, found, request.sweep)
-        found = replace(found, definition=task.upgraded(stored))
-        check_same_study(request.location, found, manifest)
-        manifest = replace(found, title=task.title, definition=manifest.definition | found.definition)
+    review = None
+    if found := _found(request):
+        request, found, review = _reviewed(request, found)
+    task, axes = request.task, review.store.axes if review else ()
+    grid = Grid(request.sweep, axes, request.manifest.split, task.shared)
+    is_same_grid = earlier is not None and earlier.work.grid.numbers_cases_as(grid)
+    wanted = earlier.work.wanted if earlier and is_same_grid else grid.selected()
+    if request.where and not is_same_grid:
+        wanted = np.asarray(wanted & ~request.where.skipped(task.identity, grid))
 
-    grid = Grid(request.sweep, stored.axes if stored else (), manifest.split, task.shared)
-    status = np.full(grid.shape, PENDING, dtype=np.uint8)
-    if stored:
-        status[corner(stored.shape)] = stored.status
-    todo, failed = np.flatnonzero(grid.selected() & (status != DONE)), np.flatnonzero(status == FAILED)
-    if earlier and earlier.work.grid.numbers_cases_as(grid) and np.array_equal(earlier.todo, todo):
-        return replace(earlier, manifest=manifest, stored=stored, tidy=tidy, failed_before=failed)
+    course = _course(request, found, review, wanted) if found and review else _Course(request.manifest)
+    status = _status_of(review.store if review else None, grid)
+    todo = np.flatnonzero(wanted & ((status != DONE) | course.again))
+    skipped = grid.selected() & ~wanted & (status != DONE)
+    written = status if course.first else _status_of(course.stored, grid)
+    books = (
+        np.flatnonzero(written == FAILED),
+        np.flatnonzero(skipped & (written != SKIPPED)),
+        todo[np.isin(written.flat[todo], (DONE, SKIPPED))],
+    )
+    if earlier and is_same_grid and np.array_equal(earlier.todo, todo):
+        work, notes, packed = earlier.work, earlier.notes, earlier.packed_task
+    else:
+        notes = [*request.notes, *task.warnings()]
+        if len(todo):
+            notes += task.check(grid.spread(np.flatnonzero(wanted), 1000))
+        if review:
+            notes += [*review.notes(), *course.notes, *_rounding_notes(request, grid)]
+            notes += _version_notes(request, review.source) + _position_notes(request, review.source)
+        work = estimated(task, grid, todo, wanted, int(skipped.sum()))
+        packed = pack(task) if len(todo) else b""
+    manifest, stored, tidy, draft, first, *_ = course
+    return Plan(request, manifest, stored, tidy, draft, first, review, *books, work, notes, packed)
 
-    notes = [*request.notes, *task.warnings()]
-    if len(todo):
-        notes += task.check(grid.spread(np.flatnonzero(grid.selected()), 1000))
-    if stored:
-        notes += _rounding_notes(request, grid) + _version_notes(request, stored) + _position_notes(request, stored)
-    work = estimated(task, grid, todo)
-    return Plan(request, manifest, stored, tidy, failed, work, notes, pack(task) if len(todo) else b"")
+
+def _found(request: Request) -> _Found | None:
+    location, (manifest, tidy) = request.location, read_manifest(request.location)
+    if not manifest or manifest.discarded or request.overwrite:
+        return None
+    if manifest.draft == "whole":
+        store = StoreReader.open(location)
+        return _Found(store, store, None, "whole", False)
+    store = StoreReader(location, manifest, request.sweep)
+    if not manifest.draft:
+        return _Found(store, store, None, "", tidy)
+    draft = StoreReader.open(location.child(DRAFT))
+    return _Found(store, store.under(draft), draft, manifest.draft, False)
+
+
+def _reviewed(request: Request, found: _Found) -> tuple[Request, _Found, Review]:
+    request = request.on_axes_of(found.shown)
+    review = reviewed(request.task, request.manifest, request.sweep, found.shown)
+    if found.state == "apart" and (review.changes or review.move):  # that draft will be dropped
+        found = found._replace(shown=found.itself, draft=None)
+        review = reviewed(request.task, request.manifest, request.sweep, found.shown)
+    refuse_unless_accepted(request, review)
+    return request, found, review
+
+
+def _course(request: Request, found: _Found, review: Review, wanted: Array) -> _Course:
+    store, task = review.store, request.task
+    goes_on = store.manifest.is_redoing and not review.changes and request.on_change == "refuse"
+    is_redoing = request.on_change == "redo" or goes_on
+    done = padded(store.status, wanted.shape, PENDING) == DONE
+    outdated = padded(store.outdated, wanted.shape, False)
+    incomplete, names = lacking(found.itself, found.draft, task.result_keys())
+    incomplete = padded(review.moved(incomplete), wanted.shape, False)
+    again = np.asarray(wanted & (outdated | incomplete) & is_redoing)
+    manifest = replace(store.manifest, is_redoing=is_redoing and bool(again.any() or outdated.any()), draft="")
+
+    notes = [f"{again.sum():,} finished case(s) are computed again; each keeps its result until the new one is in"]
+    notes = notes * bool(again.any())
+    if count := (incomplete & wanted & ~again).sum():
+        notes.append(f"{count:,} finished case(s) lack {', '.join(names)}; --on-change redo computes them again")
+    course = _Course(manifest, again=again, notes=tuple(notes))
+
+    if found.draft and not (review.changes or review.move):
+        if not is_redoing or not (again | (wanted & ~done)).any():
+            return course._replace(first="conclude")
+        own = replace(found.draft.manifest, title=manifest.title, definition=manifest.definition)
+        return course._replace(manifest=own, stored=found.draft, draft=found.state)
+    if not found.draft and (review.changes or again.any()):
+        refuse_misfits(request, review, outdated & ~again, is_redoing)
+    if found.state or review.move:
+        return course._replace(first="adopt" if found.state == "whole" else "abandon" if found.state else "land")
+    # Where no case is done, the arrays may still be laid out for the old definition.
+    if again.any() or (review.changes and not done.any()):
+        manifest = replace(without_arrays(manifest), split=request.manifest.split, fixed=request.manifest.fixed)
+        is_apart = task.kind == "problem" and review.misfit(task, request.manifest, outdated)
+        return course._replace(manifest=manifest, draft="apart" if is_apart else "open")
+    return course._replace(stored=review.source, tidy=found.tidy)
+
+
+def _status_of(store: StoreReader | None, grid: Grid) -> Array:
+    return padded(store.status, grid.shape, PENDING) if store else np.full(grid.shape, PENDING, dtype=np.uint8)
 
 
 def _rounding_notes(request: Request, grid: Grid) -> list[str]:

@@ -12,18 +12,19 @@ from netstudy.base.signals import uninterrupted
 from netstudy.errors import NetstudyError, StoreError
 from netstudy.store.checkpoints import Checkpoints
 from netstudy.store.location import Location
-from netstudy.store.lock import Lock, now
+from netstudy.store.lock import Claim, Lock, now
 from netstudy.store.runlog import Run
 from netstudy.store.schema import Arrays
-from netstudy.store.writer import StoreWriter, discard
+from netstudy.store.writer import StoreWriter
 from netstudy.sweep.clusters.base import Cluster, Demand
 from netstudy.sweep.clusters.in_process import InProcess
+from netstudy.sweep.driver import rewrite
 from netstudy.sweep.driver.blocks import tile_sides
 from netstudy.sweep.driver.direct import DirectRun
 from netstudy.sweep.driver.echo import Echo
 from netstudy.sweep.driver.intake import Intake
 from netstudy.sweep.driver.messages import after_run
-from netstudy.sweep.driver.plan import Plan, make_plan
+from netstudy.sweep.driver.plan import Plan
 from netstudy.sweep.driver.queue import BlockQueue
 from netstudy.sweep.driver.recorder import Recorder
 from netstudy.sweep.worker.outcome import Job
@@ -71,6 +72,7 @@ class _Run:
         self.intake: Intake | None = None
         self.feed: Feed | None = None
         self._direct: DirectRun | None = None
+        self._claim: Claim | None = None
         self.is_over = False
         self._exits = ExitStack()
 
@@ -119,11 +121,10 @@ class _Run:
 
     def _open_store(self) -> StoreWriter | None:
         """Lock the store, and create, repair or grow it. None if there is then no case to run."""
-        request, task = self.plan.request, self.plan.request.task
-        claim = self._exits.enter_context(Lock(self.location))
-        self.plan = plan = make_plan(request, self.plan)  # until now, another run may have changed the store
-        writer = StoreWriter(claim, plan.manifest, plan.work.grid.axes)
-        if not len(plan.todo) and plan.work.grid.selected().all():  # a kill may have come just before their removal
+        self._claim = claim = self._exits.enter_context(Lock(self.location))
+        self.plan = plan = rewrite.settled(claim, self.plan)  # until now, another run may have changed the store
+        request, writer = plan.request, rewrite.writer_for(claim, plan)
+        if not len(plan.todo) and plan.work.wanted.all():  # a kill may have come just before their removal
             Checkpoints.of(claim, request.manifest.definition).tidy(keep_own=False)
         if len(plan.todo):
             self.cluster.check_fits(plan.work.demand)
@@ -132,16 +133,14 @@ class _Run:
             writer.manifest.runs.append(
                 Run(started=now(), cluster=where, versions=versions, notes=plan.notes, remarks={})
             )
-        elif plan.stored and plan.tidy and writer.adds_nothing_to(plan.stored, task.constants()):
+        elif rewrite.has_nothing_to_write(plan, writer):
             return None
         with uninterrupted():
-            if not plan.stored:
-                discard(claim)
-            writer.begin(plan.stored, plan.tidy, task.constants())
+            rewrite.begin(claim, plan, writer)
             if not len(plan.todo):
                 writer.end()
                 return None
-            self.recorder = Recorder(writer, plan.work.grid, plan.failed_before, task)
+            self.recorder = Recorder(writer, plan.work.grid, plan.failed_before, request.task)
         return writer
 
     def _start(self, writer: StoreWriter) -> None:
@@ -165,16 +164,25 @@ class _Run:
             self.feed = Feed(self.cluster.client, Graph(task, self.location.stem, job), self.intake)
 
     def _close(self, complete: bool) -> None:
-        with uninterrupted(), self._exits:
-            self.is_over = True
-            if self.feed:
-                self.feed.close()
-            if self.intake:
-                self.intake.close(complete)
-                if complete and self.plan.work.grid.selected().all():
-                    self.intake.checkpoints.tidy(keep_own=False)
-            elif self.recorder:
-                self.recorder.finish(complete)
+        try:
+            with uninterrupted():
+                self.is_over = True
+                self._save(complete)
+            if complete and self.plan.draft and self._claim:  # it may take long, and can be stopped at any point
+                rewrite.conclude(self._claim)
+        finally:
+            with uninterrupted():
+                self._exits.close()
+
+    def _save(self, complete: bool) -> None:
+        if self.feed:
+            self.feed.close()
+        if self.intake:
+            self.intake.close(complete)
+            if complete and self.plan.work.wanted.all():
+                self.intake.checkpoints.tidy(keep_own=False)
+        elif self.recorder:
+            self.recorder.finish(complete)
 
 
 def _declare_fields(plan: Plan, writer: StoreWriter, sides: dict[int, tuple[int, ...]]) -> dict[int, str]:

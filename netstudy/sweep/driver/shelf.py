@@ -32,7 +32,7 @@ class Shelf:
         alike = [run for run in np.unique(made_by).tolist() if self._has_todays_definition(run)]
         self.has_other_definitions = self._has_cases and len(alike) < len(np.unique(made_by))
         self.names: Collection[str] | None = None
-        if alike and arrays.exists:
+        if alike and arrays.exists and not names_may_differ:
             self._expect(self.form.variables.keys() - self.runs[alike[0]].get("lacks", {}).get(arrays.path, []))
 
     def _has_todays_definition(self, run: int) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from netstudy.errors import LimitError
 from netstudy.store.chunks import groups_of
-from netstudy.store.labels import Indices, case_text
+from netstudy.store.labels import Array, Indices, case_text
 from netstudy.sweep.clusters.base import Demand
 from netstudy.sweep.definition.grid import Grid
 from netstudy.sweep.definition.task import Estimate, Parameters, Task
@@ -27,9 +27,13 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True)
 class Workload:
+    """`wanted` marks the sweep's cases that pass `where`, and `skipped` counts its others that are not done."""
+
     grid: Grid
     cases: Indices
     parts: tuple[Part, ...]
+    wanted: Array
+    skipped: int
 
     @functools.cached_property
     def shared_seconds(self) -> float:
@@ -51,10 +55,10 @@ class Workload:
         return Demand(case_text(largest.sample or {}), largest.estimate.memory)
 
 
-def estimated(task: Task, grid: Grid, cases: Indices) -> Workload:
+def estimated(task: Task, grid: Grid, cases: Indices, wanted: Array | None = None, skipped: int = 0) -> Workload:
     keys = grid.keys(cases, grid.split_dims)
     parts = (_part(task, grid, int(keys[members[0]]), cases[members]) for members in groups_of(keys))
-    return Workload(grid, cases, tuple(parts))
+    return Workload(grid, cases, tuple(parts), grid.selected() if wanted is None else wanted, skipped)
 
 
 def _part(task: Task, grid: Grid, key: int, cases: Indices) -> Part:

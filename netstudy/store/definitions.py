@@ -1,0 +1,100 @@
+"""How two definitions of a study differ, and which cases a difference concerns."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TypedDict
+
+import numpy as np
+
+from netstudy.errors import StoreError
+from netstudy.store.labels import Array, Axis, label_text
+
+# All that decides the results, as text by section and key. The section "" holds for every case, and "scheme=mine"
+# for those with that label. Any other section holds details, which only the task can compare.
+Definition = dict[str, dict[str, str]]
+# For each section that differs, a phrase for each difference.
+Changes = dict[str, list[str]]
+
+MEASURE, PARAMETER = "measure.", "parameters."
+# The text of an entry whose key is a doubt about the cases.
+UNKNOWN = "not known"
+KEEP_OR_REDO = (
+    "With --on-change keep its finished cases stay as they are, and with --on-change redo they are computed again "
+    '(on_change="keep" or "redo" in Python)'
+)
+
+
+class Earlier(TypedDict):
+    """A definition that a store has had, and how its present one differs."""
+
+    definition: Definition
+    changes: Changes
+
+
+class Corrected(StoreError):
+    """A correction to netstudy has changed a store's numbers."""
+
+    def __init__(self, message: str, reason: str = "") -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
+def is_compared(section: str) -> bool:
+    name, is_labelled, _ = section.partition("=")
+    return not section or bool(is_labelled and name.isidentifier())
+
+
+def differences(old: Definition, new: Definition) -> Changes:
+    """A section that only one side has is no difference."""
+    sections = filter(is_compared, sorted(old.keys() & new.keys()))
+    found = {section: section_changes(old[section], new[section]) for section in sections}
+    return {section: [_placed(section, text) for text in texts] for section, texts in found.items() if texts}
+
+
+def _placed(section: str, text: str) -> str:
+    """The keys of a set of initial data name it, but not those of an object's code."""
+    is_named = not section or text.startswith((section.replace("=", "."), "exact.", "schemes.", PARAMETER))
+    return text if is_named else f"{section.removesuffix('=')}: {text}"
+
+
+def section_changes(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
+    """A measure may come and go. So may a parameter: what begins or ceases to use it is a change by itself."""
+    keys = [key for key in {**old, **new} if (key in old and key in new) or not key.startswith((MEASURE, PARAMETER))]
+    return [change_text(key, old.get(key), new.get(key)) for key in keys if old.get(key) != new.get(key)]
+
+
+def with_measures_of(old: Definition, new: Definition) -> Definition:
+    """`new` with the measures that only `old` has, so that one that comes back with another meaning is a change."""
+    if all(key in new[""] for key in old[""] if key.startswith(MEASURE)):
+        return new
+    left = {key: text for key, text in old[""].items() if key.startswith((MEASURE, PARAMETER)) and key not in new[""]}
+    return new | {"": new[""] | left}
+
+
+def change_text(key: str, old: str | None, new: str | None) -> str:
+    if old == UNKNOWN:
+        return key
+    if old is None or new is None:
+        return f"{key} is new" if old is None else f"{key} is gone"
+    is_digest = len(old) == 16 and all(c in "0123456789abcdef" for c in old)
+    return f"{key} changed" if is_digest else f"{key} changed from {old[:80]} to {new[:80]}"
+
+
+def listed(phrases: Iterable[str], most: int = 6) -> str:
+    distinct = list(dict.fromkeys(phrases))
+    return "; ".join(distinct[:most]) + (f"; and {len(distinct) - most} more" if len(distinct) > most else "")
+
+
+def concerned(sections: Iterable[str], axes: Sequence[Axis]) -> Array:
+    """The cases for which any of these sections holds. That of a label which is on no axis holds for all."""
+    cases = np.zeros(tuple(map(len, axes)), dtype=bool)
+    for section in sections:
+        name, _, label = section.partition("=")
+        dims = [dim for dim, axis in enumerate(axes) if name in axis.columns]
+        if not dims:
+            return np.ones_like(cases)
+        axis = axes[dims[0]]
+        is_its = np.array(
+            [each == label for each in axis.keys.get(name) or map(label_text, axis.columns[name].tolist())]
+        )
+        cases |= is_its.reshape([-1 if dim in dims else 1 for dim in range(len(axes))])
+    return cases
