@@ -11,6 +11,7 @@ from netstudy.version import __version__
 if TYPE_CHECKING:
     from netstudy import theory
     from netstudy.analysis.opening import open_fields, open_study
+    from netstudy.merging import merge
     from netstudy.model.network import Network
     from netstudy.model.problem import Problem
     from netstudy.readers.network import read_network
@@ -24,6 +25,7 @@ __all__ = [
     "Solution",
     "Study",
     "__version__",
+    "merge",
     "open_fields",
     "open_study",
     "read_network",
@@ -37,6 +39,7 @@ _HOMES = {
     "Problem": "model.problem",
     "Solution": "solving.solution",
     "Study": "study",
+    "merge": "merging",
     "open_fields": "analysis.opening",
     "open_study": "analysis.opening",
     "read_network": "readers.network",

@@ -240,6 +240,20 @@ def report(stores: Sequence[str], output: Path) -> None:
 
 
 @main.command()
+@_stores
+@click.option("-o", "--output", required=True, metavar="STORE", help="The new store.")
+def merge(stores: Sequence[str], output: str) -> None:
+    """Make one store from several of the same study."""
+    from netstudy.base.signals import interruptible
+    from netstudy.merging import merge as merged
+    from netstudy.store.location import Location
+
+    with interruptible():
+        merged(stores, output)
+    click.echo(printable(str(Location(output))))
+
+
+@main.command()
 @click.argument("name", required=False)
 def example(name: str | None) -> None:
     """List the bundled examples, or copy one here."""
