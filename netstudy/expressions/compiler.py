@@ -8,7 +8,7 @@ from typing import NamedTuple
 from llvmlite import binding as llvm
 from llvmlite import ir
 
-from netstudy.expressions.trees import Tree, subtrees
+from netstudy.expressions.trees import Tree
 from netstudy.expressions.vectors import Vectors
 
 _INSTRUCTIONS = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
@@ -82,8 +82,7 @@ class Emitter:
         match tree:
             case ("min" | "max", first, _):
                 picked = v.pick("<" if name == "min" else ">", a, b)
-                may_be_nan = any(node[0] in _MAY_GIVE_NAN for node in subtrees(first))
-                return v.select(v.fcmp_unordered("uno", a, a), a, picked) if may_be_nan else picked
+                return v.select(v.fcmp_unordered("uno", a, a), a, picked) if _may_be_nan(first) else picked
             case ("whole power", base, float(power)):
                 return self.value(_multiplied_out(base, int(power)))
             case ("fractional power", _, _):
@@ -101,6 +100,11 @@ class Emitter:
         if name in _INTRINSICS:
             return v.intrinsic(_INTRINSICS[name], a)
         return getattr(v, name)(a) if name in ("exp", "log") else v.lane_by_lane(name, a)
+
+
+@functools.lru_cache(maxsize=4096)
+def _may_be_nan(tree: Tree) -> bool:
+    return isinstance(tree, tuple) and (tree[0] in _MAY_GIVE_NAN or any(map(_may_be_nan, tree[1:])))
 
 
 def _multiplied_out(base: Tree, power: int) -> Tree:

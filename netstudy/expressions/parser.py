@@ -7,7 +7,7 @@ import re
 import unicodedata
 
 from netstudy.errors import InputError, LimitError, quoted, unknown
-from netstudy.expressions.trees import FUNCTIONS, Tree, paired
+from netstudy.expressions.trees import FLUX_CALLS, FUNCTIONS, Tree, paired, subtrees
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 100
@@ -48,13 +48,18 @@ def canonical_name(name: str) -> str:
     return "pi" if name == "π" else name
 
 
-def parse(text: str, key: str) -> Tree:
+def parse(text: str, key: str, may_call_flux: bool = False) -> Tree:
     if len(text) > MAX_LENGTH:
         raise LimitError(key, f"the expression is over {MAX_LENGTH} characters; {_SHORTEN}")
     try:
-        return _parse(text)
+        tree = _parse(text)
     except InputError as error:
         raise type(error)(key, error.problem) from None
+    for name, *_ in subtrees(tree) if "f" in text.casefold() and not may_call_flux else ():
+        if name in FLUX_CALLS:
+            where = "only a scheme's flux, a source or a measure can call it"
+            raise InputError(key, f"unknown function {quoted(name)}: {where} (for a product, write {name}*(...))")
+    return tree
 
 
 @functools.lru_cache(maxsize=1024)
@@ -62,6 +67,7 @@ def _parse(text: str) -> Tree:
     plain = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda power: f"^({power[0].translate(_SUPERSCRIPTS)})", text)
     plain = " ".join(unicodedata.normalize("NFKC", plain).translate(_SYMBOLS).split())
     plain = re.sub(r"√ ?([\w.]+)", r"√(\1)", plain).replace("√", " sqrt").strip()
+    plain = re.sub(r"\bf ?['′’] ?\(", "df(", plain)
     if stray := re.search(r"[^\w .,+\-*/%()<>=!]", plain):
         raise InputError("", f"{quoted(stray[0])} has no meaning in {quoted(text)}; remove it")
     if product := re.search(rf"({_NUMBER}|\))(?! (?:and|or)\b) ?([^\W\d]\w*|\()", plain):
@@ -135,10 +141,10 @@ def _function_name(written: str, count: int) -> str:
     name = _ALIASES.get(written.casefold(), written.casefold().replace("arc", "a", 1))
     if name in _SPELT_OUT:
         raise InputError("", f"there is no function {written}; write {written}(a) as {_SPELT_OUT[name]}")
-    if name not in FUNCTIONS:
+    if name not in FUNCTIONS and written not in FLUX_CALLS:
         product = f" (for a product, write {written}*(...))"
         raise InputError("", unknown("function", written, FUNCTIONS) + product)
-    needed = FUNCTIONS[name][0]
+    needed = FUNCTIONS[name][0] if name in FUNCTIONS else 1
     if count != needed and not (name in ("min", "max") and count > needed):
         raise InputError("", f"{name} takes {needed} argument(s), not {count}")
     return name

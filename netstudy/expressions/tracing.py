@@ -1,13 +1,13 @@
 """A Python callable to a tree: it is called on a stand-in for an array, which notes what is done to it."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from netstudy.expressions.parser import MAX_DEPTH, MAX_LENGTH
-from netstudy.expressions.trees import Tree, evaluate, substitute
+from netstudy.expressions.trees import FLUX_CALLS, Tree, evaluate_with, substitute
 
 _RENAMED = {
     "add": "+",
@@ -37,6 +37,8 @@ _REWRITTEN: dict[str, Callable[..., Any]] = {
     "zeros_like": lambda a: Term(0.0),
     "ones_like": lambda a: Term(1.0),
 }
+_MAGNITUDES = np.concatenate([np.geomspace(1e-15, 1e15, 181), np.linspace(0, 1, 38)])
+_STAND_INS = {"f": np.arctan, "df": np.tanh}
 
 
 class Untraceable(BaseException):
@@ -85,17 +87,33 @@ def as_term(value: Any) -> Term:
 
 def trace(function: Callable[[Any], Any], variable: str) -> Tree:
     """The tree of a function of one array, checked against it. Raises `Untraceable` with the reason."""
+    return trace_by_name(lambda **given: function(given[variable]), [variable])
+
+
+def trace_by_name(function: Callable[..., Any], names: Sequence[str]) -> Tree:
+    """As `trace`, for a function that takes these arrays, or `FLUX_CALLS`, as keywords."""
+    terms = {name: functools.partial(_called, name) if name in FLUX_CALLS else Term(name) for name in names}
     try:
-        term = as_term(function(Term(variable)))
+        term = as_term(function(**terms))
         if term.operations > MAX_LENGTH or term.depth > MAX_DEPTH:
             raise Untraceable("it has too many operations")
         tree = substitute(term.tree, {})
-        magnitudes = np.concatenate([np.geomspace(1e-15, 1e15, 181), np.linspace(0, 1, 38)])
-        points = np.concatenate([magnitudes, -magnitudes])
         with np.errstate(all="ignore"):
-            agrees = np.allclose(evaluate(tree, points), function(points.copy()), rtol=1e-12, atol=0, equal_nan=True)
+            replayed, values = evaluate_with(tree, _samples(names)), function(**_samples(names))
+            agrees = np.allclose(replayed, values, rtol=1e-12, atol=0, equal_nan=True)
     except Exception as error:
         raise Untraceable(f"it needs more than NumPy's elementwise operations ({type(error).__name__})") from None
     if not agrees:
         raise Untraceable("its operations, when replayed, give other values")
     return tree
+
+
+def _called(name: str, argument: Any) -> Term:
+    term = as_term(argument)
+    return Term((name, term.tree), term.operations + 1, term.depth + 1)
+
+
+def _samples(names: Sequence[str]) -> dict[str, Any]:
+    """New arrays of all sizes, each in another order, and something to stand for a flux."""
+    points = np.concatenate([_MAGNITUDES, -_MAGNITUDES])
+    return {name: _STAND_INS[name] if name in FLUX_CALLS else np.roll(points, 7 * i) for i, name in enumerate(names)}

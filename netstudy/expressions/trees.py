@@ -50,6 +50,8 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "tanh": (1, np.tanh),
 }
 OPERATIONS = OPERATORS | {name: function for name, (_, function) in FUNCTIONS.items()}
+# An edge's flux and its derivative, which a scheme, a source or a measure may call.
+FLUX_CALLS = ("f", "df")
 
 
 @functools.lru_cache(maxsize=4096)
@@ -80,6 +82,22 @@ def evaluate(tree: Tree, variable: Floats) -> Any:
     return variable if isinstance(tree, str) else tree
 
 
+def evaluate_with(tree: Tree, given: Mapping[str, Any]) -> Any:
+    """The value of a tree, given its names and the `FLUX_CALLS` in it."""
+    if isinstance(tree, tuple):
+        operation = OPERATIONS.get(tree[0]) or given[tree[0]]
+        return operation(*[evaluate_with(operand, given) for operand in tree[1:]])
+    return given[tree] if isinstance(tree, str) else tree
+
+
+def expanded(tree: Tree, calls: Mapping[str, Callable[[Tree], Tree]]) -> Tree:
+    """With each call of one of `calls` written out."""
+    if not isinstance(tree, tuple):
+        return tree
+    operands = [expanded(operand, calls) for operand in tree[1:]]
+    return calls[tree[0]](*operands) if tree[0] in calls else (tree[0], *operands)
+
+
 def substitute(tree: Tree, values: Mapping[str, Tree], fold: bool = True) -> Tree:
     """Put in the known values and, with `fold`, work out whatever has become constant."""
     if isinstance(tree, str):
@@ -87,7 +105,7 @@ def substitute(tree: Tree, values: Mapping[str, Tree], fold: bool = True) -> Tre
     if not isinstance(tree, tuple):
         return tree
     operands = [substitute(operand, values, fold) for operand in tree[1:]]
-    if fold and all(isinstance(operand, float) for operand in operands):
+    if fold and all(isinstance(operand, float) for operand in operands) and tree[0] in OPERATIONS:
         with np.errstate(all="ignore"):
             return float(OPERATIONS[tree[0]](*operands))
     return (tree[0], *operands)
@@ -100,7 +118,7 @@ def show(tree: Tree, nested: bool = False) -> str:
     if not isinstance(tree, tuple):
         text = repr(tree + 0.0).removesuffix(".0")
         return f"({text})" if nested and tree < 0 else text
-    if tree[0] in FUNCTIONS:
+    if tree[0] not in OPERATORS:
         return f"{tree[0]}({', '.join(map(show, tree[1:]))})"
     space = "" if tree[0] in "*/^" else " "
     text = f"{show(tree[1], True)}{space}{tree[0]}{space}{show(tree[2], True)}"
@@ -129,14 +147,16 @@ def quadratic_coefficients(tree: Tree) -> tuple[float, float, float] | None:
     return p[0] + sign * q[0], p[1] + sign * q[1], p[2] + sign * q[2]
 
 
-def derivative(tree: Tree) -> Tree:
-    """The derivative by the tree's one name; at a kink, one of the one-sided ones or zero."""
+def derivative(tree: Tree, by: str | None = None) -> Tree:
+    """The derivative by a name, or by the tree's only one; at a kink, one of the one-sided ones or zero."""
+    if by and by not in names_in(tree):
+        return 0.0
     if not isinstance(tree, tuple):
         return 1.0 if isinstance(tree, str) else 0.0
     operation, a, b = tree[0], tree[1], tree[-1]
     if operation == "where":
-        return ("where", a, derivative(tree[2]), derivative(b))
-    da = derivative(a)
+        return ("where", a, derivative(tree[2], by), derivative(b, by))
+    da = derivative(a, by)
     if len(tree) == 2:
         outer: dict[str, Tree] = {
             "abs": ("sign", a),
@@ -150,7 +170,7 @@ def derivative(tree: Tree) -> Tree:
             "tanh": ("-", 1.0, ("*", tree, tree)),
         }
         return _times(outer.get(operation, 0.0), da)
-    db = derivative(b)
+    db = derivative(b, by)
     if operation == "^" and isinstance(b, float):
         return _times(_times(b, ("^", a, b - 1)), da)
     rules: dict[str, Tree] = {

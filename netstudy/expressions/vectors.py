@@ -93,3 +93,23 @@ class Vectors(ir.IRBuilder):
         finite = self.intrinsic("fmuladd", k, self.number(math.log(2)), log_m)
         result = self.select(self.fcmp_ordered("<", x, self.number(math.inf)), finite, x)
         return self.where(x, "<", 0, math.nan, self.where(x, "==", 0, -math.inf, result))
+
+
+class Loop:
+    """A loop that is being written. It carries values from round to round, of which the first is its index."""
+
+    def __init__(self, v: Vectors, starts: Sequence[ir.Value]) -> None:
+        self.v, entry, self.block = v, v.block, v.append_basic_block()
+        v.branch(self.block)
+        v.position_at_end(self.block)
+        self.carried = [v.phi(start.type) for start in starts]
+        for phi, start in zip(self.carried, starts, strict=True):
+            phi.add_incoming(start, entry)
+
+    def close(self, onward: Sequence[ir.Value], stop: ir.Value) -> None:
+        """Go round again with these values, until the index reaches `stop`."""
+        for phi, value in zip(self.carried, onward, strict=True):
+            phi.add_incoming(value, self.block)
+        done = self.v.append_basic_block()
+        self.v.cbranch(self.v.icmp_signed("<", onward[0], stop), self.block, done)
+        self.v.position_at_end(done)
