@@ -21,17 +21,19 @@ _MOST_INTERVALS = 2**19
 Integrand = Callable[[Floats, Any], Floats]
 
 
-def means(integrand: Integrand, starts: Floats, stops: Floats, tolerance: float) -> Floats:
-    """The mean of `integrand(x, i)` over each interval i. `x` has a column for each of `i`."""
+def means(integrand: Integrand, starts: Floats, stops: Floats, tolerance: float, noise: float = 0.0) -> Floats:
+    """The mean of `integrand(x, i)`, known to `noise`, over each interval i. `x` has a column for each of `i`."""
     result = np.zeros(len(starts))
     for first in range(0, len(starts), _BATCH):
         batch = slice(first, first + _BATCH)
         with np.errstate(all="ignore"):  # callers report what is not finite
-            result[batch] = _batch_means(integrand, starts[batch], stops[batch], first, tolerance)
+            result[batch] = _batch_means(integrand, starts[batch], stops[batch], first, tolerance, noise)
     return result
 
 
-def _batch_means(integrand: Integrand, starts: Floats, stops: Floats, first: int, tolerance: float) -> Floats:
+def _batch_means(
+    integrand: Integrand, starts: Floats, stops: Floats, first: int, tolerance: float, noise: float
+) -> Floats:
     result = np.zeros(len(starts))
     owners, widths, share = np.arange(len(starts)), stops - starts, 1.0
     allowed = None
@@ -45,7 +47,7 @@ def _batch_means(integrand: Integrand, starts: Floats, stops: Floats, first: int
         error = np.abs(((_KRONROD - _LOBATTO)[:, None] * offsets).sum(axis=0)) * widths
         rough = error > allowed
         if rough.any():  # halving does not help against the rounding of x
-            rough &= error > np.ptp(values, axis=0) * np.spacing(starts + widths)
+            rough &= error > np.ptp(values, axis=0) * np.spacing(starts + widths) + noise * widths
         if share < 2.0**-45 or 2 * rough.sum() > _MOST_INTERVALS:
             rough[:] = False
         mean = values[3] + (_KRONROD[:, None] * offsets).sum(axis=0)
