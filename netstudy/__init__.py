@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from netstudy.model.network import Network
     from netstudy.model.problem import Problem
     from netstudy.readers.network import read_network
-    from netstudy.solving.solution import Solution, solve
+    from netstudy.solving.one_case import solve
+    from netstudy.solving.solution import Solution
     from netstudy.study import Study
 
 __all__ = [
@@ -43,7 +44,7 @@ _HOMES = {
     "open_fields": "analysis.opening",
     "open_study": "analysis.opening",
     "read_network": "readers.network",
-    "solve": "solving.solution",
+    "solve": "solving.one_case",
 }
 
 

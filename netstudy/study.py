@@ -174,7 +174,7 @@ class Study:
         """
         if not isinstance(self._task, SolverTask):
             return self._task.run(picked(self._axes, labels), {})
-        from netstudy.solving.solution import solved
+        from netstudy.solving.one_case import solved
 
         with within(self._file):
             return solved(self._task.binding, picked(self._axes, labels), finest=max(self._task.levels, default=None))

@@ -61,7 +61,7 @@ def test_the_page_runs_and_its_links_lead_somewhere(page, cli, client, tmp_path,
     assert all((page.parent / link).exists() for link in re.findall(r"\]\((?!http|#)([^)#]+)", text))
 
 
-@pytest.mark.parametrize("module", ["model.problem", "solving.solution", "theory.junction"])
+@pytest.mark.parametrize("module", ["model.problem", "solving.one_case", "theory.junction"])
 def test_docstring_examples(module):
     result = doctest.testmod(importlib.import_module(f"netstudy.{module}"))
     assert result.attempted

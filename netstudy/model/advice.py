@@ -3,7 +3,9 @@
 from collections.abc import Collection
 
 from netstudy.errors import InputError, unknown
+from netstudy.expressions.trees import FLUX_CALLS
 from netstudy.model.formula import Formula
+from netstudy.model.open_formula import OpenFormula
 
 BOUNDARIES = (
     'a boundary is "neumann" (u_x = 0), "initial", or a value of u: a number, an expression in t, or a table. '
@@ -17,6 +19,11 @@ _CUT = "cut the edge in two at a vertex, and give each part its own"
 
 def unknown_name(formula: Formula, name: str, known: Collection[str], can_be_given: bool) -> InputError:
     """`can_be_given` says that the caller takes values as keywords."""
+    if isinstance(formula, OpenFormula):
+        variables = [word for word in formula.offered if word not in FLUX_CALLS]
+        if name in ("u", "x", "t"):
+            return InputError(formula.key, f"it cannot depend on {name}; write it in {', '.join(variables)}")
+        known = [*known, *variables]
     if name in ("u", "x", "t"):
         return InputError(formula.key, f"it cannot depend on {name}; {_instead(formula, name)}")
     if formula.key.endswith(".boundary.values") and name in ("neumann", "initial"):

@@ -1,18 +1,22 @@
 """From a problem to its cases."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from netstudy.base import keys
 from netstudy.errors import InputError, join_quoted, quoted, unknown
 from netstudy.expressions.parser import canonical_name
+from netstudy.expressions.trees import FLUX_CALLS
 from netstudy.model import settings
 from netstudy.model.advice import unknown_name
 from netstudy.model.case import Case, Edge
 from netstudy.model.data import UNNAMED, DataSpec
 from netstudy.model.edge_maker import EdgeMaker
 from netstudy.model.formula import Formula, finite, number, positive
+from netstudy.model.open_formula import OpenFormula
 from netstudy.model.problem import Problem, statement_of
+from netstudy.model.profile import Profile
 
 MOST_REMEMBERED = 10_000
 
@@ -42,6 +46,25 @@ class Binding:
         t_end = None if "t_end" in self.swept else self.problem.parameters.definitions["t_end"]
         yield from (v for v in (*self.numbers.values(), *self.problem.times, t_end) if isinstance(v, Formula))
         yield from dict.fromkeys(formula for edge in self.problem.edges for formula in edge.formulas())
+        yield from (formula for measure in self.problem.measures for formula in measure.formulas())
+
+    def scheme_formulas(self) -> Iterator[Formula]:
+        """Those of the user's schemes that a case may have."""
+        for name, spec in self.problem.schemes.items():
+            if "scheme" in self.swept or name == self.problem.scheme:
+                yield from spec.formulas()
+
+    def schemes_in_use(self, swept: Iterable[object]) -> dict[str, str]:
+        """Their names by their labels, which may be spelt more freely."""
+        labels = set(map(str, swept)) if "scheme" in self.swept else {self.problem.scheme}
+        names = {}
+        for label in sorted(labels):
+            with suppress(InputError):  # its cases say so
+                names[label] = settings.checked("scheme", label, "scheme", self.problem.schemes)
+        return names
+
+    def own_schemes(self, swept: Iterable[object]) -> dict[str, str]:
+        return {label: name for label, name in self.schemes_in_use(swept).items() if name in self.problem.schemes}
 
     def mesh_names(self) -> set[str]:
         """The given names on which the cells or the output times depend."""
@@ -79,12 +102,17 @@ class Binding:
         known = (self.swept - set(settings.SETTINGS)) | self.problem.parameters.definitions.keys() | {"t_end"}
         data = [(f, {"alpha"}) for spec in self.problem.initial.values() for f in spec.formulas()]
         data += [(f, {"alpha", "t"}) for spec in self.problem.exact.values() for f in spec.formulas()]
-        common = list(self.formulas())
+        common = [*self.formulas(), *self.scheme_formulas()]
         definitions = [v for v in self.problem.parameters.definitions.values() if isinstance(v, Formula)]
         for formula, local in data + [(formula, set()) for formula in common + definitions]:
             if "alpha" in local & formula.names & known:
                 problem = "alpha is both the edge's own and a parameter; rename the parameter"
                 raise InputError(formula.key, problem)
+            for name in known.intersection(formula.variables if isinstance(formula, OpenFormula) else ()):
+                if name not in FLUX_CALLS:
+                    raise InputError(
+                        formula.key, f"{name} has its own meaning here, but is a parameter too; rename that"
+                    )
             if ".vertices." in formula.key:
                 local = local - {"alpha"}
             for name in sorted(formula.names - known - local):
@@ -97,8 +125,7 @@ class Binding:
 
     def case(self, given: Mapping[str, Any]) -> Case:
         problem = self.problem
-        swept = {self.canonical[k]: finite(v, k) for k, v in given.items() if k not in settings.WORD_SETTINGS}
-        values, initial = problem.parameters.values(swept), self.initial_name(given.get("initial"))
+        values, initial = self._values(given), self.initial_name(given.get("initial"))
         data, exact = problem.initial[initial], self.exact_for(initial)
         if len(self._edges) + len(self._blanks) > MOST_REMEMBERED or not self._needs:
             self._blanks, self._edges = {}, {}
@@ -112,9 +139,21 @@ class Binding:
         return blank._replace(
             edges=tuple(edges),
             vertex_values={name: number(value, values) for name, value in data.vertices.items()},
-            exact=tuple(map(maker.profile, exact.profiles, [edge.alpha for edge in edges])) if exact else None,
+            exact=maker.profiles_on(exact, edges) if exact else None,
             stretched=maker.stretched,
+            measures=tuple([measure.at(values, edges) for measure in problem.measures]),
         )
+
+    def exact_at(self, given: Mapping[str, Any], edges: Sequence[Edge], t: float) -> tuple[Profile, ...] | None:
+        """The exact solution of the case with these edges at an earlier time, if it is written in t."""
+        exact = self.exact_for(self.initial_name(given.get("initial")))
+        if exact is None or not any("t" in formula.names for formula in exact.formulas()):
+            return None
+        return EdgeMaker(self._values(given) | {"t": t}, self.numbers).profiles_on(exact, edges)
+
+    def _values(self, given: Mapping[str, Any]) -> dict[str, float]:
+        swept = {self.canonical[k]: finite(v, k) for k, v in given.items() if k not in settings.WORD_SETTINGS}
+        return self.problem.parameters.values(swept)
 
     def _needs_of_parts(self) -> dict[str, list[str]]:
         """The names that each edge depends on, and under "" those of the settings: cases that agree in them share it.
@@ -125,6 +164,7 @@ class Binding:
         if problem.network or any(callable(formula.source) for formula in problem.formulas()):
             return {}
         chosen = [value for value in (*self.numbers.values(), *problem.times) if isinstance(value, Formula)]
+        chosen += self.scheme_formulas()
         needs = {"": ["level", "cfl", "t_end", *(name for formula in chosen for name in formula.names)]}
         for k, edge in enumerate(problem.edges):
             data = [formula for spec in problem.initial.values() for formula in spec.profiles[k].formulas()]
@@ -134,7 +174,9 @@ class Binding:
     def _without_edges(self, given: Mapping[str, Any], values: Mapping[str, float]) -> Case:
         numbers = {key: number(value, values) for key, value in self.numbers.items()}
         chosen = {**self.words, **numbers, **given, "t_end": values["t_end"]}
-        checked = {name: settings.checked(name, chosen[name], name) for name in settings.SETTINGS if name != "initial"}
+        own = self.problem.schemes
+        checked = {key: settings.checked(key, chosen[key], key, own) for key in settings.SETTINGS if key != "initial"}
+        scheme = checked["scheme"]
         return Case(
             vertices=self.problem.vertices,
             t_end=checked["t_end"],
@@ -142,7 +184,7 @@ class Binding:
             level=checked["level"],
             base_dx=positive(numbers["base_dx"], "base_dx"),
             cfl=checked["cfl"],
-            scheme=settings.SCHEMES[checked["scheme"]],
+            scheme=own[scheme].at(values) if scheme in own else settings.SCHEMES[scheme],
             junction=settings.JUNCTIONS[checked["junction"]],
         )
 

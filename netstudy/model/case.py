@@ -1,12 +1,13 @@
 """A case: a problem at one point of a sweep, with every parameter put in."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from netstudy.expressions.trees import Floats
 from netstudy.junctions.junction import Junction
+from netstudy.model.density import Density
 from netstudy.model.flux import Flux
 from netstudy.model.profile import Profile
 from netstudy.schemes.scheme import Scheme
@@ -28,6 +29,7 @@ class Edge(NamedTuple):
     left: Profile | None
     right: Profile | None
     initial: Profile
+    source: Density | None = None
 
     def f(self, u: Floats) -> Floats:
         return self.speed * self.alpha * self.flux.value(u / self.alpha)
@@ -44,6 +46,18 @@ class Edge(NamedTuple):
         return self.speed * self.alpha * c0, self.speed * c1, self.speed * c2 / self.alpha
 
 
+class Measure(NamedTuple):
+    """One of `kind` "integral" or "accumulated" has a density for each of its `edges`. The other fields go by kind."""
+
+    name: str
+    kind: str
+    edges: tuple[int, ...]
+    densities: tuple[Density, ...] = ()
+    place: float | None = None  # None for an edge's end
+    norm: str = ""
+    function: Callable[[Any], Any] | None = None
+
+
 class Case(NamedTuple):
     vertices: tuple[str, ...]
     t_end: float
@@ -57,3 +71,13 @@ class Case(NamedTuple):
     vertex_values: Mapping[str, float] = {}
     exact: tuple[Profile, ...] | None = None
     stretched: int = 0  # how many links min_length made longer
+    measures: tuple[Measure, ...] = ()
+
+    @property
+    def has_source(self) -> bool:
+        return any(edge.source for edge in self.edges)
+
+    def stepped_densities(self) -> Iterator[Density]:
+        """Those that are evaluated at every step."""
+        yield from (edge.source for edge in self.edges if edge.source)
+        yield from (density for own in self.measures if own.kind == "accumulated" for density in own.densities)

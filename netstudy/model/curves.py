@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -85,3 +85,15 @@ class Series(Curve):
             f"{self.file}: its rows reach from {first:g} to {last:g}, but it is needed from 0 to {stop:g}; "
             "the nearest row's value is used beyond them"
         )
+
+
+@dataclass(frozen=True)
+class Cells(Series):
+    """The averages of an edge's cells, as a solution has them: the first and the last are half cells."""
+
+    def along(self, length: float) -> "Cells":
+        starts = (np.arange(len(self.values)) - 0.5) * (length / (len(self.values) - 1))
+        return replace(self, text=f"{self.text} along {length!r}", at=np.maximum(starts, 0.0))
+
+    def gap_note(self, stop: float) -> None:
+        return None

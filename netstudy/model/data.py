@@ -4,10 +4,13 @@ import itertools
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from netstudy.base import keys
+from netstudy.base.digest import digest
 from netstudy.errors import InputError, join_quoted, unknown
 from netstudy.model import patterns
-from netstudy.model.curves import Series
+from netstudy.model.curves import Cells, Series
 from netstudy.model.formula import Formula, Spelling, Value, by_bytecode, number, read_value, resolve, show
 from netstudy.model.profile import Profile
 from netstudy.model.series import SERIES_KEYS, read_series
@@ -103,6 +106,8 @@ def _read_set(table: object, key: str, edges: Collection[str], vertices: Collect
 
 
 def read_profile(entry: object, key: str, variable: str = "x") -> ProfileSpec:
+    if variable == "x" and getattr(entry, "ndim", 0) > 0:
+        return ProfileSpec((), (_read_cells(entry, key),))
     if not isinstance(entry, Mapping):
         return ProfileSpec((), (read_value(entry, key, variable),))
     table = keys.keyed(entry, key, ("breaks", "values", *SERIES_KEYS))
@@ -120,6 +125,15 @@ def read_profile(entry: object, key: str, variable: str = "x") -> ProfileSpec:
     if fixed != sorted(set(fixed)):
         raise _out_of_order(f"{key}.breaks", tuple(fixed))
     return spec
+
+
+def _read_cells(array: object, key: str) -> Cells:
+    values = np.array(array)
+    if values.ndim != 1 or len(values) < 2 or values.dtype.kind not in "iuf" or not np.isfinite(values).all():
+        problem = "an array must hold the finite averages of two or more cells, as Solution.u does"
+        raise InputError(key, f"{problem}; this has the shape {values.shape} and the type {values.dtype}")
+    values = values.astype(float)
+    return Cells(text=f"{len(values):,} cells {digest(values.astype('<f8').tobytes())}", values=values)
 
 
 def _out_of_order(key: str, breaks: tuple[float, ...]) -> InputError:

@@ -22,10 +22,11 @@ def common_identity(binding: Binding, spell: Spelling) -> dict[str, str]:
     entries["reference"] = str(binding.problem.reference or "none")
 
     described = {edge.name: edge.describe(spell) for edge in binding.problem.edges}
-    fluxes = {edge["flux"] for edge in described.values()}
-    if len(fluxes) == 1:
-        entries["flux"] = fluxes.pop()
-        described = {name: edge | {"flux": ""} for name, edge in described.items()}
+    for key in ("flux", "source"):
+        if len(texts := {edge[key] for edge in described.values()}) == 1 and all(texts):
+            entries[key] = texts.pop()
+            described = {name: edge | {key: ""} for name, edge in described.items()}
+    entries |= {f"measure.{measure.name}": measure.text(spell) for measure in binding.problem.measures}
     edges = {f"edges.{name}.{k}": text for name, edge in described.items() for k, text in edge.items() if text}
     if binding.problem.network:
         entries["network (the file's content, or [edges])"] = digest(json.dumps(edges))
@@ -40,6 +41,13 @@ def data_identity(binding: Binding, name: str, spell: Spelling) -> dict[str, str
     suffix = "" if name == UNNAMED or "initial" not in binding.swept else f".{name}"
     entries = _data(binding, initial, f"initial{suffix}", spell)
     return entries | _data(binding, exact, f"exact{suffix}", spell) if exact else entries
+
+
+def scheme_identity(binding: Binding, name: str, spell: Spelling) -> dict[str, str]:
+    """What holds for the cases that have the user's scheme `name`."""
+    spec = binding.problem.schemes[name]
+    entries = {f"schemes.{name}.{key}": text for key, text in spec.describe(spell).items()}
+    return entries | _parameters(binding, spec.formulas(), spell)
 
 
 def _data(binding: Binding, data: DataSpec, key: str, spell: Spelling) -> dict[str, str]:

@@ -1,13 +1,17 @@
 """Puts one case's values into edges. Edges that share a formula share what is made of it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from netstudy.errors import InputError, quoted, within
+from netstudy.expressions.expression import Expression
 from netstudy.model.case import Edge
-from netstudy.model.data import ProfileSpec
+from netstudy.model.curves import Cells
+from netstudy.model.data import DataSpec, ProfileSpec
+from netstudy.model.density import Density, density_on
 from netstudy.model.edges import NEUMANN, Boundary, EdgeSpec
 from netstudy.model.flux import Flux, flux_of
 from netstudy.model.formula import Value, finite, number, positive, resolve
+from netstudy.model.open_formula import OpenFormula
 from netstudy.model.profile import Profile
 
 
@@ -19,6 +23,7 @@ class EdgeMaker:
         self.stretched = 0
         self.profiles: dict[tuple[int, float | None], Profile] = {}
         self.fluxes: dict[Value, Flux] = {}
+        self.sources: dict[OpenFormula, Expression] = {}
 
     def edge(self, spec: EdgeSpec, initial: ProfileSpec) -> Edge:
         name, values = spec.name, self.values
@@ -30,18 +35,29 @@ class EdgeMaker:
                 positive(value, f"edges.{name}.{key}")
         if spec.flux not in self.fluxes:
             self.fluxes[spec.flux] = flux_of(resolve(spec.flux, values))
-        profile = self.profile(initial, alpha)
+        flux, profile = self.fluxes[spec.flux], self.profile(initial, alpha, length)
         left, right = (
             self._boundary(spec.left, profile, length, False),
             self._boundary(spec.right, profile, length, True),
         )
-        return Edge(name, spec.tail, spec.head, length, alpha, speed, self.fluxes[spec.flux], left, right, profile)
+        source = self._source(spec.source, flux, alpha, speed) if spec.source else None
+        return Edge(name, spec.tail, spec.head, length, alpha, speed, flux, left, right, profile, source)
 
-    def profile(self, spec: ProfileSpec, alpha: float | None = None) -> Profile:
+    def profile(self, spec: ProfileSpec, alpha: float | None = None, length: float = 0.0) -> Profile:
+        if isinstance(cells := spec.values[0], Cells):
+            return Profile((), (cells.along(length),))
         key = id(spec), alpha
         if key not in self.profiles:
             self.profiles[key] = spec.at(self.values if alpha is None else {**self.values, "alpha": alpha})
         return self.profiles[key]
+
+    def profiles_on(self, data: DataSpec, edges: Sequence[Edge]) -> tuple[Profile, ...]:
+        return tuple([self.profile(spec, e.alpha, e.length) for spec, e in zip(data.profiles, edges, strict=True)])
+
+    def _source(self, formula: OpenFormula, flux: Flux, alpha: float, speed: float) -> Density:
+        if formula not in self.sources:
+            self.sources[formula] = formula.bound(self.values)
+        return density_on(formula.key, self.sources[formula], flux, alpha, speed)
 
     def _network_length(self, name: str, length: float) -> float:
         if self.shortest is not None:

@@ -10,10 +10,12 @@ from netstudy.errors import InputError, join_quoted, quoted, unknown
 from netstudy.model import patterns
 from netstudy.model.advice import BOUNDARIES
 from netstudy.model.data import ProfileSpec, read_profile
+from netstudy.model.density import read_density
 from netstudy.model.formula import Formula, Spelling, Value, by_bytecode, read_value, show
 from netstudy.model.network import Network
+from netstudy.model.open_formula import OpenFormula
 
-EDGE_KEYS = ("from", "to", "length", "alpha", "speed", "flux", "boundary")
+EDGE_KEYS = ("from", "to", "length", "alpha", "speed", "flux", "boundary", "source")
 RESERVED_NAMES = ("default", "vertices", "breaks", "values")
 NEUMANN, INITIAL = "neumann", "initial"
 
@@ -34,6 +36,7 @@ class EdgeSpec(NamedTuple):
     left: Boundary
     right: Boundary
     scaled: bool  # the length is the network's, so length_scale and min_length apply
+    source: OpenFormula | None = None
 
     def formulas(self) -> Iterator[Formula]:
         for value in self:
@@ -47,7 +50,8 @@ class EdgeSpec(NamedTuple):
         numbers = {key: show(getattr(self, key), spell) for key in ("length", "alpha", "speed", "flux")}
         sides = ((self.tail, self.left), (self.head, self.right))
         boundary = ", ".join(_boundary_text(given, spell) for end, given in sides if end is None)
-        return ends | numbers | {"boundary": boundary} | ({"scaled": "yes"} if self.scaled else {})
+        others = {"boundary": boundary, "source": show(self.source, spell) if self.source else ""}
+        return ends | numbers | others | ({"scaled": "yes"} if self.scaled else {})
 
 
 def _boundary_text(given: Boundary, spell: Spelling) -> str:
@@ -57,8 +61,12 @@ def _boundary_text(given: Boundary, spell: Spelling) -> str:
     return given if isinstance(given, str) else show(given, spell)
 
 
-def read_edges(table: object, network: Network | None, flux: Value | None, notes: list[str]) -> tuple[EdgeSpec, ...]:
-    """The edges in natural order of their names, so that the order in a file changes no result."""
+def read_edges(table: object, network: Network | None, common: object, notes: list[str]) -> tuple[EdgeSpec, ...]:
+    """The edges in natural order of their names, so that the order in a file changes no result.
+
+    `common` is an entry that holds for every edge with none of its own.
+    """
+    defaults = _read_entry(common, "")
     given = {name: _read_entry(entry, f"edges.{name}") for name, entry in keys.named(table, "edges").items()}
     entries = _links_as_entries(network) if network else {}
     for name, entry in given.items():
@@ -80,7 +88,7 @@ def read_edges(table: object, network: Network | None, flux: Value | None, notes
             if key == "boundary":
                 entries[name]["own boundary"] = name in values
     notes += _idle_boundaries(given, entries, network)
-    return tuple(_spec(name, entries[name], flux) for name in sorted(entries, key=keys.natural_order))
+    return tuple(_spec(name, defaults | entries[name]) for name in sorted(entries, key=keys.natural_order))
 
 
 def _idle_boundaries(given: Entries, entries: Entries, network: Network | None) -> Iterator[str]:
@@ -114,12 +122,15 @@ def _links_as_entries(network: Network) -> Entries:
 def _read_entry(entry: object, key: str) -> dict[str, Any]:
     read: dict[str, Any] = {}
     for word, value in keys.keyed(entry, key, EDGE_KEYS).items():
-        place = f"{key}.{word}"
+        place = keys.join(key, word)
         if word in ("from", "to"):
             read[word] = keys.name_of(value, place)
         elif word == "boundary":
             sides = list(value) if keys.is_list(value) else [value]
             read[word] = tuple(_read_boundary(side, place) for side in sides)
+        elif word == "source":
+            source = read_density(value, place)
+            read[word] = None if source.source == 0.0 else source
         else:
             read[word] = read_value(value, place, "u" if word == "flux" else None)
     return read
@@ -135,7 +146,7 @@ def _read_boundary(value: object, key: str) -> Boundary:
     return read_profile(value, key, "t") if isinstance(value, Mapping) else read_value(value, key, "t")
 
 
-def _spec(name: str, entry: dict[str, Any], flux: Value | None) -> EdgeSpec:
+def _spec(name: str, entry: dict[str, Any]) -> EdgeSpec:
     tail, head = entry.get("from"), entry.get("to")
     sides = entry.get("boundary", (NEUMANN,))
     open_ends = (tail is None) + (head is None)
@@ -143,12 +154,13 @@ def _spec(name: str, entry: dict[str, Any], flux: Value | None) -> EdgeSpec:
         raise InputError(f"edges.{name}.boundary", "the edge has no open end; remove the key")
     if len(sides) != 1 and (len(sides), open_ends) != (2, 2):
         raise InputError(f"edges.{name}.boundary", "give one value, or a pair where both ends are open")
-    flux = entry.get("flux", flux)
+    flux = entry.get("flux")
     if flux is None:
         raise InputError("flux", f'the edge {name} has no flux; add one such as flux = "u*(1 - u)"')
     left, right = sides[0] if tail is None else NEUMANN, sides[-1] if head is None else NEUMANN
     length, alpha, speed = entry.get("length", 1.0), entry.get("alpha", 1.0), entry.get("speed", 1.0)
-    return EdgeSpec(name, tail, head, length, alpha, speed, flux, left, right, entry.get("scaled", False))
+    scaled, source = entry.get("scaled", False), entry.get("source")
+    return EdgeSpec(name, tail, head, length, alpha, speed, flux, left, right, scaled, source)
 
 
 def dead_end_warnings(edges: tuple[EdgeSpec, ...]) -> list[str]:

@@ -44,11 +44,29 @@ class Flux:
             return np.where(np.isnan(slope), nearby, slope)
         return slope
 
+    @functools.cached_property
+    def slope_tree(self) -> trees.Tree | None:
+        """f' as a scheme gets it, the same in both steppers."""
+        if self.quadratic:
+            _, c1, c2 = self.quadratic
+            curved: trees.Tree = "u" if c2 == 0.5 else ("*", 2 * c2, "u")
+            return ("+", c1, curved) if c1 and c2 else curved if c2 else c1
+        tree = self.derivative.tree if self.derivative else None
+        if tree is None or not any(map(_may_be_singular, trees.subtrees(self.value.tree or 0.0))):
+            return tree
+        nearby = trees.substitute(tree, {"u": ("+", ("*", 1 - NUDGE, "u"), LEAST_NUDGE)})
+        return ("where", ("==", tree, tree), tree, nearby)
+
     def _difference_quotient(self, v: Floats, step: Floats) -> Floats:
         below, at, above = self.sample(v - step), self.sample(v), self.sample(v + step)
         with np.errstate(all="ignore"):
             one_sided = np.fmax(above - at, at - below)
             return np.where(np.isnan(above - below), one_sided, (above - below) / 2) / step
+
+
+def _may_be_singular(node: tuple[trees.Tree, ...]) -> bool:
+    is_root = node[0] == "^" and not (isinstance(node[2], float) and (node[2] >= 1 or node[2].is_integer()))
+    return is_root or node[0] in ("sqrt", "log")
 
 
 def difference_step(v: Floats, size: float) -> Floats:

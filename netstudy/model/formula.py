@@ -52,12 +52,12 @@ def read_value(given: object, key: str, variable: str | None = None) -> Value:
             return Formula(key, variable, names - {variable}, tree)
         given = trees.substitute(tree, {})
     if callable(given):
-        keywords = _required_arguments(given)[1 if variable else 0 :]
+        keywords = required_arguments(given)[1 if variable else 0 :]
         return Formula(key, variable, frozenset(map(canonical_name, keywords)), given, keywords)
     return finite(given, key)
 
 
-def _required_arguments(function: Callable[..., Any]) -> tuple[str, ...]:
+def required_arguments(function: Callable[..., Any]) -> tuple[str, ...]:
     try:
         arguments = inspect.signature(function).parameters.values()
     except ValueError:  # built in, like numpy.sin

@@ -11,7 +11,9 @@ from netstudy.model import settings
 from netstudy.model.data import UNNAMED, DataSpec, read_data
 from netstudy.model.edges import EDGE_KEYS, EdgeSpec, read_edges
 from netstudy.model.formula import Formula, Value, read_value
+from netstudy.model.measure import MeasureSpec, read_measures
 from netstudy.model.network import Network
+from netstudy.model.own_schemes import SchemeSpec, read_schemes
 from netstudy.model.parameters import Parameters
 
 MAX_TIMES = 100_000
@@ -34,22 +36,24 @@ class Statement:
     junction: str
     parameters: Parameters
     times: list[Value]
+    schemes: dict[str, SchemeSpec]
+    measures: tuple[MeasureSpec, ...]
     notes: Sequence[str] = ()
 
     def formulas(self) -> Iterator[Formula]:
         values = (*self.numbers.values(), *self.times, *self.parameters.definitions.values())
         yield from (value for value in values if isinstance(value, Formula))
         yield from dict.fromkeys(formula for edge in self.edges for formula in edge.formulas())
-        for data in (*self.initial.values(), *self.exact.values()):
-            yield from data.formulas()
+        for parts in (self.initial.values(), self.exact.values(), self.schemes.values(), self.measures):
+            yield from (formula for part in parts for formula in part.formulas())
 
 
 class Problem:
-    """u_t + (speed · α · f(u / α))_x = 0 on each edge of a network, up to `t_end`.
+    """u_t + (speed · α · f(u / α))_x = source on each edge of a network, up to `t_end`.
 
     The arguments are the keys of a study file, with dicts for tables. A callable may stand for any
     expression: its first argument is the variable (u, x or t), if there is one, and the others
-    name parameters.
+    name parameters. In a source, a measure or a scheme, it takes the variables that it needs by name.
 
     >>> problem = Problem(
     ...     flux="u*(1 - u)",
@@ -80,14 +84,16 @@ class Problem:
         network: Network | None = None,
         min_length: object = None,
         length_scale: object = None,
+        source: object = None,
+        schemes: Mapping[str, object] | None = None,
+        measure: Mapping[str, object] | None = None,
     ) -> None:
         if not isinstance(network, Network | None):
             raise InputError("network", "expected a Network; use read_network or Network.from_networkx")
         if network is None and (min_length is not None or length_scale is not None):
             raise InputError("network", "min_length and length_scale apply to a network's links; give one")
-        default_flux = None if flux is None else read_value(flux, "flux", "u")
         notes: list[str] = []
-        specs = read_edges({} if edges is None else edges, network, default_flux, notes)
+        specs = read_edges({} if edges is None else edges, network, {"flux": flux, "source": source}, notes)
         names = dict.fromkeys(edge.name for edge in specs)
         ends = {end for edge in specs for end in (edge.tail, edge.head) if end is not None}
         if initial is None:
@@ -99,6 +105,7 @@ class Problem:
         numbers |= {"network.min_length": min_length, "network.length_scale": length_scale}
         end = None if t_end is None else read_value(t_end, "t_end")
         constants = Parameters({} if parameters is None else parameters, end)
+        own_schemes = read_schemes({} if schemes is None else schemes)
         self._statement = Statement(
             network=network,
             edges=specs,
@@ -107,10 +114,12 @@ class Problem:
             exact=_exact_in_use(solutions, data, measured_against),
             reference=measured_against,
             numbers={key: read_value(value, key) for key, value in numbers.items() if value is not None},
-            scheme=settings.checked("scheme", scheme, "scheme"),
+            scheme=settings.checked("scheme", scheme, "scheme", own_schemes),
             junction=settings.checked("junction", junction, "junction"),
             parameters=constants,
             times=_read_times(times, constants),
+            schemes=own_schemes,
+            measures=read_measures({} if measure is None else measure, names, measured_against is not None),
             notes=notes,
         )
 

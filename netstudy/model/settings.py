@@ -1,6 +1,6 @@
 """The settings of a problem that a sweep may vary by name, and the values that they accept."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 from netstudy.base import keys
@@ -43,10 +43,10 @@ def read_reference(given: object) -> Reference | None:
     return Reference("front-tracking", tolerance=positive(finite(table["tolerance"], key), key))
 
 
-def checked(setting: str, given: object, key: str) -> Any:
+def checked(setting: str, given: object, key: str, own_schemes: Collection[str] = ()) -> Any:
     """A value of any setting but `initial`, in its proper form."""
     if setting in ("scheme", "junction"):
-        choices = SCHEMES if setting == "scheme" else JUNCTIONS
+        choices = [*SCHEMES, *own_schemes] if setting == "scheme" else list(JUNCTIONS)
         return given if isinstance(given, str) and given in choices else keys.choice(given, key, choices, setting)
     value = finite(given, key)
     if setting == "level":

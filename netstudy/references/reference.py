@@ -12,7 +12,7 @@ from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
 from netstudy.model.profile import Profile
 from netstudy.model.settings import SCHEMES, Reference
-from netstudy.references.norms import Steps, l1_distance
+from netstudy.references.norms import Cellwise, Ramps, Steps, l1_distance
 from netstudy.solver.averages import cell_averages
 from netstudy.solver.marching import march
 from netstudy.solver.mesh import Mesh
@@ -22,26 +22,43 @@ from netstudy.solver.state import State
 class ReferenceSolution(NamedTuple):
     """Each edge at t_end. `error` estimates the solution's own L¹ error, where the method can."""
 
-    edges: Sequence[Steps | Profile]
+    edges: Sequence[Cellwise | Profile]
     error: float | None = None
 
     def distance(self, state: State) -> float:
+        return self.comparison(profiles(state))["l1_error"]
+
+    def comparison(self, own: Sequence[Cellwise]) -> dict[str, float]:
         with within("exact"):
-            distance = sum(map(l1_distance, profiles(state), self.edges))
+            distance = sum(map(l1_distance, own, self.edges))
         if not math.isfinite(distance):
             raise InputError("exact", "the solution is not finite somewhere at t_end; check its formulas")
-        return distance
+        return {"l1_error": distance} | ({} if self.error is None else {"reference_error": self.error})
 
     def averages(self, mesh: Mesh) -> Floats:
         """The mean over each cell."""
         u = np.empty(mesh.cells)
         for k, edge in enumerate(self.edges):
-            u[mesh.span(k)] = edge.averages(mesh.faces(k)) if isinstance(edge, Steps) else cell_averages(edge, mesh, k)
+            u[mesh.span(k)] = (
+                cell_averages(edge, mesh, k) if isinstance(edge, Profile) else edge.averages(mesh.faces(k))
+            )
         return u
 
 
-def profiles(state: State) -> list[Steps]:
-    return [Steps(state.mesh.faces(k), state.u[state.mesh.span(k)]) for k in range(len(state.case.edges))]
+def profiles(state: State) -> list[Cellwise]:
+    """The scheme's solution on each edge: its cells, and at second order their limited slopes. Half cells are flat."""
+    mesh, limiter = state.mesh, state.case.scheme.limiter
+    steps = [Steps(mesh.faces(k), state.u[mesh.span(k)]) for k in range(len(mesh.dx))]
+    if limiter is None:
+        return [*steps]
+    ramps: list[Cellwise] = []
+    for (faces, u), dx in zip(steps, mesh.dx, strict=True):
+        differences, slopes = np.diff(u), np.zeros(len(u))
+        behind, ahead = differences[:-1], differences[1:]
+        with np.errstate(all="ignore"):
+            slopes[1:-1] = (limiter(behind, ahead) + limiter(ahead, behind)) / dx if len(u) > 2 else 0.0
+        ramps.append(Ramps(faces, u, slopes))
+    return ramps
 
 
 def check_finer(reference: Reference, level: int) -> None:
@@ -58,12 +75,13 @@ def reference_solution(
         return ReferenceSolution(case.exact)
     if reference.kind == "level":
         check_finer(reference, finest)
-        state = march(case._replace(level=reference.level), backend, watch=watch).state
+        state = march(case._replace(level=reference.level, measures=()), backend, watch=watch).state
         return ReferenceSolution([steps.merged() for steps in profiles(state)])
     from netstudy.references.fronts.tracking import FrontTracking
 
-    # The sharpest scheme on the finest level has the smallest error that the reference must resolve.
-    sharpest = case._replace(level=finest, scheme=SCHEMES["godunov"], cfl=0.5)
+    # The sharpest scheme of its order on the finest level has the smallest error that the reference must resolve.
+    case = case._replace(measures=())
+    sharpest = case._replace(level=finest, scheme=SCHEMES["muscl" if case.scheme.limiter else "godunov"], cfl=0.5)
     tracking = FrontTracking(sharpest)  # it may refuse, and should before the long march
     state = march(sharpest, backend, watch=watch).state
-    return ReferenceSolution(*tracking.converged(profiles(state), reference.tolerance))
+    return ReferenceSolution(*tracking.converged(profiles(state), reference.tolerance))  # type: ignore[arg-type]

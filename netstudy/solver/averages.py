@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from netstudy.expressions.trees import Floats
+from netstudy.model.curves import Cells
 from netstudy.model.profile import Overlay, Piecewise, Profile
 from netstudy.solver.mesh import Mesh
 from netstudy.solver.quadrature import means
@@ -16,7 +17,9 @@ def cell_averages(profile: Profile, mesh: Mesh, k: int) -> float | Floats:
     """Of edge k. A constant comes back as one number."""
     if (constant := profile.constant) is not None:
         return constant
-    faces = mesh.faces(k)
+    faces, first = mesh.faces(k), profile.values[0]
+    if isinstance(first, Cells) and len(first.values) == len(faces) - 1:
+        return first.values
     return _remembered(profile, faces.tobytes()) if len(faces) < 5000 else _averages(profile, faces)
 
 

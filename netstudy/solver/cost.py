@@ -36,6 +36,7 @@ def cost_of(case: Case) -> Cost:
     if not math.isfinite(pace):
         raise coarse.stalled(*coarse.ranges())
     steps = 1 + case.t_end * pace / case.cfl
+    steps = max(steps, max(counts)) if case.has_source else steps
     if steps > MAX_STEPS:
         cause = fast_edge_note(coarse) or short_edge_note(case) or "shorten it"
         raise LimitError("t_end", f"it takes {steps:.3g} time steps, over the limit of {MAX_STEPS:.0e}; {cause}")
@@ -43,8 +44,11 @@ def cost_of(case: Case) -> Cost:
         per_step = 1e-4 * edges + 1e-8 * cells
     else:
         per_step = 2e-8 * edges + (2e-10 if all(edge.flux.quadratic for edge in case.edges) else 5e-10) * cells
+    if not coarse.is_plain:
+        per_step *= (3 if case.scheme.limiter else 2) + 6 * len(coarse.ledgers)
+    copies = COPIES_OF_THE_STATE + (0 if coarse.is_plain else 4 * len(coarse.ledgers) + 4)
     seconds = 2e-4 + 3e-5 * edges + 3e-8 * cells + steps * per_step
-    return Cost(cells, seconds, 8 * COPIES_OF_THE_STATE * cells + 3000 * edges)
+    return Cost(cells, seconds, 8 * copies * cells + 3000 * edges)
 
 
 def fast_edge_note(state: State) -> str | None:

@@ -44,6 +44,11 @@ class History(NamedTuple):
         weights = np.diff(ends) / (stop - start) * GAUSS_WEIGHTS[:, None]
         return np.clip(values, self.lo, self.hi).ravel().astype(float), weights.ravel()
 
+    def mean(self, start: float, stop: float) -> float:
+        values, weights = self.sampled(start, stop)
+        usual = values[weights.argmax()]  # measured from it, a constant has its mean without any rounding
+        return float(usual + weights @ (values - usual))
+
 
 class _Fits(NamedTuple):
     """Series i is column i of `coefficients`. It begins at `starts[i]`, in the piece `pieces[i]` of the data."""

@@ -29,7 +29,11 @@ _HELPER_OPTIONS = {"_nrt": False, "no_cpython_wrapper": True, **_OPTIONS}
 _SOURCES = (
     "solver/compiled/*.py",
     "solver/jit.py",
+    "solver/epochs.py",
     "solver/history.py",
+    "solver/half_cells.py",
+    "solver/sources.py",
+    "junctions/*.py",
     "model/flux.py",
     "expressions/vectors.py",
     "references/fronts/**/*.py",
@@ -86,6 +90,16 @@ def kernel(*, allocates: bool) -> Callable[[Function], Function]:
         return cast(Function, call)
 
     return decorate
+
+
+def c_function(function: Callable[..., Any], signature: Any, name: str | None) -> Any:
+    """Compile a function for kernels to call by its address. With a `name`, it is kept between processes."""
+    folder = _cache_folder() if name else None
+    function.__qualname__ = name or function.__qualname__
+    with off_the_clock(), _compiling, _settings(CACHE_DIR=str(folder or "")):
+        with suppress(Exception):  # a full disk or a damaged cache; a true compiler error comes again below
+            return numba.cfunc(signature, cache=folder is not None, error_model="numpy")(function)
+        return numba.cfunc(signature, error_model="numpy")(function)
 
 
 def _entry_point(function: Callable[..., Any], types: tuple[Any, ...], allocates: bool) -> Any:

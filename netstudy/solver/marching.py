@@ -10,10 +10,13 @@ from netstudy.base.watch import UNWATCHED, Snapshot, Watch
 from netstudy.errors import InputError, unknown
 from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
-from netstudy.solver.measures import Measures, Start, check_scheme, measures_of
+from netstudy.solver.general_stepper import GeneralStepper
+from netstudy.solver.measures import Measures, Start, measures_of
 from netstudy.solver.numpy_stepper import NumpyStepper
 from netstudy.solver.remarks import Remark, remarks_on
+from netstudy.solver.scheme_checks import check_scheme
 from netstudy.solver.state import State
+from netstudy.solver.timeline import Timeline
 
 Record = Callable[[int, Floats], None]
 
@@ -25,7 +28,7 @@ class Stepper(Protocol):
     def approach(self, t: float) -> bool:
         """Step for a moment. Returns whether it is at the last step before `t`, or at the end."""
 
-    def cells_at(self, t: float) -> Floats:
+    def state_at(self, t: float) -> State:
         """From the last step before `t` a copy takes a shorter one, so the run is the same without."""
 
     def finish(self) -> None:
@@ -41,7 +44,13 @@ class Outcome(NamedTuple):
     remarks: list[Remark]
 
 
-def march(case: Case, backend: str = "numba", record: Record | None = None, watch: Watch = UNWATCHED) -> Outcome:
+def march(
+    case: Case,
+    backend: str = "numba",
+    record: Record | None = None,
+    watch: Watch = UNWATCHED,
+    timeline: Timeline | None = None,
+) -> Outcome:
     """`record(i, u)` sees the cells at each output time, and must copy. After a snapshot it sees the later ones."""
     state = State(case)
     check_scheme(state)
@@ -51,42 +60,57 @@ def march(case: Case, backend: str = "numba", record: Record | None = None, watc
         recorded = int(saved["recorded"])
         state.shapes = {flux: shape.on(saved[f"panels {i}"]) for i, (flux, shape) in enumerate(state.shapes.items())}
         stepper.resume(saved)
-    stops = [t for t in case.times if t < case.t_end] if record else []
+        if timeline:
+            timeline.resume(saved)
+
+    def observe(i: int, now: State, measures: Measures | None = None) -> None:
+        if record:
+            record(i, now.u)
+        if timeline:
+            timeline.note(i, timeline.chosen(i, now, measures or measures_of(now, start)))
+
+    stops = [t for t in case.times if t < case.t_end] if record or timeline else []
     for i, t in enumerate([*stops, math.inf][recorded:], recorded):
         is_there = t == 0
         while not is_there:
             is_there = stepper.approach(t)
             if stepper.t < case.t_end and watch.wants_snapshot(stepper.t / case.t_end):
                 panels = {f"panels {j}": np.array(shape.panels) for j, shape in enumerate(state.shapes.values())}
-                watch.save({**stepper.snapshot(), **panels, "recorded": np.array(i), "level": np.array(case.level)})
-        if record and t < case.t_end:
-            record(i, _finite(state, stepper.cells_at(t) if t else state.u, t))
+                place = {"recorded": np.array(i), "level": np.array(case.level)}
+                watch.save({**stepper.snapshot(), **panels, **place, **(timeline.snapshot() if timeline else {})})
+        if t < case.t_end:
+            observe(i, _settled(stepper.state_at(t), t) if t else state)
     stepper.finish()
     del stepper
-    _finite(state, state.u, case.t_end)
-    check_scheme(state)
-    if record and case.times[-1] == case.t_end:
-        record(len(case.times) - 1, state.u)
+    check_scheme(_settled(state, case.t_end))
     measures = measures_of(state, start)
+    if case.times[-1] == case.t_end:
+        observe(len(case.times) - 1, state, measures)
     return Outcome(state, measures, list(remarks_on(state, start, measures)))
 
 
 def is_compiled(case: Case) -> bool:
     """Compiled code cannot call back into Python."""
-    return not any(edge.flux.value.function for edge in case.edges)
+    written = (*case.scheme.written, *(density.rest for density in case.stepped_densities()))
+    return not any(edge.flux.value.function for edge in case.edges) and not any(each.function for each in written)
 
 
-def _finite(state: State, u: Floats, t: float) -> Floats:
-    if not np.isfinite(u).all():
-        raise state.not_finite(u, t)
-    return u
+def _settled(state: State, t: float) -> State:
+    if not np.isfinite(state.u).all():
+        raise state.not_finite(state.u, t)
+    if state.case.scheme.written or state.case.has_source:  # the last steps may have left the known range
+        lo, hi = state.ranges()
+        state.seen_lo, state.seen_hi = list(map(min, state.seen_lo, lo)), list(map(max, state.seen_hi, hi))
+        for flux, seen in state.by_flux(state.seen_lo, state.seen_hi).items():
+            state.cover(flux, *seen)
+    return state
 
 
 def _stepper(state: State, backend: str, watch: Watch) -> Stepper:
     if backend not in ("numba", "numpy"):
         raise InputError("backend", unknown("backend", backend, ("numba", "numpy")))
     if backend == "numpy" or not is_compiled(state.case):
-        return NumpyStepper(state)
+        return NumpyStepper(state) if state.is_plain else GeneralStepper(state)
     from netstudy.solver.compiled.stepper import CompiledStepper
 
     return CompiledStepper(state, watch)

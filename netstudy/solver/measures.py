@@ -1,11 +1,12 @@
-"""What is measured of a case at t_end."""
+"""What is measured of a case's state."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from netstudy.errors import SolverError
 from netstudy.expressions.trees import Floats
+from netstudy.solver.own_measures import OwnMeasures
+from netstudy.solver.scheme_checks import signs_met
 from netstudy.solver.state import ByFlux, State
 
 Measures = dict[str, Any]
@@ -17,27 +18,13 @@ class Start(NamedTuple):
     mass: float
     edge_mass: Floats
     heads: Floats
+    own: OwnMeasures | None
 
     @classmethod
     def of(cls, state: State) -> "Start":
         mesh, masses = state.mesh, state.u * state.mesh.widths
-        return cls(float(np.add.reduce(masses)), np.add.reduceat(masses, mesh.first_cells), state.u[mesh.last_cells])
-
-
-def signs_met(state: State) -> list[tuple[int, ...]]:
-    """For each edge, the signs of f' on the values that it has met."""
-    seen = zip(state.case.edges, state.seen_lo, state.seen_hi, strict=True)
-    return [state.shapes[edge.flux].signs_on(lo, hi) for edge, lo, hi in seen]
-
-
-def check_scheme(state: State) -> None:
-    for k, signs in enumerate(signs_met(state) if state.case.scheme.needs_monotone else ()):
-        if 1 in signs and -1 in signs:
-            edge = state.case.edges[k]
-            raise SolverError(
-                f"scheme: upwind needs a monotone flux, but that of the edge {edge.name} rises and falls on "
-                f'the values met, [{edge.alpha * state.seen_lo[k]:g}, {edge.alpha * state.seen_hi[k]:g}]; use "godunov"'
-            )
+        mass, edge_mass = float(np.add.reduce(masses)), np.add.reduceat(masses, mesh.first_cells)
+        return cls(mass, edge_mass, state.u[mesh.last_cells], OwnMeasures(state) if state.case.measures else None)
 
 
 def _stayed_monotone(state: State, seen: ByFlux) -> bool:
@@ -64,11 +51,14 @@ def measures_of(state: State, start: Start) -> Measures:
     np.subtract(u[1:], u[:-1], out=work[:-1])
     work[mesh.last_cells] = 0
     seen = state.by_flux(state.seen_lo, state.seen_hi)
-    return {
+    gained, heads = state.inflow, u[mesh.last_cells]
+    if state.case.has_source:
+        gained, heads = gained + float(mesh.masses(state.ledgers[0]).sum()), heads - state.sourced(mesh.last_cells)
+    measures = {
         "steps": state.steps,
         "dx": max(mesh.dx),
         "mass": mass,
-        "mass_defect": mass - start.mass - state.inflow,
+        "mass_defect": mass - start.mass - gained,
         "total_variation": float(np.add.reduce(np.abs(work, out=work))),
         "u_min": u.item(u.argmin()),
         "u_max": u.item(u.argmax()),
@@ -77,5 +67,6 @@ def measures_of(state: State, start: Start) -> Measures:
         "u_vertex": state.nodes[: len(state.case.vertices)],
         "edge_mass": edge_mass,
         # What crossed the last inner face has either left the edge or stayed in its last half cell.
-        "throughput": state.passed - (u[mesh.last_cells] - start.heads) * mesh.widths[mesh.last_cells],
+        "throughput": state.passed - (heads - start.heads) * mesh.widths[mesh.last_cells],
     }
+    return measures | start.own.of(state, measures["throughput"]) if start.own else measures

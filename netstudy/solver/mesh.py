@@ -71,6 +71,10 @@ class Mesh:
         faces[0], faces[-1] = 0.0, self.lengths[k]
         return faces
 
+    def masses(self, u: Floats) -> Floats:
+        """∫ u dx on each edge."""
+        return np.add.reduceat(u * self.widths, self.first_cells)
+
     @functools.cached_property
     def widths(self) -> Floats:
         widths = np.repeat(self.dx, np.diff(self.starts))

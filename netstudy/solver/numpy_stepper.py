@@ -3,16 +3,14 @@
 import copy
 import functools
 import math
-from typing import Any
 
 import numpy as np
 
 from netstudy.base.watch import Snapshot
 from netstudy.expressions.trees import Floats
-from netstudy.junctions.junction import exchange_by
-from netstudy.solver.compiled.records import REACH
 from netstudy.solver.history import History
-from netstudy.solver.state import SHORTEST_STEP, ByEdge, State
+from netstudy.solver.mesh import End
+from netstudy.solver.state import SHORTEST_STEP, ByEdge, Ghost, State
 
 
 class NumpyStepper:
@@ -29,12 +27,11 @@ class NumpyStepper:
     def approach(self, t: float) -> bool:
         return not self.step(t_due=t) or self.state.t >= self.t_end
 
-    def cells_at(self, t: float) -> Floats:
-        side, state = copy.copy(self), copy.copy(self.state)
-        state.u, state.nodes, state.shapes = state.u.copy(), state.nodes.copy(), dict(state.shapes)
-        side.state, side.t_end = state, t
+    def state_at(self, t: float) -> State:
+        side = copy.copy(self)
+        side.state, side.t_end = self.state.copy(), t
         side.finish()
-        return state.u
+        return side.state
 
     def finish(self) -> None:
         while self.state.t < self.t_end:
@@ -49,7 +46,8 @@ class NumpyStepper:
             setattr(owner, name, np.array(saved[name]) if is_array else saved[name].tolist())
 
     def _variables(self) -> list[tuple[object, str]]:
-        names = ("t", "steps", "u", "nodes", "inflow", "passed", "seen_lo", "seen_hi")
+        names: tuple[str, ...] = ("t", "steps", "u", "nodes", "inflow", "passed", "seen_lo", "seen_hi")
+        names += () if self.state.is_plain else ("traces", "ledgers", "last_step")
         return [*((self.state, name) for name in names), (self, "lo"), (self, "hi")]
 
     @np.errstate(all="ignore")
@@ -58,9 +56,9 @@ class NumpyStepper:
         state, mesh = self.state, self.state.mesh
         self.prepare()
         F = self.face_fluxes(state.u)
-        inflows = self.net_inflows(F) + self.junction_inflows()
+        inflows = self.net_inflows(F)
         dt = self.time_step(inflows)
-        t_next = self.t_end if self.t_end - state.t - dt <= SHORTEST_STEP * state.case.t_end else state.t + dt
+        t_next = self.time_after(dt)
         if t_next >= t_due:
             return 0.0
         from_outside = self.open_inflows(dt)
@@ -68,32 +66,40 @@ class NumpyStepper:
         # Equation (4.1a) in the cells, and (4.1b) at the vertices and open ends.
         for k, dx in enumerate(mesh.dx):
             state.u[mesh.span(k)][1:-1] -= dt / dx * (F[k][1:] - F[k][:-1])
-        state.nodes = self.moved(inflows + from_outside, dt)
+        state.nodes = self.moved(inflows + from_outside, dt, state.nodes)
         state.mirror_nodes()
+        self.count_step(dt, t_next, F, float(from_outside.sum()))
+        return dt
 
+    def time_after(self, dt: float) -> float:
+        state = self.state
+        return self.t_end if self.t_end - state.t - dt <= SHORTEST_STEP * state.case.t_end else state.t + dt
+
+    def count_step(self, dt: float, t_next: float, F: list[Floats], inflow: float) -> None:
+        state = self.state
         self.lo, self.hi = self.widened(state.nodes)
         state.seen_lo, state.seen_hi = list(map(min, state.seen_lo, self.lo)), list(map(max, state.seen_hi, self.hi))
         state.passed = state.passed + dt * np.array([faces[-1] for faces in F])
-        state.inflow += dt * float(from_outside.sum())
+        state.inflow += dt * inflow
         state.steps, state.t = state.steps + 1, t_next
-        return dt
 
     def prepare(self) -> None:
         """Bring up to date the bounds, the pace (max |f'| / dx over the network), and each edge's F."""
-        if self.state.steps % REACH == 0:
+        if self.state.steps % self.state.epoch == 0:
             self.lo, self.hi = self.state.ranges()
         self.pace = max(self.state.paces(self.lo, self.hi))
         self.F = [self.numerical_flux(k, lo, hi) for k, (lo, hi) in enumerate(zip(self.lo, self.hi, strict=True))]
 
     def numerical_flux(self, k: int, lo: float, hi: float) -> functools.partial[Floats]:
-        state, edge = self.state, self.state.case.edges[k]
-        flux = state.shapes[edge.flux].local_flux(edge, lo, hi, viscosity=self.pace * state.mesh.dx[k])
+        state, edge, dx = self.state, self.state.case.edges[k], self.state.mesh.dx[k]
+        flux = state.shapes[edge.flux].local_flux(edge, lo, hi, self.pace * dx, dx)
         return functools.partial(state.case.scheme.face_flux, flux)
 
     def face_fluxes(self, u: Floats) -> list[Floats]:
         """F(u_i, u_{i+1}) on the inner faces of each edge."""
         mesh = self.state.mesh
-        return [F(u[mesh.span(k)][:-1], u[mesh.span(k)][1:]) for k, F in enumerate(self.F)]
+        rows = [u[mesh.span(k)] for k in range(len(self.F))]
+        return [np.broadcast_to(F(row[:-1], row[1:]), len(row) - 1) for row, F in zip(rows, self.F, strict=True)]
 
     def net_inflows(self, F: list[Floats]) -> Floats:
         """Σ_in F - Σ_out F at each node."""
@@ -105,45 +111,41 @@ class NumpyStepper:
         return net
 
     def open_inflows(self, dt: float) -> Floats:
-        """F between each open end and the boundary data, in the mean over the step. Neumann's data is its own value."""
         state, mesh = self.state, self.state.mesh
         inflows = np.zeros(mesh.nodes)
         for end, ghost in zip(mesh.open_ends, state.ghosts, strict=True):
-            inside, F = state.u[mesh.cell_of(end)], self.F[end.edge]
-            if isinstance(ghost, History):
-                beyond, weights = ghost.sampled(state.t, state.t + dt)
-            else:
-                beyond, weights = np.array([inside if ghost is None else ghost]), np.ones(1)
-            flows = np.broadcast_to(F(beyond, inside) if end.inward > 0 else -F(inside, beyond), beyond.shape)
-            usual = flows[weights.argmax()]  # measured from it, a constant has its mean without any rounding
-            inflows[end.node] = usual + weights @ (flows - usual)
+            inflows[end.node] = self.open_inflow(end, ghost, state.u[mesh.cell_of(end)], self.F[end.edge], dt)
         return inflows
 
-    def junction_inflows(self) -> Floats:
-        """What the junction's rule, if it has one, sends into the half cells at the vertices."""
-        state, inflows = self.state, np.zeros(self.state.mesh.nodes)
-        if rule := state.case.junction.rule:
-            arms: list[Any] = state.arms()
-            for arm in arms:
-                arm.F = self.numerical_flux(arm.edge, -math.inf, math.inf)
-            exchange_by(rule)(arms, state.u, state.nodes, inflows)
-        return inflows
+    def open_inflow(self, end: End, ghost: Ghost, inside: float, F: functools.partial[Floats], dt: float) -> float:
+        """F between an open end and the boundary data, in the mean over the step. Neumann's data is its own value."""
+        if isinstance(ghost, History):
+            beyond, weights = ghost.sampled(self.t, self.t + dt)
+        else:
+            beyond, weights = np.array([inside if ghost is None else ghost]), np.ones(1)
+        within = np.full(beyond.shape, inside)
+        flows = np.broadcast_to(F(beyond, within) if end.inward > 0 else -F(within, beyond), beyond.shape)
+        usual = flows[weights.argmax()]  # measured from it, a constant has its mean without any rounding
+        return float(usual + weights @ (flows - usual))
 
-    def moved(self, inflows: Floats, dt: float) -> Floats:
+    def moved(self, inflows: Floats, dt: float, nodes: Floats) -> Floats:
         volumes = np.array(self.state.volumes)
-        moved: Floats = self.state.nodes + dt * np.where(volumes > 0, inflows / volumes, 0.0)
+        moved: Floats = nodes + dt * np.where(volumes > 0, inflows / volumes, 0.0)
         return moved
+
+    def allowed_by(self, pace: float) -> float:
+        return self.state.case.cfl / pace if pace else math.inf
 
     def time_step(self, inflows: Floats) -> float:
         """The CFL condition, over the values before the step and those that the nodes take in it.
 
         A node obeys no maximum principle: it moves even if all its roads are at the sonic point.
         """
-        state, cfl, remaining = self.state, self.state.case.cfl, self.t_end - self.state.t
-        dt = min(cfl / self.pace if self.pace else math.inf, remaining)
+        state, remaining = self.state, self.t_end - self.state.t
+        dt = min(self.allowed_by(self.pace), remaining)
         while dt >= min(SHORTEST_STEP * state.case.t_end, remaining):
-            pace = max(state.paces(*self.widened(self.moved(inflows + self.open_inflows(dt), dt))))
-            allowed = cfl / pace if pace else math.inf
+            pace = max(state.paces(*self.widened(self.moved(inflows + self.open_inflows(dt), dt, state.nodes))))
+            allowed = self.allowed_by(pace)
             if allowed >= dt / 2:
                 return min(dt, allowed)
             dt /= 2

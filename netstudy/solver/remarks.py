@@ -26,7 +26,7 @@ def remarks_on(state: State, start: Start, measures: Measures) -> Iterator[Remar
     lo, hi = state.data_lo - slack, state.data_hi + slack
     piles = list(_piles(state))
     yield from piles
-    if not piles and (min(state.seen_lo) < lo or max(state.seen_hi) > hi):
+    if not piles and not state.case.has_source and (min(state.seen_lo) < lo or max(state.seen_hi) > hi):
         yield from _excursions(state, lo, hi)
     if state.ghosts.count(None) < len(state.ghosts):
         yield from _queues(state, start, measures)
@@ -109,6 +109,8 @@ def _queues(state: State, start: Start, measures: Measures) -> Iterator[Remark]:
         if ghost is None or -end.inward not in state.shapes[edge.flux].signs_on(lo, hi) or edge.name in lost:
             continue
         gained = measures["edge_mass"][k] - start.edge_mass[k] if end.inward > 0 else 0.0
+        if end.inward > 0 and state.case.has_source:
+            gained -= state.mesh.widths[state.mesh.span(k)] @ state.sourced(state.mesh.span(k))
         offered, entered = _offered(state, end, ghost), gained + end.inward * measures["throughput"][k]
         if offered > 0 and offered - entered > state.mesh.dx[k] * edge.alpha * (hi - lo):
             lost[edge.name] = offered - entered, offered

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from netstudy.errors import LimitError, within
+from netstudy.expressions.trees import Floats
 from netstudy.model.case import Edge
+from netstudy.model.curves import Curve
 from netstudy.model.flux import Flux
 from netstudy.schemes.scheme import LocalFlux
 from netstudy.solver.survey import Survey, size_of
@@ -55,13 +57,20 @@ class Shape:
         """Whether f rises once it has passed this many of its extrema."""
         return (next(filter(None, self.signs), 1) > 0) == (extrema % 2 == 0)
 
-    def local_flux(self, edge: Edge, lo: float, hi: float, viscosity: float) -> LocalFlux:
+    def local_flux(
+        self, edge: Edge, lo: float, hi: float, viscosity: float, dx: float = math.nan, dt: float = math.nan
+    ) -> LocalFlux:
         """The edge's flux, for a scheme, on the values per lane from `lo` to `hi`."""
         first = bisect.bisect_right(self.extrema, lo)
         inside = slice(first, bisect.bisect_left(self.extrema, hi))
         turns = [edge.alpha * turn for turn in self.extrema[inside]]
         heights = [edge.speed * edge.alpha * height for height in self.heights[inside]]
-        return LocalFlux(edge.f, self.rises_after(first), turns, heights, viscosity)
+
+        def df(u: Floats) -> Floats:
+            tree, v = self.flux.slope_tree, np.asarray(u / edge.alpha)
+            return edge.speed * (self.flux.slope(v, self.size) if tree is None else Curve(tree)(v))
+
+        return LocalFlux(edge.f, df, self.rises_after(first), turns, heights, viscosity, edge.alpha, dx, dt)
 
     def covering(self, lo: float, hi: float) -> "Shape":
         """This shape, surveyed further out if need be. The old samples stay, so no detail is lost."""

@@ -1,19 +1,25 @@
 """A case on its mesh as time goes by, starting from the paper's initial values."""
 
+import copy
 import math
+from typing import Any
 
 import numpy as np
 
-from netstudy.errors import InputError, SolverError, within
+from netstudy.errors import InputError, SolverError, quoted, within
 from netstudy.expressions.trees import Floats
 from netstudy.junctions.junction import Arm
 from netstudy.model.case import Case
+from netstudy.model.curves import Cells
 from netstudy.model.flux import Flux, jam_density
 from netstudy.solver.averages import cell_averages
 from netstudy.solver.balance import Leg, balanced_value
+from netstudy.solver.epochs import LONGEST_EPOCH, epoch_of
+from netstudy.solver.half_cells import Tip, tips_of
 from netstudy.solver.history import History, history_of
 from netstudy.solver.mesh import End, mesh_of
 from netstudy.solver.shape import Shape, shape_of
+from netstudy.solver.sources import CellTerm, cell_terms
 
 # Relative to t_end: a shorter time step is an error, and a shorter remainder is rounding.
 SHORTEST_STEP = 1e-13
@@ -21,6 +27,8 @@ SHORTEST_STEP = 1e-13
 # A number for each edge. Bounds are per lane: on u / α.
 ByEdge = list[float]
 ByFlux = dict[Flux, tuple[float, float]]
+# The value beyond an open end; None for Neumann.
+Ghost = float | History | None
 
 
 class State:
@@ -29,6 +37,9 @@ class State:
     `u` holds every cell, and `nodes` the value of each node. An edge's end cell is its `scales` times
     its node's value. `seen_lo` and `seen_hi` bound all that an edge has met, `passed` is the mass that
     crossed its last inner face, and `inflow` what came in at open ends.
+
+    A case that is not plain has more: `traces` by node, which left its half cell last; `ledgers` by cell, of what the
+    sources and each accumulated measure have added; and the `last_step`.
     """
 
     def __init__(self, case: Case) -> None:
@@ -62,13 +73,41 @@ class State:
         self.seen_lo, self.seen_hi = self.ranges()
         for flux, seen in self.by_flux(self.seen_lo, self.seen_hi).items():
             self.cover(flux, *seen)
+        self.is_plain, self.epoch = is_plain(case), LONGEST_EPOCH
+        if not self.is_plain:
+            self._set_up_for_more()
 
-    def ranges(self) -> tuple[ByEdge, ByEdge]:
+    def _set_up_for_more(self) -> None:
+        case, mesh = self.case, self.mesh
+        self.epoch = epoch_of(case)
+        self.terms: list[CellTerm] = list(cell_terms(case, mesh))
+        self.tips: list[Tip] = tips_of(case, mesh)
+        self.has_timed_source = any(term.is_source and term.in_t for term in self.terms)
+        self.ledgers = np.zeros((self.terms[-1].ledger + 1 if self.terms else 0, mesh.cells))
+        # With a source, the steps must shrink with the cells even where nothing moves.
+        self.longest_step = case.t_end / int(np.diff(mesh.starts).max()) if case.has_source else math.inf
+        self.last_step, self.traces = math.inf, np.zeros(mesh.nodes)
+        for tip in (tip for tip in self.tips if tip.has_slope):
+            edge = case.edges[tip.edge]
+            trace = edge.initial.end_value(edge.length, at_head=tip.inward < 0)
+            self.traces[tip.node] = trace if math.isfinite(trace) else self.nodes[tip.node] * self.scales[tip.edge]
+
+    def copy(self) -> "State":
+        """The steppers change only `u` in place."""
+        other = copy.copy(self)
+        other.u, other.shapes = self.u.copy(), dict(self.shapes)
+        return other
+
+    def sourced(self, cells: Any) -> Floats | float:
+        """What the sources have added to u in these cells."""
+        return self.ledgers[0, cells] if self.case.has_source else 0.0
+
+    def ranges(self, u: Floats | None = None) -> tuple[ByEdge, ByEdge]:
         """Each edge's least and greatest value per lane, its boundary data included."""
-        edges, firsts = self.case.edges, self.mesh.first_cells
-        lows = zip(np.minimum.reduceat(self.u, firsts).tolist(), edges, self.boundary_lo, strict=True)
-        highs = zip(np.maximum.reduceat(self.u, firsts).tolist(), edges, self.boundary_hi, strict=True)
-        return [min(u / e.alpha, beyond) for u, e, beyond in lows], [max(u / e.alpha, beyond) for u, e, beyond in highs]
+        edges, firsts, u = self.case.edges, self.mesh.first_cells, self.u if u is None else u
+        lows = zip(np.minimum.reduceat(u, firsts).tolist(), edges, self.boundary_lo, strict=True)
+        highs = zip(np.maximum.reduceat(u, firsts).tolist(), edges, self.boundary_hi, strict=True)
+        return [min(v / e.alpha, beyond) for v, e, beyond in lows], [max(v / e.alpha, beyond) for v, e, beyond in highs]
 
     def by_flux(self, lo: ByEdge, hi: ByEdge) -> ByFlux:
         """The range of all the edges that have each flux."""
@@ -76,8 +115,8 @@ class State:
             return {self.case.edges[0].flux: (min(lo), max(hi))}
         return {flux: (min(lo[k] for k in own), max(hi[k] for k in own)) for flux, own in self._edges_with.items()}
 
-    def mirror_nodes(self) -> None:
-        mesh, u, nodes = self.mesh, self.u, self.nodes.tolist()
+    def mirror_nodes(self, u: Floats | None = None, values: Floats | None = None) -> None:
+        mesh, u, nodes = self.mesh, self.u if u is None else u, (self.nodes if values is None else values).tolist()
         for k, scale in enumerate(self.scales):
             u[mesh.starts[k]] = scale * nodes[mesh.tails[k]]
             u[mesh.starts[k + 1] - 1] = scale * nodes[mesh.heads[k]]
@@ -100,12 +139,28 @@ class State:
 
     def arms(self) -> list[Arm]:
         """For a junction's rule, vertex by vertex."""
-        mesh, edges = self.mesh, self.case.edges
-        return [
-            Arm(end.inward, edges[end.edge].alpha, vertex, len(ends), end.edge, end.node, mesh.cell_of(end))
-            for vertex, ends in enumerate(mesh.arms)
-            for end in ends
-        ]
+        arms, size = [], max(-self.data_lo, self.data_hi) or 1.0
+        for vertex, ends in enumerate(self.mesh.arms):
+            for k, node, inward in ends:
+                alpha, panels = self.case.edges[k].alpha, self.shapes[self.case.edges[k].flux].panels
+                known = alpha * panels[0], alpha * panels[-1]
+                arms.append(Arm(inward, alpha, alpha * size, *known, vertex, len(ends), k, node))
+        return arms
+
+    def cover_vertices(self, values: Floats) -> bool:
+        """Find out more of the fluxes where a rule has asked for it, and say whether it did."""
+        known = dict(self.shapes)
+        for name, value, ends in zip(self.case.vertices, values.tolist(), self.mesh.arms, strict=False):
+            if not math.isfinite(value):
+                raise SolverError(
+                    f"junction: at t = {self.t:g} no value at the vertex {quoted(name)} lets out as much as comes in, "
+                    "and it can hold no mass; give its edges more capacity, or let mass pile up with "
+                    'junction = "shared"'
+                )
+            for k, _, _ in ends:
+                per_lane = value * self.scales[k] / self.case.edges[k].alpha
+                self.cover(self.case.edges[k].flux, per_lane, per_lane)
+        return self.shapes != known
 
     def stalled(self, lo: ByEdge, hi: ByEdge) -> SolverError:
         if not np.isfinite(self.u).all():
@@ -115,18 +170,22 @@ class State:
         return SolverError(
             f"the time step vanishes at t = {self.t:g}: waves are fastest on the edge {edge.name}, where u is in "
             f"[{edge.alpha * lo[k]:g}, {edge.alpha * hi[k]:g}]; the flux must be continuous with a bounded slope on "
-            "all the values that the solution takes"
+            f"all the values that the solution takes{self._other_causes()}"
         )
 
     def not_finite(self, u: Floats, t: float) -> SolverError:
         edge = self.case.edges[int(np.searchsorted(self.mesh.last_cells, np.argmin(np.isfinite(u))))]
         return SolverError(
             f"the solution is not finite on the edge {edge.name} by t = {t:g}; "
-            "check that its flux and boundary data are defined for the values met"
+            f"check that its flux and boundary data are defined for the values met{self._other_causes()}"
         )
 
-    def _ghost(self, end: End) -> float | History | None:
-        """The value beyond an open end; None for Neumann."""
+    def _other_causes(self) -> str:
+        source = ". The source, too, must be finite and continuous in u, and must not make u blow up"
+        scheme = ". A scheme of your own may be unstable, or overshoot to where the flux has no value"
+        return source * self.case.has_source + scheme * bool(self.case.scheme.written)
+
+    def _ghost(self, end: End) -> Ghost:
         edge = self.case.edges[end.edge]
         given = edge.left if end.inward > 0 else edge.right
         if given is None or given.constant is not None:
@@ -164,12 +223,25 @@ class State:
         values = [0.0] * mesh.nodes
         for end in [end for ends in (mesh.open_ends, *(mesh.arms if case.junction.rule else ())) for end in ends]:
             values[end.node] = self.u.item(mesh.cell_of(end)) / self.scales[end.edge]
-        for i, name in enumerate(() if case.junction.rule else case.vertices):
+        for i, name in enumerate(case.vertices):
+            if case.junction.rule:  # where its search begins
+                values[i] = values[mesh.arms[i][0].node]
+                continue
             legs, mass = [], 0.0
             for end in mesh.arms[i]:
                 k, edge, trace = end.edge, case.edges[end.edge], self.u.item(mesh.cell_of(end))
                 legs.append(Leg(edge, self.shapes[edge.flux], end.inward < 0, self.scales[k], trace, lo[k], hi[k]))
                 mass += trace * mesh.dx[k] / 2
-            value = case.vertex_values[name] if name in case.vertex_values else balanced_value(legs)
+            value = case.vertex_values.get(name)
+            if value is None and not all(isinstance(leg.edge.initial.values[0], Cells) for leg in legs):
+                value = balanced_value(legs)
+            elif value is None and len(own := {leg.trace / leg.scale for leg in legs}) == 1:  # a solution goes on
+                value = own.pop()
             values[i] = mass / self.volumes[i] if value is None else value
         return values
+
+
+def is_plain(case: Case) -> bool:
+    """Whether the paper's step is all that it needs."""
+    has_terms = case.has_source or any(measure.kind == "accumulated" for measure in case.measures)
+    return not (has_terms or case.junction.rule or case.scheme.needs_dt)

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from netstudy.solver.mesh import steps_per_edge
-from netstudy.solving.problem_task import RESULTS, SolverTask
+from netstudy.solving.problem_task import SolverTask
 from netstudy.store.schema import Arrays, Variable
 from netstudy.sweep.definition.task import Parameters
+from netstudy.sweep.worker.outputs import IN_FIELDS
 
 
 class CellSizes(NamedTuple):
@@ -20,8 +21,8 @@ def result_form(task: SolverTask) -> Arrays:
     constants, kind = task.constants(), task.reference.kind if task.reference else None
     is_given = {"l1_error": kind is not None, "reference_error": kind == "front-tracking"}
     variables = {}
-    for name in RESULTS:
-        if is_given.get(name, True):
+    for name in task.described:
+        if is_given.get(name, True) and not name.startswith(IN_FIELDS):
             dims, attributes = task.described[name]
             variables[name] = Variable(dims, np.empty((0, *(len(constants[dim].values) for dim in dims))), attributes)
     return Arrays(variables, {})

@@ -1,18 +1,55 @@
 """What a user is told of a problem before it is solved."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
+from netstudy.errors import NetstudyError
 from netstudy.model.case import Case
 from netstudy.model.curves import Series
 from netstudy.model.problem import Statement
+from netstudy.schemes.scheme import Scheme, WrittenFlux, WrittenLimiter
+from netstudy.solver.cost import coarse_state
+from netstudy.solver.scheme_checks import check_consistency, scheme_notes
 
 
 def input_notes(problem: Statement, case: Case, is_compiled: bool = True) -> list[str]:
     """On what was given but does nothing, is assumed, or can only be sampled."""
-    notes = [*problem.notes, *_series_notes(case)]
+    notes = [*problem.notes, *_series_notes(case), *_density_notes(case, is_compiled)]
     for reason in (edge.flux.untraced for edge in case.edges if edge.flux.untraced and is_compiled):
         notes.append(f"flux: it is only sampled, and runs on the slow NumPy stepper, since {reason}")
     return list(dict.fromkeys(notes))
+
+
+def method_notes(cases: Iterable[Case], is_compiled: bool = True) -> list[str]:
+    """On the schemes of these cases, one of each kind. A flux that is not consistent is refused."""
+    notes: dict[str, str] = {}
+    for case in (case for case in cases if case.scheme.limiter or case.scheme.written):
+        try:
+            state = coarse_state(case)
+        except NetstudyError:  # the case will fail with this
+            continue
+        check_consistency(state)
+        for kind, note in [*scheme_notes(state), *(_untraced_notes(case.scheme) if is_compiled else ())]:
+            notes.setdefault(kind, note)
+    return list(notes.values())
+
+
+def _untraced_notes(scheme: Scheme) -> Iterator[tuple[str, str]]:
+    for part in (scheme.face_flux, scheme.limiter):
+        if isinstance(part, WrittenFlux | WrittenLimiter) and part.expression.untraced:
+            yield (
+                f"{part.key} untraced",
+                f"{part.key}: it runs on the slow NumPy stepper, since {part.expression.untraced}",
+            )
+
+
+def _density_notes(case: Case, is_compiled: bool) -> Iterator[str]:
+    for density in case.stepped_densities():
+        if density.sampled:
+            slow = ", and runs on the slow NumPy stepper" if density.rest.untraced and is_compiled else ""
+            yield f"{density.key}: it is only sampled, once in each cell and step{slow}, since {density.sampled}"
+    for density in (density for own in case.measures if own.kind == "integral" for density in own.densities):
+        if density.rest.untraced:
+            yield f"{density.key}: it is only sampled, once in each cell, since {density.sampled}"
 
 
 def _series_notes(case: Case) -> Iterator[str]:

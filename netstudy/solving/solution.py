@@ -1,20 +1,15 @@
-"""Solving one case in this process, with no Dask and no store."""
+"""One solved case, as the user and the user's measures get it."""
 
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from netstudy.base.display import html_table
-from netstudy.errors import InputError
 from netstudy.expressions.trees import Floats
-from netstudy.model.binding import Binding
-from netstudy.model.problem import Problem
-from netstudy.references.reference import reference_solution
-from netstudy.solver.marching import march
-from netstudy.solving.notes import input_notes
+from netstudy.model.case import Case
+from netstudy.solver.mesh import Mesh
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -22,7 +17,8 @@ class Solution:
     """One solved case. The numbers are those of a store, at t_end, with dicts by edge or by vertex.
 
     `u[edge]` holds the cells at t_end, centred on `x[edge]` and `widths[edge]` wide.
-    `history[edge]` has a row of them for each of `times`.
+    `history[edge]` has a row of them for each of `times`. Your own `measures` are attributes too, and `by_time` has
+    them, `edge_mass` and `throughput` at each of `times`.
     """
 
     times: Floats
@@ -44,6 +40,13 @@ class Solution:
     physical: bool
     l1_error: float | None = None
     reference_error: float | None = None
+    measures: Mapping[str, float] = field(default_factory=dict)
+    by_time: Mapping[str, Any] = field(default_factory=dict)
+
+    def __getattr__(self, name: str) -> float:
+        if name not in vars(self).get("measures", ()):
+            raise AttributeError(f"'Solution' object has no attribute {name!r}", name=name, obj=self)
+        return self.measures[name]
 
     def __repr__(self) -> str:
         error = "" if self.l1_error is None else f", L1 error {self.l1_error:.3e}"
@@ -56,47 +59,31 @@ class Solution:
         return html_table(repr(self)[1:-1], ("edge", "cells", "min", "max", "mass", "throughput"), rows)
 
 
-def solve(problem: Problem, /, level: int | None = None, *, backend: str = "numba", **values: Any) -> Solution:
-    """Solve `problem` once. `values` sets anything that a sweep could: parameters, `initial`, `scheme`, ...
-
-    >>> problem = Problem(flux="u", edges={"road": {"boundary": 1}}, initial=0, t_end=0.25)
-    >>> round(solve(problem, level=6).mass, 12)
-    0.25
-    """
-    if not isinstance(problem, Problem):
-        raise InputError("solve", "expected a Problem; for a study file, use Study.from_file(path).problem")
-    if level is not None:
-        values["level"] = level
-    return solved(Binding(problem, values, key=""), values, backend)
-
-
-def solved(binding: Binding, values: Mapping[str, Any], backend: str = "numba", finest: int | None = None) -> Solution:
-    """`finest` is the highest level of the case's study, to which front tracking fits its reference."""
-    case = binding.case(values)
-    for note in input_notes(binding.problem, case, backend == "numba"):
-        warnings.warn(note, stacklevel=3)
-    history: list[Floats] = []
-
-    def record(i: int, u: Floats) -> None:
-        if not history:
-            history.append(np.empty((len(case.times), len(u))))
-        history[0][i] = u
-
-    state, measures, remarks = march(case, backend, record)
-    for remark in remarks:
-        if remark.surprising:
-            warnings.warn(remark.text, stacklevel=3)
-    if binding.problem.reference:
-        reference = reference_solution(binding.problem.reference, case, finest or case.level, backend)
-        measures |= {"l1_error": reference.distance(state), "reference_error": reference.error}
-    mesh, names = state.mesh, [edge.name for edge in case.edges]
+def solution_of(
+    case: Case,
+    mesh: Mesh,
+    u: Floats,
+    results: Mapping[str, Any],
+    by_time: Mapping[str, Floats],
+    history: Floats,
+    is_shared: bool = True,
+) -> Solution:
+    """If the arrays are shared with a run that goes on, a measure must not be able to change them."""
+    names, own = [edge.name for edge in case.edges], [measure.name for measure in case.measures]
+    if is_shared:
+        u, history = u.copy(), history.view()
+        history.flags.writeable = False
+    built_in = {name: value for name, value in results.items() if name in Solution.__dataclass_fields__}
     for key, labels in (("u_vertex", case.vertices), ("edge_mass", names), ("throughput", names)):
-        measures[key] = dict(zip(labels, measures[key].tolist(), strict=True))
+        built_in[key] = dict(zip(labels, results[key].tolist(), strict=True))
+    by_edge = {key: dict(zip(names, by_time[key].T.copy(), strict=True)) for key in ("edge_mass", "throughput")}
     return Solution(
         times=np.array(case.times),
         x={name: mesh.centres(k) for k, name in enumerate(names)},
         widths={name: mesh.widths[mesh.span(k)].copy() for k, name in enumerate(names)},
-        u={name: state.u[mesh.span(k)] for k, name in enumerate(names)},
-        history={name: history[0][:, mesh.span(k)] for k, name in enumerate(names)},
-        **measures,
+        u={name: u[mesh.span(k)] for k, name in enumerate(names)},
+        history={name: history[:, mesh.span(k)] for k, name in enumerate(names)},
+        measures={name: results[name] for name in own if name in results},
+        by_time=by_edge | {name: by_time[name].copy() for name in own if name in by_time},
+        **built_in,
     )

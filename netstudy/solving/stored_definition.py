@@ -1,7 +1,7 @@
 """A problem's definition as a store keeps it, and an earlier store's brought up to date."""
 
 import json
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from netstudy.base.digest import digest
@@ -10,7 +10,7 @@ from netstudy.expressions.parser import canonical_name
 from netstudy.identity.fingerprint import Fingerprint
 from netstudy.identity.released import released_text
 from netstudy.model.binding import Binding
-from netstudy.model.definition import common_identity, data_identity
+from netstudy.model.definition import common_identity, data_identity, scheme_identity
 from netstudy.model.formula import Spelling, by_bytecode
 from netstudy.solving.audit import Audit, corrected
 from netstudy.solving.corrections import NUMERICS_VERSION
@@ -32,11 +32,14 @@ def _by_source(function: Callable[..., Any]) -> str:
 
 
 class ProblemDefinition(Identity):
-    """The section "" holds for every case, and each swept set of initial data has its own."""
+    """The section "" holds for every case, and each swept set of initial data and each own scheme has its own."""
 
-    def __init__(self, binding: Binding, initial_names: Sequence[str], has_fields: bool) -> None:
+    def __init__(
+        self, binding: Binding, initial_names: Sequence[str], has_fields: bool, schemes: Iterable[object] = ()
+    ) -> None:
         self.binding, self.initial_names, self.has_fields = binding, sorted(initial_names), has_fields
         self.has_callables = any(callable(formula.source) for formula in binding.problem.formulas())
+        self.schemes = binding.own_schemes(schemes)
         self._audited: object = None
 
     def today(self) -> Definition:
@@ -113,6 +116,8 @@ class ProblemDefinition(Identity):
         for name in self.initial_names:
             section = _SET + name if "initial" in binding.swept else ""
             sections[section] = sections.get(section, {}) | data_identity(binding, name, spell)
+        for label, name in self.schemes.items():
+            sections[f"scheme={label}"] = scheme_identity(binding, name, spell)
         return sections
 
 

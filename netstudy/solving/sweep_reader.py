@@ -13,6 +13,7 @@ class SweepReader:
     def __init__(self, problem: Problem) -> None:
         stated = statement_of(problem)
         self.parameters, self.sets = stated.parameters, stated.initial.keys() - {UNNAMED}
+        self.schemes = stated.schemes
         self.names = {*settings.SETTINGS, *(name for formula in stated.formulas() for name in formula.names)}
 
     def respelt(self, sweep: Mapping[str, object]) -> dict[str, object]:
@@ -35,4 +36,4 @@ class SweepReader:
             label = self.parameters.fixed_number(label, key)
         if isinstance(label, bool):
             raise InputError(key, "expected numbers, not true or false; use 1 and 0")
-        return settings.checked(name, label, key) if name in settings.SETTINGS else label
+        return settings.checked(name, label, key, self.schemes) if name in settings.SETTINGS else label

@@ -10,8 +10,8 @@ from netstudy.expressions.trees import Floats
 from netstudy.model.binding import Binding
 from netstudy.model.problem import Problem
 from netstudy.references import norms
-from netstudy.solver.measures import check_scheme
 from netstudy.solver.numpy_stepper import NumpyStepper
+from netstudy.solver.scheme_checks import check_scheme
 from netstudy.solver.state import State
 from netstudy.solving.solution import Solution
 

@@ -41,7 +41,7 @@ class Threads(Watch):
 def test_the_bits_do_not_depend_on_the_threads(seed, monkeypatch):
     monkeypatch.setattr(crew, "LEAST_SHARE", 0)
     helped, helper = [], crew._help
-    monkeypatch.setattr(crew, "_help", lambda work: helped.append(work) or helper(work))
+    monkeypatch.setattr(crew, "_help", lambda *given: helped.append(given) or helper(*given))
     case = random_case(seed, 14, 0.004)
     alone = marched(case, "numba", Watch())
     assert not helped

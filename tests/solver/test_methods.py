@@ -1,4 +1,4 @@
-"""A flux, a scheme or a junction is written once, and both steppers use it."""
+"""A flux is written once, and both steppers use it."""
 
 import math
 import random
@@ -9,9 +9,6 @@ import pytest
 import netstudy as ns
 from netstudy.expressions.tracing import Untraceable, trace
 from netstudy.expressions.trees import evaluate
-from netstudy.junctions.junction import Junction, face_flux
-from netstudy.model import settings
-from netstudy.schemes.scheme import Scheme
 from netstudy.solver.compiled import tables
 from tests.helpers import all_cells, star
 
@@ -90,36 +87,3 @@ def test_a_flux_with_many_extrema():
     for scheme in ("godunov", "engquist-osher"):
         compiled, plain = (all_cells(ns.solve(problem, 3, backend=backend, scheme=scheme)) for backend in BACKENDS)
         np.testing.assert_allclose(compiled, plain, atol=1e-11)
-
-
-@pytest.mark.parametrize("backend", BACKENDS)
-def test_a_new_scheme_is_one_formula(backend, monkeypatch):
-    def rusanov_for_burgers(flux, a, b):
-        return (flux.f(a) + flux.f(b)) / 2 - np.maximum(abs(a), abs(b)) * (b - a) / 2
-
-    monkeypatch.setitem(settings.SCHEMES, "rusanov", Scheme(rusanov_for_burgers))
-    road = ns.Problem(flux="u^2/2", edges={"e": {}}, initial="sin(6*x)", t_end=0.01, times=[0, 0.01], scheme="rusanov")
-    before, after = ns.solve(road, 5, backend=backend).history["e"]
-    a, b = before[:-1], before[1:]
-    F = (a * a + b * b) / 4 - np.maximum(abs(a), abs(b)) * (b - a) / 2
-    np.testing.assert_allclose(after[1:-1], before[1:-1] - 0.01 * 32 * np.diff(F), atol=1e-15)
-
-
-def straight_through(arms):
-    """For a vertex between two equal edges: the scheme's flux from one half cell to the other."""
-    arriving, leaving = (arms[0], arms[1]) if arms[0].inward < 0 else (arms[1], arms[0])
-    arriving.flow = leaving.flow = face_flux(arriving, arriving.near, leaving.near)
-    return arriving.next + leaving.next
-
-
-def test_a_junction_with_no_volume_is_one_rule(monkeypatch):
-    """A green light: the flow at the vertex is the capacity from the start."""
-    monkeypatch.setitem(settings.JUNCTIONS, "straight", Junction(lambda alpha: 1.0, straight_through))
-    wide = {name: {"alpha": 2} for name in ("in1", "out1")}
-    problem = star([2], [0], flux="u*(1 - u)", t_end=0.4, times=[0.1, 0.4], junction="straight", edges=wide)
-    compiled, plain = (ns.solve(problem, 9, backend=backend) for backend in BACKENDS)
-    np.testing.assert_allclose(all_cells(compiled), all_cells(plain), atol=1e-13)
-    for solution in (compiled, plain):
-        assert solution.edge_mass["out1"] == pytest.approx(0.4 * 0.5, rel=1e-13)
-        assert solution.throughput["in1"] == pytest.approx(0.4 * 0.5, rel=1e-13)
-        assert solution.u_vertex["v"] == pytest.approx(2)  # the fan is symmetric

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import netstudy as ns
-from netstudy.solving.problem_task import RESULTS, SolverTask
+from netstudy.solving.problem_task import SolverTask
 from netstudy.store.location import Location
 from netstudy.store.schema import Variable
 from netstudy.store.verify import verify
@@ -65,9 +65,8 @@ def test_results_by_time_grow_beside_a_shared_reference_and_a_lost_group_is_run_
     dataset = study.run(store, workers=0, progress=False)
     for level in (2, 3):
         group = ns.open_fields(store, level=level)
-        assert set(group.variables) == {"mass", "time", "side", "a", "level"}
+        assert set(group.variables) == {"mass", "edge_mass", "throughput", "time", "side", "edge_name", "a", "level"}
         np.testing.assert_array_equal(group.mass.sel(time=0.2, side="right"), [1, 2])
-    monkeypatch.setattr("netstudy.solving.foreseen.RESULTS", [*RESULTS, "twice"])
     np.testing.assert_array_equal(study.lazy().l1_error, dataset.l1_error)
 
 

@@ -20,7 +20,7 @@ MOST_PANELS = 12
 
 def last_time(fields: xr.Dataset) -> xr.Dataset:
     edge_spans(fields)  # refuses what holds no profiles
-    case = style.only(fields, "time", "cell")
+    case = style.only(fields.drop_dims(set(fields.dims) - set(fields["u"].dims)), "time", "cell")
     return case.isel(time=-1) if "time" in case.dims else case
 
 

@@ -141,12 +141,12 @@ def reassess(work: Work, for_good: bool) -> float:
 
 
 @merged
-def try_step(nodes: Nodes, dt: float, tiny: float) -> bool:
-    """Put the values after `dt` into `moved`, and say whether all are still free."""
+def try_step(nodes: Nodes, values: Floats, dt: float, tiny: float) -> bool:
+    """Put `values` after `dt` into `moved`, and say whether all are still free."""
     excess = spread(0.0)
     for i in range(0, len(nodes.value), WIDTH):
         rate = (load(nodes.inner, i) + load(nodes.outer, i)) * load(nodes.per_volume, i)
-        moved = flushed(load(nodes.value, i) + spread(dt) * rate, spread(tiny))
+        moved = flushed(load(values, i) + spread(dt) * rate, spread(tiny))
         store(nodes.moved, i, moved)
         excess = greater(greater(load(nodes.free_lo, i) - moved, moved - load(nodes.free_hi, i)), excess)
     return bool(greatest(excess) == 0)

@@ -1,6 +1,7 @@
 """The threads that help one case with its tiles."""
 
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from netstudy.solver.compiled import kernel
@@ -12,6 +13,8 @@ TILES_PER_THREAD = 12
 # Threads that get less than this share of the time have no cores to themselves, and hold up the others.
 LEAST_SHARE = 0.7
 
+Kernel = Callable[[Work, int], int]
+
 
 class Crew:
     def __init__(self, tiles: int) -> None:
@@ -19,16 +22,16 @@ class Crew:
         self._limit, self._limited_until, self._share = self.most, 0.0, 1.0
         self._pool = ThreadPoolExecutor(self.most, "netstudy-tiles")
 
-    def advance(self, work: Work, threads: int) -> int:
+    def advance(self, call: Kernel, work: Work, threads: int) -> int:
         """One call of the kernel, on at most so many threads."""
         began, busy = time.monotonic(), time.thread_time()
         threads = min(threads, self._limit if began < self._limited_until else self.most)
         if threads < 2:
-            return kernel.advance(work, 1)
+            return call(work, 1)
         work.room.counters[CLOSED] = 0
         try:
-            helpers = [self._pool.submit(_help, work) for _ in range(threads - 1)]
-            outcome = kernel.advance(work, threads)
+            helpers = [self._pool.submit(_help, call, work) for _ in range(threads - 1)]
+            outcome = call(work, threads)
         finally:
             work.room.counters[CLOSED] = 1
         least_busy = min(time.thread_time() - busy, *(helper.result() for helper in helpers))
@@ -39,8 +42,8 @@ class Crew:
         return outcome
 
 
-def _help(work: Work) -> float:
+def _help(call: Kernel, work: Work) -> float:
     """Returns the processor time that it got."""
     began = time.thread_time()
-    kernel.advance(work._replace(room=work.room._replace(scratch=aligned(SCRATCH))), kernel.AS_HELPER)
+    call(work._replace(room=work.room._replace(scratch=aligned(SCRATCH))), kernel.AS_HELPER)
     return time.thread_time() - began

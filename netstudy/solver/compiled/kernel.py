@@ -1,7 +1,10 @@
 """The time loop. Each step makes the same choices as `NumpyStepper.step`."""
 
-from netstudy.solver.compiled import bounds
-from netstudy.solver.compiled.lanes import address, apply_rule, greater, lesser, spread, step_row, store
+from typing import Any
+
+from netstudy.solver.compiled import bounds, general
+from netstudy.solver.compiled.extras import Extras
+from netstudy.solver.compiled.lanes import address, greater, lesser, spread, step_row, store
 from netstudy.solver.compiled.open_ends import open_flows
 from netstudy.solver.compiled.records import ARRIVED, DUE, NEEDS_TABLES, PAUSED, REACH, STALLED, Work
 from netstudy.solver.compiled.rows import WIDTH
@@ -17,16 +20,26 @@ AS_HELPER = 0
 @kernel(allocates=False)
 def advance(arrays: Work, threads: int) -> int:
     """Lead so many threads, this one included; or, `AS_HELPER`, be one of the others."""
-    work: Work = as_spans(arrays)
+    return _advance(as_spans(arrays), None, threads, True)
+
+
+@kernel(allocates=False)
+def advance_generally(arrays: Work, extras: Extras, threads: int) -> int:
+    """The same for a case that is not plain. It is compiled apart, so that plain ones never wait for it."""
+    return _advance(as_spans(arrays), as_spans(extras), threads, False)
+
+
+@merged
+def _advance(work: Work, extras: Any, threads: int, is_plain: bool) -> int:
     clock, edges, details, nodes = work.clock[0], work.edges, work.details, work.nodes
     if threads == AS_HELPER:
-        take_tiles(work.room, edges, work.tables.forms, clock, threads == AS_HELPER)
+        take_tiles(work.room, edges, details, work.tables.forms, clock, threads == AS_HELPER)
         return PAUSED
     for epoch in range(1 + threads * WORK_PER_CALL // (REACH * (len(work.room.cells) + 100 * len(edges)))):
         for k in range(len(edges)):
             detail = details[k]
             lo, hi = gather(work.room, edges[k], detail, clock.begun == 0)
-            if clock.steps % REACH == 0:
+            if clock.steps % clock.epoch == 0:
                 detail.lo, detail.hi = lesser(lo, detail.boundary_lo), greater(hi, detail.boundary_hi)
             if clock.begun == 0:
                 detail.seen_lo, detail.seen_hi = detail.lo, detail.hi
@@ -37,13 +50,16 @@ def advance(arrays: Work, threads: int) -> int:
             nodes.lo[i] = nodes.hi[i] = nodes.value[i]
         clock.begun, first = 1, clock.steps
 
-        outcome = _step_to_end_of_epoch(work)
+        if is_plain:  # noqa: SIM108 (Numba drops the other branch only from a statement)
+            outcome = _step_to_end_of_epoch(work)
+        else:
+            outcome = general.step_to_end_of_epoch(work, extras)
 
         # Nothing is flushed at a pause in mid-epoch, so that a pause changes nothing.
-        tiny = clock.tiny if outcome == ARRIVED or clock.steps % REACH == 0 else 0.0
+        tiny = clock.tiny if outcome == ARRIVED or clock.steps % clock.epoch == 0 else 0.0
         if len(work.room.tiles) and clock.steps > first:
             offer_tiles(work.room, clock, clock.steps - first, tiny)
-            take_tiles(work.room, edges, work.tables.forms, clock, threads == AS_HELPER)
+            take_tiles(work.room, edges, details, work.tables.forms, clock, threads == AS_HELPER)
             clock.fresh_rims = len(work.room.rims) // 2 - clock.fresh_rims
         for k in range(len(edges)):
             edge, detail = edges[k], details[k]
@@ -67,16 +83,12 @@ def _step_to_end_of_epoch(work: Work) -> int:
     _step_rows(work, 0.0, clock.pace)
     for step in range(REACH - clock.steps % REACH):
         pace, remaining = clock.pace, clock.t_end - clock.t
-        if clock.rule:
-            places = address(work.room.rows, 0), address(nodes.value, 0), address(nodes.outer, 0)
-            apply_rule(clock.rule, clock.arms, (clock.arm_count, pace, places[0], places[1], places[2]))
-
         dt, settled = lesser(clock.cfl / pace, remaining), False
         while True:
             if not settled and not dt >= lesser(clock.shortest, remaining):
                 return STALLED
             inflow = open_flows(work, dt)
-            all_free = bounds.try_step(nodes, dt, clock.tiny)
+            all_free = bounds.try_step(nodes, nodes.value, dt, clock.tiny)
             allowed = dt if all_free or settled else clock.cfl / bounds.reassess(work, False)
             if clock.lacking:
                 return NEEDS_TABLES
@@ -112,7 +124,8 @@ def _step_rows(work: Work, dt: float, pace: float) -> None:
     for k in range(len(work.edges)):
         edge = work.edges[k]
         form, tail, head = work.tables.forms[edge.form], values[edge.tail] / edge.unit, values[edge.head] / edge.unit
-        row = (address(work.room.rows, edge.row), edge.width, edge.reach, dt, pace, next_pace, tail, head)
+        cells, detail = address(work.room.rows, edge.row), address(work.details, k)
+        row = (cells, edge.width, edge.reach, dt, pace, detail, next_pace, tail, head)
         at_tail, at_head = step_row(form.step_row, form.numbers, row)
         edge.passed += dt * edge.outflow
         edge.outflow = edge.weight * at_head

@@ -63,7 +63,7 @@ def _flush(v: Vectors, lanes: ir.Value, tiny: ir.Value) -> ir.Value:
     return v.select(v.fcmp_ordered("<", v.intrinsic("fabs", lanes), tiny), v.number(0), lanes)
 
 
-def _caller(signature: rows.Signature) -> Any:
+def caller(signature: rows.Signature) -> Any:
     """`call(code, numbers, (arguments))` for a function of `rows`, with integers for all addresses."""
     kinds = signature.kind.args
 
@@ -108,4 +108,4 @@ claim = intrinsic(lambda context, array, i, old: (types.boolean(array, types.int
 lesser, greater = _binary(lambda v, a, b: v.pick("<", a, b)), _binary(lambda v, a, b: v.pick(">", a, b))
 least, greatest = _reduction("<"), _reduction(">")
 flushed = _binary(_flush)
-step_row, faces, at_two_points, apply_rule = map(_caller, (rows.STEP_ROW, rows.FACES, rows.AT_TWO_POINTS, rows.RULE))
+step_row, faces, at_two_points, at_a_cell = map(caller, (rows.STEP_ROW, rows.FACES, rows.AT_TWO_POINTS, rows.AT_A_CELL))

@@ -24,11 +24,11 @@ from netstudy.solver.mesh import Mesh
 class Layout:
     """The records with what the mesh alone decides. Record i is of the edge `order[i]`, and edge k has `places[k]`."""
 
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: Mesh, has_tiles: bool) -> None:
         # Edges of one length side by side let the processor predict where each row's loop ends.
         order = np.argsort(np.diff(mesh.starts), kind="stable")
         self.order, self.places, counts = order.tolist(), np.argsort(order), np.diff(mesh.starts)[order]
-        tiles = np.where(counts > LONGEST_WHOLE_EDGE, -((2 * REACH - counts) // TILE), 0)
+        tiles = np.where((counts > LONGEST_WHOLE_EDGE) & has_tiles, -((2 * REACH - counts) // TILE), 0)
         widths = np.where(tiles > 0, 4 * REACH, counts)
         padded = widths + -widths % WIDTH
         self.row_cells = int(padded.sum())
@@ -53,8 +53,9 @@ def _tiles(starts: NDArray[np.intp], cells: NDArray[np.intp], counts: NDArray[np
     return records(Tile, len(edges), edge=edges, start=start, stop=stop)  # type: ignore[no-any-return]
 
 
-_layouts: weakref.WeakKeyDictionary[Mesh, Layout] = weakref.WeakKeyDictionary()
+_layouts: weakref.WeakKeyDictionary[Mesh, dict[bool, Layout]] = weakref.WeakKeyDictionary()
 
 
-def layout_of(mesh: Mesh) -> Layout:
-    return _layouts.get(mesh) or _layouts.setdefault(mesh, Layout(mesh))
+def layout_of(mesh: Mesh, has_tiles: bool) -> Layout:
+    known = _layouts.setdefault(mesh, {})
+    return known.get(has_tiles) or known.setdefault(has_tiles, Layout(mesh, has_tiles))

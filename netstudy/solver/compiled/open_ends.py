@@ -1,5 +1,7 @@
 """What flows in at the open ends in a step."""
 
+from typing import Any
+
 from netstudy.solver.compiled.lanes import address, faces, greater, lesser, load, spread, step_row, store
 from netstudy.solver.compiled.records import OpenEnd, Work
 from netstudy.solver.compiled.rows import WIDTH
@@ -10,17 +12,18 @@ from netstudy.solver.jit import merged
 @merged
 def open_flows(work: Work, dt: float) -> float:
     """Give each open end's node what flows in from beyond it, and return the sum."""
-    total = 0.0
+    total, pace = 0.0, work.clock[0].pace
     for i in range(len(work.ends)):
         end = work.ends[i]
-        edge = work.edges[end.edge]
-        inside = work.nodes.value[end.node] / edge.unit
+        edge, detail = work.edges[end.edge], address(work.details, end.edge)
+        inside, form = work.nodes.value[end.node] / edge.unit, work.tables.forms[edge.form]
         if end.first_piece < end.last_piece:
-            flux = _mean_flux(work, end, inside, dt)
+            setting = (edge.reach, dt, pace, detail)
+            flux = mean_flux(work, end, work.clock[0].t, dt, inside, form.faces, form.numbers, setting)
         else:
-            beyond, form = inside if end.neumann else end.lo, work.tables.forms[edge.form]
+            beyond = inside if end.neumann else end.lo
             left, right = (beyond, inside) if end.inward > 0 else (inside, beyond)
-            row_of_two = (address(work.room.scratch, 0), 2, edge.reach, 0.0, 0.0, work.clock[0].pace, left, right)
+            row_of_two = (address(work.room.scratch, 0), 2, edge.reach, 0.0, 0.0, detail, pace, left, right)
             flux = step_row(form.step_row, form.numbers, row_of_two)[0]
         work.nodes.outer[end.node] = end.inward * edge.weight * flux
         total += work.nodes.outer[end.node]
@@ -28,10 +31,11 @@ def open_flows(work: Work, dt: float) -> float:
 
 
 @merged
-def _mean_flux(work: Work, end: OpenEnd, inside: float, dt: float) -> float:
-    """Over the step, by Gauss's rule on each piece of the data that it meets."""
-    edge, scratch, start = work.edges[end.edge], work.room.scratch, work.clock[0].t
-    form, stop, beyond = work.tables.forms[edge.form], start + dt, 0 if end.inward > 0 else WIDTH
+def mean_flux(
+    work: Work, end: OpenEnd, start: float, dt: float, inside: float, code: int, numbers: int, setting: Any
+) -> float:
+    """Over the step, by Gauss's rule on each piece of the data that it meets. Without `code`, the data's own mean."""
+    scratch, stop, beyond = work.room.scratch, start + dt, 0 if end.inward > 0 or code == 0 else WIDTH
     while end.piece > end.first_piece and work.pieces[end.piece].start > start:
         end.piece -= 1
     while end.piece + 1 < end.last_piece and work.pieces[end.piece].stop <= start:
@@ -50,7 +54,9 @@ def _mean_flux(work: Work, end: OpenEnd, inside: float, dt: float) -> float:
         values = (across * newer + (spread(work.series[TERMS * j]) - older)) * spread(end.per_lane)
         store(scratch, beyond, lesser(greater(values, spread(end.lo)), spread(end.hi)))
         store(scratch, WIDTH - beyond, spread(inside))
-        faces(form.faces, form.numbers, (address(scratch, 0), address(scratch, WIDTH), work.clock[0].pace / edge.reach))
+        if code:
+            reach, step, pace, detail = setting
+            faces(code, numbers, (address(scratch, 0), address(scratch, WIDTH), reach, step, pace, detail))
         # As a running mean, a constant has no rounding, and a huge first value, as of 1/sqrt(t), leaves none behind.
         excess = 0.0
         for k in range(WIDTH):

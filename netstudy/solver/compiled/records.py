@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from netstudy.expressions.trees import Floats
+from netstudy.solver.epochs import LONGEST_EPOCH
 
-# Each edge's bounds only widen from step to step, and shrink to its true range after this many: an epoch.
-# No influence travels further than so many cells in one.
-REACH = 32
+# No influence travels further than so many cells in an epoch.
+REACH = LONGEST_EPOCH
 # A longer edge is split into its two ends and tiles of its inner cells, each of which fits the cache.
 LONGEST_WHOLE_EDGE = 8 * REACH
 TILE = 1536
@@ -42,6 +42,8 @@ class Edge:
 class Detail:
     """What is needed of an edge about once an epoch."""
 
+    alpha: float  # compiled rows find these two by the record's address
+    speed: float
     start: int
     cells: int
     first_tile: int
@@ -49,7 +51,6 @@ class Detail:
     flux: int
     first_branch: int  # the branches of its flux that its form must hold on
     last_branch: int
-    alpha: float
     lo: float  # bounds on what a step can meet
     hi: float
     slope: float  # max |f'| there
@@ -131,9 +132,7 @@ class Clock:
     tile_steps: int  # how many steps the tiles are behind the rows
     fresh_rims: int  # where in `Room.rims` the half begins that holds the tiles as they are
     tile_tiny: float
-    rule: int  # the address of the junction's, if it has one, and of its arms
-    arms: int
-    arm_count: int
+    epoch: int  # its steps
     t: float
     t_end: float
     t_due: float  # the kernel returns before a step that would pass this

@@ -1,5 +1,6 @@
 """Packs a state into the kernel's records, calls it, and unpacks the outcome."""
 
+import copy
 import itertools
 import math
 
@@ -7,13 +8,13 @@ import numpy as np
 
 from netstudy.base.watch import Snapshot, Watch
 from netstudy.expressions.trees import Floats
-from netstudy.junctions.junction import Rule
 from netstudy.solver.compiled import kernel, records
 from netstudy.solver.compiled.crew import TILES_PER_THREAD, Crew
+from netstudy.solver.compiled.extras import Packer, copy_of
 from netstudy.solver.compiled.layout import layout_of
 from netstudy.solver.compiled.records import REACH, Nodes, Records, Room, Work, aligned, column, copied, filled
 from netstudy.solver.compiled.rows import WIDTH
-from netstudy.solver.compiled.tables import tables_for
+from netstudy.solver.compiled.tables import FluxTables, tables_for
 from netstudy.solver.compiled.tiles import SCRATCH
 from netstudy.solver.history import GAUSS_POINTS, GAUSS_WEIGHTS, History
 from netstudy.solver.state import SHORTEST_STEP, ByEdge, State
@@ -26,34 +27,38 @@ _NO_PIECES = records.records(records.Piece, 0), np.empty(0)
 
 class CompiledStepper:
     def __init__(self, state: State, watch: Watch) -> None:
-        case, mesh, layout = state.case, state.mesh, layout_of(state.mesh)
+        case, mesh, terms = state.case, state.mesh, () if state.is_plain else state.terms
+        layout = layout_of(mesh, has_tiles=not terms)
         self.state, self.layout, self.watch = state, layout, watch
-        self.tables = tables_for(case.scheme, tuple(state.shapes.values()))
+        self.tables = self._tables()
         self._in_use: list[object] = [self.tables]  # what the kernel knows only by its address
         node_table = np.zeros((len(Nodes._fields), mesh.nodes + -mesh.nodes % WIDTH))
         node_table[:2, : mesh.nodes] = state.nodes.tolist(), [1 / volume if volume else 0.0 for volume in state.volumes]
         lo, hi = min(state.seen_lo), max(state.seen_hi)
         clock = records.records(records.Clock, 1, t_end=case.t_end, t_due=math.inf, cfl=case.cfl, margin=hi - lo)
-        filled(clock, shortest=SHORTEST_STEP * case.t_end, tiny=NEGLIGIBLE * max(-lo, hi))
+        filled(clock, epoch=state.epoch, shortest=SHORTEST_STEP * case.t_end, tiny=NEGLIGIBLE * max(-lo, hi))
         tiles = len(layout.tiles)
         self._crew = Crew(tiles) if tiles > TILES_PER_THREAD and mesh.cells > 2 * layout.row_cells else None
         room = Room(
             initial=state.u,
             cells=np.empty(mesh.cells),
-            rows=aligned(layout.row_cells + 2 * WIDTH),
+            rows=aligned(layout.row_cells + 3 * WIDTH),
             tiles=copied(layout.tiles) if tiles else layout.tiles,
             rims=np.empty(4 * REACH * tiles),
             counters=np.zeros(records.CLOSED + WIDTH, np.intp),
-            scratch=aligned(SCRATCH if tiles else 2 * WIDTH),
+            scratch=aligned(SCRATCH if tiles else 3 * WIDTH),
             taken=np.empty(2 * REACH),
         )
         histories = {id(ghost): ghost for ghost in state.ghosts if isinstance(ghost, History)}
+        histories |= {id(history): history for term in terms for history in term.in_t}
+        counts = [len(history.coefficients) for history in histories.values()]
+        first_pieces = dict(zip(histories, itertools.accumulate(counts, initial=0), strict=False))
         pieces, series = _packed_pieces(list(histories.values())) if histories else _NO_PIECES
         self.work = Work(
             clock=clock,
             edges=self._packed_edges(),
             details=self._packed_details(),
-            ends=self._packed_ends(histories),
+            ends=self._packed_ends(first_pieces),
             pieces=pieces,
             series=series,
             gauss=_GAUSS,
@@ -63,8 +68,8 @@ class CompiledStepper:
             tables=self.tables.packed,
             room=room,
         )
-        if case.junction.rule:
-            self._pack_arms(case.junction.rule)
+        self._packer = None if state.is_plain else Packer(state, layout)
+        self.extras = self._packer.packed(self.work, first_pieces) if self._packer else None
 
     @property
     def t(self) -> float:
@@ -74,20 +79,22 @@ class CompiledStepper:
         filled(self.work.clock, t_due=t)
         return self._advance()
 
-    def cells_at(self, t: float) -> Floats:
-        work, tables, shapes = self.work, self.tables, dict(self.state.shapes)
-        room = work.room._replace(cells=work.room.cells.copy(), tiles=copied(work.room.tiles))
-        self.work = work._replace(
+    def state_at(self, t: float) -> State:
+        side, work = copy.copy(self), self.work
+        side.state = copy.copy(self.state)
+        side.state.shapes = dict(self.state.shapes)
+        side.work = work._replace(
             clock=filled(copied(work.clock), t_end=t, t_due=math.inf),
             edges=copied(work.edges),
             details=copied(work.details),
             nodes=Nodes(*np.array(work.nodes)),
-            room=room,
+            room=work.room._replace(cells=work.room.cells.copy(), tiles=copied(work.room.tiles)),
         )
-        while not self._advance():
+        side.extras = self.extras and copy_of(self.extras, side.work)
+        while not side._advance():
             pass
-        self.work, self.tables, self.state.shapes = work, tables, shapes
-        return room.cells
+        side.finish()
+        return side.state
 
     def snapshot(self) -> Snapshot:
         work = self.work
@@ -95,6 +102,12 @@ class CompiledStepper:
         details = {name: column(work.details, name) for name in ("lo", "hi", "seen_lo", "seen_hi")}
         tiles = {f"tile_{name}": column(work.room.tiles, name) for name in ("lo", "hi")}
         arrays = {"cells": work.room.cells, "nodes": work.nodes.value, "passed": column(work.edges, "passed")}
+        if extras := self.extras:
+            arrays |= {
+                "traces": extras.traces,
+                "ledgers": extras.ledgers,
+                "last_step": column(extras.plan, "last_step"),
+            }
         return clock | details | tiles | arrays
 
     def resume(self, saved: Snapshot) -> None:
@@ -105,17 +118,28 @@ class CompiledStepper:
 
     def finish(self) -> None:
         state, work = self.state, self.work
-        state.t, state.u, state.nodes = state.case.t_end, work.room.cells, work.nodes.value[: state.mesh.nodes]
+        state.t, state.u, state.nodes = self.t, work.room.cells, work.nodes.value[: state.mesh.nodes]
         state.steps, state.inflow = column(work.clock, "steps").item(), column(work.clock, "inflow").item()
         state.passed = column(work.edges, "passed")[self.layout.places]
         state.seen_lo, state.seen_hi = self._by_edge("seen_lo"), self._by_edge("seen_hi")
+        if self._packer and self.extras:
+            self._packer.unpack(self.extras, state)
+
+    def _tables(self) -> FluxTables:
+        case = self.state.case
+        is_bounded = not case.scheme.written and not case.has_source
+        return tables_for(case.scheme, tuple(self.state.shapes.values()), is_bounded)
+
+    def _kernel(self, work: Work, threads: int) -> int:
+        return kernel.advance_generally(work, self.extras, threads) if self.extras else kernel.advance(work, threads)
 
     def _by_edge(self, name: str) -> ByEdge:
         return column(self.work.details, name)[self.layout.places].tolist()  # type: ignore[no-any-return]
 
     def _advance(self) -> bool:
         """One call of the kernel. Returns whether it is as far as it was to go."""
-        outcome = self._crew.advance(self.work, self.watch.threads()) if self._crew else kernel.advance(self.work, 1)
+        crew, work = self._crew, self.work
+        outcome = crew.advance(self._kernel, work, self.watch.threads()) if crew else self._kernel(work, 1)
         if outcome == records.NEEDS_TABLES:
             self._extend_tables()
         elif outcome == records.STALLED:
@@ -127,15 +151,24 @@ class CompiledStepper:
         state, known = self.state, self.tables
         for edge, lo, hi in zip(state.case.edges, self._by_edge("asked_lo"), self._by_edge("asked_hi"), strict=True):
             state.cover(edge.flux, lo, hi)
+        if self.extras and state.case.junction.rule:
+            self._check_vertices(self.extras.beyond)
         if tuple(state.shapes.values()) != known.shapes:  # the branches may be others, so the kernel must ask again
-            self.tables = tables_for(state.case.scheme, tuple(state.shapes.values()))
+            self.tables = self._tables()
             self._in_use.append(self.tables)
         columns = (column(self.work.details, name).tolist() for name in ("flux", "first_branch", "last_branch"))
         wanted = zip(*columns, strict=True) if self.tables is known else ()
         self.work = self.work._replace(tables=self.tables.add(wanted))
         filled(self.work.clock, lacking=0)
-        if state.case.junction.rule:
-            self._pack_arms(state.case.junction.rule)
+        if self._packer and self.extras and self.tables is not known:
+            self.extras = self._packer.with_tables(self.extras, self.work, state)
+
+    def _check_vertices(self, values: Floats) -> None:
+        state = self.state
+        state.t = self.t
+        if not np.isfinite(self.work.room.cells).all():
+            raise state.not_finite(self.work.room.cells, self.t)
+        state.cover_vertices(values)
 
     def _packed_edges(self) -> Records[records.Edge]:
         edges, dx, scales, order = self.state.case.edges, self.state.mesh.dx, self.state.scales, self.layout.order
@@ -153,14 +186,13 @@ class CompiledStepper:
             copied(self.layout.details),
             flux=[fluxes[edges[k].flux] for k in order],
             alpha=[edges[k].alpha for k in order],
+            speed=[edges[k].speed for k in order],
             boundary_lo=[state.boundary_lo[k] for k in order],
             boundary_hi=[state.boundary_hi[k] for k in order],
         )
 
-    def _packed_ends(self, histories: dict[int, History]) -> Records[records.OpenEnd]:
+    def _packed_ends(self, firsts: dict[int, int]) -> Records[records.OpenEnd]:
         state, ends = self.state, copied(self.layout.ends)
-        counts = [len(history.coefficients) for history in histories.values()]
-        firsts = dict(zip(histories, itertools.accumulate(counts, initial=0), strict=False))
         for i, (end, ghost) in enumerate(zip(state.mesh.open_ends, state.ghosts, strict=True)):
             alpha = state.case.edges[end.edge].alpha
             if isinstance(ghost, History):
@@ -170,14 +202,6 @@ class CompiledStepper:
             elif ghost is not None:
                 column(ends, "lo")[i] = ghost / alpha
         return filled(ends, neumann=[ghost is None for ghost in state.ghosts])
-
-    def _pack_arms(self, rule: Rule) -> None:
-        from netstudy.solver.compiled.rules import compile_rule, packed_arms
-
-        arms = packed_arms(self.state.arms(), self.layout.places, self.work, self.tables)
-        self._in_use.append(arms)
-        self.work = self.work._replace(tables=self.tables.packed)
-        filled(self.work.clock, rule=compile_rule(rule).address, arms=arms.ctypes.data, arm_count=len(arms))
 
 
 def _packed_pieces(histories: list[History]) -> tuple[Records[records.Piece], Floats]:

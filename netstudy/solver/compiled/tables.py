@@ -7,11 +7,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from netstudy.expressions.compiler import template_of
-from netstudy.expressions.tracing import Term, as_term
-from netstudy.expressions.trees import Floats, Tree, derivative, substitute
-from netstudy.schemes.scheme import LocalFlux, Scheme
+from netstudy.expressions.trees import Floats, derivative
+from netstudy.schemes.scheme import Scheme
 from netstudy.solver.compiled import records
 from netstudy.solver.compiled.rows import compile_curve, compile_face_flux
+from netstudy.solver.compiled.sloped_rows import compile_sloped_row
+from netstudy.solver.compiled.traced import Traced, traced
 from netstudy.solver.shape import Shape
 
 # The place of a flux among the shapes, and its first and last branch.
@@ -19,10 +20,13 @@ Branches = tuple[int, int, int]
 
 
 class FluxTables:
-    """Cases with the same shapes share one, so that a form is asked for only once."""
+    """Cases with the same shapes share one, so that a form is asked for only once.
 
-    def __init__(self, scheme: Scheme, shapes: Sequence[Shape]) -> None:
-        self.scheme, self.shapes = scheme, shapes
+    Where cells may leave their bounds, the kernel is told of no turns, and its one form holds on all branches.
+    """
+
+    def __init__(self, scheme: Scheme, shapes: Sequence[Shape], is_bounded: bool) -> None:
+        self.scheme, self.shapes, self.is_bounded = scheme, shapes, is_bounded
         self._numbers: list[Floats] = []  # the kernel has only their addresses
         self._slopes = [self._slope(shape) for shape in shapes]
         self.forms: dict[Branches, dict[str, int]] = {}
@@ -30,7 +34,8 @@ class FluxTables:
 
     def _slope(self, shape: Shape) -> tuple[int, int]:
         """The addresses of the code for |f'|, and of its numbers."""
-        template = template_of(("abs", derivative(_tree(shape))))
+        assert shape.flux.value.tree is not None
+        template = template_of(("abs", derivative(shape.flux.value.tree)))
         return compile_curve(template.tree), self._kept(template.numbers)
 
     def add(self, wanted: Iterable[Branches]) -> records.Tables:
@@ -38,7 +43,8 @@ class FluxTables:
         forms = self.forms | {branches: self._form(*branches) for branches in set(wanted) - self.forms.keys()}
         listed, shapes = sorted(forms), self.shapes
         first_forms = np.searchsorted([flux for flux, _, _ in listed], range(len(shapes) + 1))
-        first_turns = [0, *itertools.accumulate(len(shape.extrema) for shape in shapes)]
+        extrema = [shape.extrema if self.is_bounded else [] for shape in shapes]
+        first_turns = [0, *itertools.accumulate(map(len, extrema))]
         first_peaks = [0, *itertools.accumulate(len(shape.peaks) for shape in shapes)]
         codes, numbers = zip(*self._slopes, strict=True)
         fluxes = records.records(records.Flux, len(shapes), code=codes, numbers=numbers)
@@ -48,16 +54,15 @@ class FluxTables:
         peaks = records.records(records.Peak, first_peaks[-1], at=[at for shape in shapes for at in shape.peaks])
         peaks["slope"] = [slope for shape in shapes for slope in shape.peak_slopes]
         columns = {name: [forms[branches][name] for branches in listed] for name in records.Form.__annotations__}
-        turns = np.array([turn for shape in shapes for turn in shape.extrema], dtype=float)
+        turns = np.array([turn for own in extrema for turn in own], dtype=float)
         packed = records.Tables(fluxes, turns, peaks, records.records(records.Form, len(listed), **columns))
         self.forms, self.packed = forms, packed
         return packed
 
     def _form(self, flux: int, first: int, last: int) -> dict[str, int]:
         shape = self.shapes[flux]
-        f = template_of(_tree(shape))
-        step_row, faces = _compiled(self.scheme, f.tree, len(f.numbers), shape.rises_after(first), last - first)
-        numbers = self._kept([*f.numbers, *shape.extrema[first:last], *shape.heights[first:last]])
+        formulas, own = traced(self.scheme, shape, first, last if self.is_bounded else len(shape.extrema))
+        (step_row, faces), numbers = _compiled(formulas), self._kept(own)
         return {"first_branch": first, "last_branch": last, "step_row": step_row, "faces": faces, "numbers": numbers}
 
     def _kept(self, numbers: Sequence[float]) -> int:
@@ -68,18 +73,9 @@ class FluxTables:
 tables_for = functools.lru_cache(maxsize=16)(FluxTables)
 
 
-def _tree(shape: Shape) -> Tree:
-    assert shape.flux.value.tree is not None, "a callable that cannot be traced runs on the NumPy stepper"
-    return shape.flux.value.tree
-
-
 @functools.cache
-def _compiled(scheme: Scheme, f: Tree, own_numbers: int, rises_first: bool, turns: int) -> Sequence[int]:
-    """Trace the scheme's formula. The turns and their heights are further numbers, after those of f."""
-    slots = [Term(f"#{own_numbers + i}") for i in range(2 * turns)]
-
-    def traced_f(u: Term) -> Term:
-        return Term(substitute(f, {"u": as_term(u).tree}, fold=False))
-
-    flux = LocalFlux(traced_f, rises_first, slots[:turns], slots[turns:], Term("viscosity"))  # type: ignore[arg-type]
-    return compile_face_flux(as_term(scheme.face_flux(flux, Term("left"), Term("right"))).tree)  # type: ignore[arg-type]
+def _compiled(formulas: Traced) -> Sequence[int]:
+    """At second order, the open ends have code of their own."""
+    if formulas.scheme.limiter:
+        return compile_sloped_row(formulas.face(), *formulas.sides()), 0
+    return compile_face_flux(formulas.face())

@@ -118,7 +118,9 @@ def offer_tiles(room: Room, clock: Clock, steps: int, tiny: float) -> None:
 
 
 @helper
-def take_tiles(room: Room, edges: Records[Edge], forms: Records[Form], clock: Clock, is_helper: bool) -> None:
+def take_tiles(
+    room: Room, edges: Records[Edge], details: Records[Detail], forms: Records[Form], clock: Clock, is_helper: bool
+) -> None:
     """Work on what is offered: a helper until no more will come, and the leading thread until all is finished."""
     counters = room.counters
     while peek(counters, CLOSED) == 0 if is_helper else peek(counters, FINISHED) < peek(counters, OFFERED):
@@ -127,13 +129,13 @@ def take_tiles(room: Room, edges: Records[Edge], forms: Records[Form], clock: Cl
             first = SHARE * (share % ((len(room.tiles) + SHARE - 1) // SHARE))
             for j in range(first, first + SHARE):
                 if j < len(room.tiles):
-                    edge = edges[room.tiles[j].edge]
-                    _advance_tile(room, j, edge.reach, forms[edge.form], clock)
+                    k = room.tiles[j].edge
+                    _advance_tile(room, j, edges[k].reach, lanes.address(details, k), forms[edges[k].form], clock)
             add_to(counters, FINISHED, 1)
 
 
 @merged
-def _advance_tile(room: Room, j: int, reach: float, form: Form, clock: Clock) -> None:
+def _advance_tile(room: Room, j: int, reach: float, detail: int, form: Form, clock: Clock) -> None:
     tile, cells, scratch, rims = room.tiles[j], room.cells, room.scratch, clock.fresh_rims + 2 * REACH * j
     count = tile.stop - tile.start + 2 * REACH
     # At an edge's end, the halo is in the cells that its row has yet to write back.
@@ -153,7 +155,7 @@ def _advance_tile(room: Room, j: int, reach: float, form: Form, clock: Clock) ->
         _pad(scratch, count)
         for step in range(clock.tile_steps):
             dt, pace = room.taken[2 * step], room.taken[2 * step + 1]
-            row = (lanes.address(scratch, 0), count, reach, dt, pace, pace, before[0], after[0])
+            row = (lanes.address(scratch, 0), count, reach, dt, pace, detail, pace, before[0], after[0])
             lanes.step_row(form.step_row, form.numbers, row)
         tile.lo, tile.hi = copy(scratch, REACH, cells, tile.start, tile.stop - tile.start, clock.tile_tiny)
     if tile.rested < 2:  # else both halves have these rims already

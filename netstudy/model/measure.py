@@ -1,0 +1,104 @@
+"""The `[measure]` table: further results, of the user's choice."""
+
+import functools
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from netstudy.base import keys
+from netstudy.base.digest import digest
+from netstudy.errors import InputError, quoted, unknown
+from netstudy.expressions.parser import canonical_name
+from netstudy.model import patterns
+from netstudy.model.case import Edge, Measure
+from netstudy.model.density import density_on, read_density
+from netstudy.model.formula import Formula, Spelling, Value, number, read_value, required_arguments, show
+from netstudy.model.open_formula import OpenFormula
+
+KINDS = {"integral": ("edges",), "accumulated": ("edges",), "passed": ("x",), "error": ("edges",)}
+NORMS = {"l1": "L¹", "l2": "L²", "max": "greatest"}
+_OTHER_NORMS = {"linf": "max", "inf": "max", "l_inf": "max", "l∞": "max"}
+
+
+class MeasureSpec(NamedTuple):
+    """`given` is the density, the place `x` if there is one, the norm, or the callable."""
+
+    name: str
+    kind: str
+    edges: tuple[str, ...] | None  # None for all
+    given: Value | str | None
+
+    def formulas(self) -> Iterator[Formula]:
+        if isinstance(self.given, Formula):
+            yield self.given
+
+    def text(self, spell: Spelling) -> str:
+        given = "the end" if self.given is None else self.given
+        edges = "all edges" if self.edges is None else ", ".join(self.edges)
+        what = given if isinstance(given, str) else show(given, spell)
+        return f"{self.kind} {what} on {edges if len(edges) < 200 else digest(edges)}"
+
+    def at(self, values: Mapping[str, float], edges: Sequence[Edge]) -> Measure:
+        chosen = set(self.edges or ())
+        own = {k: edge for k, edge in enumerate(edges) if edge.name in chosen or not chosen}
+        measure, given = Measure(self.name, self.kind, tuple(own)), self.given
+        if isinstance(given, OpenFormula):
+            bound = given.bound(values)
+            densities = (density_on(given.key, bound, edge.flux, edge.alpha, edge.speed) for edge in own.values())
+            return measure._replace(densities=tuple(densities))
+        if isinstance(given, str):
+            return measure._replace(norm=given)
+        if isinstance(given, Formula) and callable(given.source) and self.kind == "callable":
+            keywords = {name: values[canonical_name(name)] for name in given.keywords}
+            return measure._replace(function=functools.partial(given.source, **keywords))
+        place = None if given is None else number(given, values)
+        for edge in own.values():
+            if place is not None and not 0 <= place <= edge.length * (1 + 1e-12):
+                problem = f"{place:g} is not on the edge {edge.name}; give a place from 0 to {edge.length:g}"
+                raise InputError(f"measure.{self.name}.x", problem)
+        return measure._replace(place=place)
+
+
+def read_measures(table: object, edges: Collection[str], has_reference: bool) -> tuple[MeasureSpec, ...]:
+    measures = [_read_measure(name, entry, edges) for name, entry in sorted(keys.named(table, "measure").items())]
+    for measure in measures:
+        if measure.kind == "error" and not has_reference:
+            advice = 'add one, such as reference = "exact" or reference = { level = 12 }'
+            raise InputError(f"measure.{measure.name}", f"an error needs a reference; {advice}")
+    return tuple(measures)
+
+
+def _read_measure(name: str, entry: object, edges: Collection[str]) -> MeasureSpec:
+    key = f"measure.{name}"
+    if not name.isidentifier() or name.startswith("_") or len(name.encode()) > 100:
+        raise InputError("measure", f"{quoted(name)} cannot name a result; use letters, digits and _")
+    if callable(entry):
+        keywords = required_arguments(entry)[1:]
+        names = frozenset(map(canonical_name, keywords))
+        return MeasureSpec(name, "callable", None, Formula(key, "solution", names, entry, keywords))
+    if not isinstance(entry, Mapping):
+        written = entry if isinstance(entry, str) and len(entry) < 60 and name not in KINDS else "u^2/2"
+        raise InputError(key, f"say what kind of measure it is, as in energy = {{ integral = {quoted(written)} }}")
+    table = keys.keyed(entry, key, (*KINDS, "edges", "x"))
+    kinds = [kind for kind in KINDS if kind in table]
+    if len(kinds) != 1:
+        raise InputError(key, f"give exactly one of {', '.join(KINDS)}")
+    kind = kinds[0]
+    given, place = keys.keyed(table, key, (kind, *KINDS[kind]))[kind], f"{key}.{kind}"
+    if kind == "passed":
+        x = read_value(table["x"], f"{key}.x") if "x" in table else None
+        return MeasureSpec(name, kind, _chosen(given, place, edges), x)
+    own = _chosen(table["edges"], f"{key}.edges", edges) if "edges" in table else None
+    if kind == "error":
+        return MeasureSpec(
+            name, kind, own, keys.choice(_OTHER_NORMS.get(keys.folded(given), given), place, NORMS, "norm")
+        )
+    return MeasureSpec(name, kind, own, read_density(given, place))
+
+
+def _chosen(given: object, key: str, edges: Collection[str]) -> tuple[str, ...]:
+    """The edges that a name, a pattern or a list of them stands for."""
+    names = [keys.name_of(name, key) for name in (given if keys.is_list(given) else [given])]
+    if not names:
+        raise InputError(key, unknown("edge", "", edges))
+    matched = patterns.assign(dict.fromkeys(names, True), edges, key)
+    return tuple(edge for edge in edges if edge in matched)

@@ -1,0 +1,65 @@
+"""The ends of an edge at second order. Both steppers use these functions; the compiled one compiles them.
+
+A half cell's slope is limited between its one neighbour and a value beyond the end. Where waves enter, that is the
+boundary's or the vertex's value. Where they leave, it is what left in the last step, the *trace*.
+"""
+
+from typing import NamedTuple
+
+from netstudy.model.case import Case
+from netstudy.solver.mesh import Mesh
+
+# A Courant number this small may owe its sign to rounding.
+STANDING = 1e-12
+# The share of a step that stands for none, when the vertices' last values are found.
+SHORT = 1e-6
+
+
+class Tip(NamedTuple):
+    """One end of an edge. `across` is the edge on the other side, if the vertex is only a cell of a uniform road."""
+
+    edge: int
+    node: int
+    inward: int
+    vertex: int  # -1 at an open end
+    has_slope: bool  # as a half cell of its own
+    across: int
+
+
+def tips_of(case: Case, mesh: Mesh) -> list[Tip]:
+    """Each edge's tail, and then its head."""
+    found, is_second_order = {}, case.scheme.limiter is not None
+    for vertex, ends in enumerate([mesh.open_ends, *mesh.arms], -1):
+        is_own_cell = vertex < 0 or case.junction.rule is not None
+        is_plain = is_second_order and not is_own_cell and is_only_a_cell(case, mesh, vertex)
+        for end, other in zip(ends, reversed(ends), strict=True):
+            has_slope = is_second_order and is_own_cell and mesh.starts[end.edge + 1] - mesh.starts[end.edge] > 2
+            found[end.edge, end.inward] = Tip(*end, vertex, has_slope, other.edge if is_plain else -1)
+    return [found[k, inward] for k in range(len(case.edges)) for inward in (1, -1)]
+
+
+def is_only_a_cell(case: Case, mesh: Mesh, vertex: int) -> bool:
+    """Whether one edge arrives at the vertex and one with the same flux leaves it, as on a ring."""
+    ends = mesh.arms[vertex]
+    edges = [case.edges[end.edge] for end in ends]
+    fluxes = {(edge.flux, edge.alpha, edge.speed) for edge in edges}
+    return sorted(end.inward for end in ends) == [-1, 1] and len(fluxes) == 1
+
+
+def half_cell(near: float, next: float, beyond: float, courant: float, rise: float) -> tuple[float, float, float]:
+    """The value at the end now, and the values at the outer and the inner face half a step later.
+
+    `near` is the half cell and `next` its neighbour. `courant` is f'(near)·dt/dx, counted into the edge, and `rise` is
+    f upwind less f(near), times the same. The faster of tangent and secant keeps the cell between its neighbours.
+    """
+    to_upwind = (beyond if courant > 0 else next) - near
+    way = 1.0 if courant > 0 else -1.0
+    speed = way * courant
+    if to_upwind != 0 and way * rise / to_upwind > speed:
+        speed = way * rise / to_upwind
+    twice = way * (2 * speed if speed < 0.5 else 1.0)
+    # The two centres are three times as far apart as the half cell's is from the end.
+    from_inside, from_outside = (near - next) / 3, beyond - near
+    offset = from_inside if abs(from_inside) < abs(from_outside) else from_outside
+    offset = offset if (from_inside > 0) == (from_outside > 0) else 0.0
+    return near + offset, near + (1 + twice) * offset, near - (1 - twice) * offset
