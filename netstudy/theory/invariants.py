@@ -10,6 +10,7 @@ from netstudy.expressions.trees import Floats
 from netstudy.model.binding import Binding
 from netstudy.model.problem import Problem
 from netstudy.references import norms
+from netstudy.solver.general_stepper import GeneralStepper
 from netstudy.solver.numpy_stepper import NumpyStepper
 from netstudy.solver.scheme_checks import check_scheme
 from netstudy.solver.state import State
@@ -47,37 +48,45 @@ def entropy_residual(
 
     It is |u' - c| - |u - c| + (dt/dx) (Q_right - Q_left), with Q = F(u ∨ c) - F(u ∧ c). Where c, given by
     edge in `stationary` and by vertex in `vertices`, is a discrete stationary state, it is never positive.
-    `values` are as for `solve`.
+    At a balanced vertex it is the mean over the half cells there. `values` are as for `solve`.
     """
-    state = State(Binding(problem, values, key="").case(values))
-    case, mesh = state.case, state.mesh
+    case = Binding(problem, values, key="").case(values)._replace(measures=())
+    if case.has_source or case.scheme.needs_dt:
+        advice = "leave out the source, and use a scheme with no limiter and no dt in its flux"
+        raise InputError("problem", f"the inequality is for the paper's step; {advice}")
+    state = State(case)
+    mesh = state.mesh
     if stationary.keys() != {edge.name for edge in case.edges} or vertices.keys() != set(case.vertices):
         raise InputError("stationary", "give one value for each edge, and one for each vertex")
     c = np.repeat([float(stationary[edge.name]) for edge in case.edges], np.diff(mesh.starts))
     for k, edge in enumerate(case.edges):
         for cell, vertex in ((mesh.first_cells[k], edge.tail), (mesh.last_cells[k], edge.head)):
-            c[cell] = c[cell] if vertex is None else case.junction.scale(edge.alpha) * vertices[vertex]
-    c_vertex, count = np.array([vertices[name] for name in case.vertices]), len(case.vertices)
+            c[cell] = (
+                c[cell] if vertex is None or case.junction.rule else case.junction.scale(edge.alpha) * vertices[vertex]
+            )
+    count = len(case.vertices)
     # The time steps must be stable for c as well.
     alphas = [edge.alpha for edge in case.edges]
     state.boundary_lo = np.minimum(state.boundary_lo, np.minimum.reduceat(c, mesh.first_cells) / alphas).tolist()
     state.boundary_hi = np.maximum(state.boundary_hi, np.maximum.reduceat(c, mesh.first_cells) / alphas).tolist()
 
-    stepper = NumpyStepper(state)
+    stepper = NumpyStepper(state) if state.is_plain else GeneralStepper(state)
     in_cells = [np.full(stop - start - 2, -np.inf) for start, stop in itertools.pairwise(mesh.starts)]
     at_vertices = np.full(count, -np.inf)
     while state.t < case.t_end:
         stepper.prepare()
         above, below = (stepper.face_fluxes(pick(state.u, c)) for pick in (np.maximum, np.minimum))
         Q = [upper - lower for upper, lower in zip(above, below, strict=True)]
-        entropy, vertex_entropy = np.abs(state.u - c), np.abs(state.nodes[:count] - c_vertex)
+        entropy = np.abs(state.u - c)
         dt = stepper.step()
         change = np.abs(state.u - c) - entropy
         for k, dx in enumerate(mesh.dx):
             in_cells[k] = np.maximum(in_cells[k], change[mesh.span(k)][1:-1] + dt / dx * np.diff(Q[k]))
-        inflow = stepper.net_inflows(Q) / state.volumes
-        residual = np.abs(state.nodes[:count] - c_vertex) - vertex_entropy - dt * inflow[:count]
-        at_vertices = np.maximum(at_vertices, residual)
+        for i, ends in enumerate(mesh.arms):
+            gain = sum(change[mesh.cell_of(end)] * mesh.dx[end.edge] / 2 for end in ends)
+            outflow = sum(Q[end.edge][0] if end.inward > 0 else -Q[end.edge][-1] for end in ends)
+            volume = sum(state.scales[end.edge] * mesh.dx[end.edge] / 2 for end in ends)
+            at_vertices[i] = max(at_vertices[i], (gain + dt * outflow) / volume)
     check_scheme(state)
     names = [edge.name for edge in case.edges]
     return dict(zip(names, in_cells, strict=True)), dict(zip(case.vertices, at_vertices.tolist(), strict=True))
