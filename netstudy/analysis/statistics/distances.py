@@ -9,11 +9,18 @@ import xarray as xr
 from netstudy.analysis.datasets.cell_size import ORDER_DX
 from netstudy.analysis.datasets.cells import edge_spans, faces
 from netstudy.analysis.datasets.lazy import field_if_run, is_at_t_end, source_of
+from netstudy.base.keys import folded
 from netstudy.errors import InputError
+from netstudy.store.reader import StoreReader
+
+_FIRST_ORDER = ("godunov", "upwind", "engquist_osher", "lax_friedrichs")
 
 
-def l1_distance(one: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
-    """∫ |one - other|, exactly, on the cells that the two meshes cut each other into."""
+def l1_distance(one: xr.DataArray, other: xr.DataArray, of_averages: bool = False) -> xr.DataArray:
+    """∫ |one - other|, exactly, on the cells that the two meshes cut each other into.
+
+    `of_averages` puts the mean of `other` over each of `one`'s cells in its place.
+    """
     in_one, in_other, widths = [], [], []
     for span, other_span in zip(edge_spans(one).values(), edge_spans(other).values(), strict=True):
         bounds, other_bounds = faces(one["x"].values[span]), faces(other["x"].values[other_span])
@@ -23,7 +30,11 @@ def l1_distance(one: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
         in_other.append(other_span.start + np.searchsorted(other_bounds[1:-1], common[:-1], "right"))
     one = one.reset_coords(drop=True).isel(cell=np.concatenate(in_one))
     other = other.reset_coords(drop=True).isel(cell=np.concatenate(in_other))
-    return (abs(one - other) * xr.DataArray(np.concatenate(widths), dims="cell")).sum("cell", skipna=False)
+    gaps = (one - other) * xr.DataArray(np.concatenate(widths), dims="cell")
+    if of_averages:
+        lasts = np.flatnonzero(np.diff(np.concatenate(in_one), append=-1))
+        gaps = gaps.cumsum("cell", skipna=False).isel(cell=lasts).pad(cell=(1, 0), constant_values=0).diff("cell")
+    return abs(gaps).sum("cell", skipna=False)
 
 
 def self_convergence(dataset: xr.Dataset) -> xr.DataArray:
@@ -36,21 +47,25 @@ def self_convergence(dataset: xr.Dataset) -> xr.DataArray:
     blank = xr.full_like(dataset["status"], np.nan, dtype=float)
     early_times: set[float] = set()
 
-    def along(names: list[str], labels: dict[str, object]) -> xr.DataArray:
+    def along(names: list[str], labels: dict[str, object], of_averages: bool) -> xr.DataArray:
         """The distances at every label of the axes `names`, each of which has meshes of its own."""
         if names:
             values = dataset[names[0]].values
-            parts = [along(names[1:], labels | {names[0]: value}) for value in np.atleast_1d(values).tolist()]
+            parts = [
+                along(names[1:], labels | {names[0]: value}, of_averages) for value in np.atleast_1d(values).tolist()
+            ]
             return xr.concat(parts, names[0], join="exact") if values.ndim else parts[0]
         missing = blank.isel({dim: 0 for dim in ("level", *split) if dim in blank.dims}).reset_coords(drop=True)
         fields = [field_if_run(store, "u", labels | {"level": level}) for level in dataset["level"].values.tolist()]
         profiles = [None if u is None else u.isel(time=-1).sel(inner) for u in fields]
         early_times.update(u["time"].item() for u in profiles if u is not None and not is_at_t_end(store, u))
         pairs = itertools.pairwise([*profiles, None])
-        distances = [missing if a is None or b is None else l1_distance(a, b) for a, b in pairs]
+        distances = [missing if a is None or b is None else l1_distance(a, b, of_averages) for a, b in pairs]
         return xr.concat(distances, "level", join="exact")
 
-    result = along(split, {}).transpose(*blank.dims).assign_coords(blank.coords)
+    is_higher = _may_be_of_higher_order(store, dataset)
+    found = [along(split, {}, each).assign_coords(blank.coords) for each in np.unique(is_higher).tolist()]
+    result = (found[0] if len(found) == 1 else found[1].where(is_higher, found[0])).transpose(*blank.dims)
     result.name, result.attrs = "self_convergence", {"long_name": "L¹ distance to the next level"}
     if early_times:
         at = ", ".join(f"{time:g}" for time in sorted(early_times)[:5])
@@ -61,6 +76,13 @@ def self_convergence(dataset: xr.Dataset) -> xr.DataArray:
         sizes = result[ORDER_DX]
         result = result.assign_coords({ORDER_DX: sizes.where(~sizes["level"].isin(odd)).variable})
     return result
+
+
+def _may_be_of_higher_order(store: StoreReader, dataset: xr.Dataset) -> xr.DataArray:
+    """By case. Piecewise constant profiles are O(dx) apart, and would hide the order of such a scheme."""
+    scheme = dataset.coords.get("scheme", xr.DataArray(store.manifest.definition[""].get("scheme")))
+    is_higher = np.vectorize(lambda label: folded(label) not in _FIRST_ORDER, otypes=[bool])(scheme.values)
+    return xr.DataArray(is_higher, dims=scheme.dims)
 
 
 def _odd_levels(levels: list[int]) -> list[int]:
