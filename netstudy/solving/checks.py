@@ -34,7 +34,7 @@ def checked(
             errors.append(InputError("problem", f"{type(error).__name__}: {error}"))
         else:
             notes = _notes(binding, case, levels) + _unused_schemes(binding, labels)
-            notes += _errors_by_time(binding, parameters, case)
+            notes += _errors_by_time(binding, parameters, case) + _errors_of_steps(binding, labels)
             return notes + method_notes(_methods(binding, labels, parameters, case))
         if time.monotonic() - began > MOST_SECONDS:
             break
@@ -78,6 +78,21 @@ def _errors_by_time(binding: Binding, parameters: Parameters, case: Case) -> lis
     if not names or case.times[0] == case.t_end or binding.exact_at(parameters, case.edges, case.t_end):
         return []
     return [f"measure.{names[0]}: an error is NaN before t_end, unless the reference is an [exact] written in t"]
+
+
+def _errors_of_steps(binding: Binding, labels: Mapping[str, Array]) -> list[str]:
+    """A flux that knows dt, like Lax and Wendroff's, can be of the second order with no slopes."""
+    problem = binding.problem
+    if not problem.reference or any(own.kind == "error" for own in problem.measures):
+        return []
+    for name in binding.own_schemes(labels.get("scheme", ())).values():
+        flux, limiter = problem.schemes[name]
+        if not limiter and not isinstance(flux, str) and "dt" in flux.variables:
+            return [
+                f"schemes.{name}: with no limiter its solution is piecewise constant, so l1_error shows order 1 at "
+                'most; for the order of its cell averages, add e1 = { error = "l1" } under [measure]'
+            ]
+    return []
 
 
 def _methods(binding: Binding, labels: Mapping[str, Array], parameters: Parameters, case: Case) -> Iterator[Case]:
