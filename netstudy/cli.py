@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from netstudy.study import Study
 
 FAILED_CASES, REFUSED, INTERRUPTED = 1, 2, 130
-FIGURES = ("convergence", "profiles", "spacetime", "network", "animation", "heatmap", "cost")
+FIGURES = ("convergence", "profiles", "spacetime", "network", "animation", "heatmap", "cost", "measure")
 
 
 class _Commands(click.Group):
@@ -197,14 +197,15 @@ def status(store: str, as_json: bool, verify: bool) -> None:
     show_default=True,
 )
 @_sel
-def table(stores: Sequence[str], style: str, sel: Sequence[str]) -> None:
+@click.option("--variable", metavar="A,B,...", default="", help="The results to show.  [default: errors and measures]")
+def table(stores: Sequence[str], style: str, sel: Sequence[str], variable: str) -> None:
     """Print errors and orders, stores side by side."""
     from netstudy.analysis.datasets.selection import parse_selection, stores_in
     from netstudy.analysis.tables.contents import tables_of
     from netstudy.analysis.tables.formats import render
 
-    locations = stores_in(stores)
-    click.echo(render(tables_of(locations, parse_selection(sel), in_full=style == "csv"), style))
+    locations, wanted = stores_in(stores), [name.strip() for name in variable.split(",") if name.strip()]
+    click.echo(render(tables_of(locations, parse_selection(sel), style == "csv", wanted), style))
     if style == "csv":  # it has no caption to say so
         _say_if_outdated(locations)
 
@@ -214,8 +215,8 @@ def table(stores: Sequence[str], style: str, sel: Sequence[str]) -> None:
 @click.option("--kind", type=click.Choice(FIGURES, case_sensitive=False), help="[default: the first that applies]")
 @click.option("-o", "--output", type=click.Path(path_type=Path), help="A .png, .pdf or .svg file; .gif to animate.")
 @_sel
-@click.option("--variable", metavar="NAME", help="The result for convergence and heatmap.")
-@click.option("--over", metavar="A,B", help="The two parameters of a heatmap.")
+@click.option("--variable", metavar="NAME", help="The result for convergence, cost, heatmap and measure.")
+@click.option("--over", metavar="A,B", help="A heatmap's two parameters; for a measure, one or time.")
 @click.option("--path", metavar="E1,E2,...", help="The edges for profiles, or along a spacetime diagram.")
 def plot(store: str, kind: str | None, output: Path | None, sel: Sequence[str], **choices: str | None) -> None:
     """Draw a figure from a store."""

@@ -67,11 +67,11 @@ class DatasetAccessor:
         """The L¹ distance from each level to the next finer one, at the last output time."""
         return distances.self_convergence(self._dataset)
 
-    def plot_cost(self, cost: str = "cell_updates", *, ax: Axes | None = None) -> Axes:
-        """The error against `cost`, which may also be "wall_time"."""
+    def plot_cost(self, cost: str = "cell_updates", *, error: str = "l1_error", ax: Axes | None = None) -> Axes:
+        """An `error` against `cost`, which may also be "wall_time"."""
         from netstudy.analysis.figures.results import plot_cost
 
-        return plot_cost(self._dataset, cost, ax)
+        return plot_cost(self._dataset, cost, error, ax)
 
     def plot_profiles(self, edges: Sequence[str] | None = None, *, ax: Sequence[Axes] | None = None) -> list[Axes]:
         """A panel for each edge at the last time, against the reference. `ax` is a list of as many axes."""

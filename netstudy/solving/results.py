@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Collection, Iterable
 
 from netstudy.errors import InputError
-from netstudy.model.measure import MeasureSpec
+from netstudy.model.measure import NORMS, MeasureSpec
 from netstudy.solving.solution import Solution
 from netstudy.store.schema import BOOKKEEPING
 
@@ -50,8 +50,9 @@ def check_measure_names(measures: Iterable[MeasureSpec], axes: Collection[str] =
 
 
 def described(measures: Iterable[MeasureSpec]) -> Described:
-    """An error has the attribute `norm`, by which tables and figures know to give its order."""
+    """The attribute `measure` has a measure's kind, by which tables and figures know what has an order."""
     found: Described = {name: (dims, {"long_name": text}) for name, (dims, text) in RESULTS.items()}
     for own in measures:
-        found[own.name] = (), {"long_name": own.name} | ({"norm": str(own.given)} if own.kind == "error" else {})
+        text = f"{own.name} ({NORMS[str(own.given)]} error of the cell averages)" if own.kind == "error" else own.name
+        found[own.name] = (), {"long_name": text, "measure": own.kind}
     return found

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from netstudy.analysis.datasets.lazy import fields_dataset, network_table, study_dataset
 from netstudy.analysis.datasets.selection import Selection, check_names, matching
 from netstudy.analysis.figures import network, profiles, results, style
-from netstudy.analysis.statistics.convergence import SLOPES, cell_size
+from netstudy.analysis.statistics.convergence import SLOPES, cell_size, eoc
 from netstudy.analysis.statistics.distances import self_convergence
 from netstudy.base.progress import say
 from netstudy.errors import InputError, unknown
@@ -54,15 +54,22 @@ class Gallery:
         has_levels = dataset.sizes.get("level", 0) > 1
         has_errors = has_levels and bool("l1_error" in dataset or self.has_fields or self.variable)
         has_costs = "l1_error" in dataset and "cell_updates" in dataset
+        is_a_value = self.variable in self._measures()
         applies = {
-            "convergence": has_errors and _can_be_drawn(self._errors()),
+            "convergence": has_errors and not is_a_value and _can_be_drawn(self._errors()),
             "profiles": self.has_fields,
             "network": self.has_fields,
             "spacetime": self.has_fields and self._fields().sizes.get("time", 1) > 1,
             "heatmap": len(self._parameters()) > 1 and bool(self._scalars()),
             "cost": has_levels and has_costs and _can_be_drawn(dataset["l1_error"]),
+            "measure": bool(self._measures() or self.variable) and bool(self._abscissas()),
         }
-        return [kind for kind, possible in applies.items() if possible]
+        kinds = [kind for kind, possible in applies.items() if possible]
+        # A measure that was asked for comes before the figures that do not show it.
+        first = "heatmap" if len(self.over) == 2 or not (self.over or self._is_by_time()) else "measure"
+        is_asked = self.variable is not None and "measure" in self._all_cases.get(self.variable, dataset).attrs
+        order = ("convergence", first, "measure", "heatmap") if is_asked else ()
+        return list(dict.fromkeys([kind for kind in order if kind in kinds] + kinds))
 
     def save(self, kind: str | None, output: Path | None) -> Path:
         kind = kind or next(iter(self.kinds()), None)
@@ -86,9 +93,13 @@ class Gallery:
         if kind == "profiles":
             profiles.plot_profiles(self._fields(), self.path or None, figure)
         elif kind == "convergence":
-            results.plot_convergence(self._errors(), SLOPES, "level", None, figure.add_subplot())
+            errors = self._errors()
+            results.plot_convergence(errors, _slopes(errors), "level", None, figure.add_subplot())
         elif kind == "cost":
-            results.plot_cost(self.dataset.drop_vars(self._unused("status")), "cell_updates", figure.add_subplot())
+            dataset = self.dataset.drop_vars(self._unused("status"))
+            results.plot_cost(dataset, "cell_updates", self.variable or "l1_error", figure.add_subplot())
+        elif kind == "measure":
+            self._measure(figure)
         elif kind == "heatmap":
             self._heatmap(figure)
         elif kind == "network":
@@ -126,7 +137,45 @@ class Gallery:
         dims = self.dataset["status"].dims
         arrays = self.dataset.data_vars.items()
         names = [str(k) for k, v in arrays if v.dims == dims and k not in BOOKKEEPING and v.dtype.kind == "f"]
-        return sorted(names, key=lambda name: (name != "l1_error", name != "mass"))
+        return sorted(names, key=lambda name: (name not in self._measures(), name != "l1_error", name != "mass"))
+
+    def _measures(self) -> list[str]:
+        """The user's own, but for the errors."""
+        arrays = self.dataset.data_vars.items() if self.store.manifest.is_of_a_problem else ()
+        return [str(name) for name, values in arrays if values.attrs.get("measure", "error") != "error"]
+
+    def _is_by_time(self) -> bool:
+        has_groups = self.store.manifest.is_of_a_problem and self.store.groups() and self.time is None
+        return bool(has_groups) and "throughput" in self._fields() and self._fields().sizes["time"] > 1
+
+    def _abscissas(self) -> list[str]:
+        has_levels = self.dataset.sizes.get("level", 0) > 1
+        return ["time"] * self._is_by_time() + self._parameters() + ["level"] * has_levels
+
+    def _measure(self, figure: Figure) -> None:
+        name, possible = self.variable or next(iter(self._measures()), "mass"), self._abscissas()
+        over = self.over or possible[:1]
+        if len(over) != 1 or over[0] not in possible:
+            advice = f"name one of {', '.join(possible)}" if possible else "give the study times, or sweep something"
+            raise InputError("--over", f"a measure is drawn against time or one parameter that varies; {advice}")
+        if over[0] == "time" and self._is_by_time():
+            values = self._by_time(name)
+        else:
+            values = self._result(name)
+            if "level" in values.dims and over[0] != "level":
+                values = values.isel(level=self._one_case()["level"])
+        results.plot_measure(values, over[0], figure.add_subplot())
+
+    def _by_time(self, name: str) -> xr.DataArray:
+        """Of the selected cases that have the same mesh and times as the first on the finest level."""
+        self._result(name)
+        case, split = self.dataset.isel(self._one_case()), self.store.manifest.split
+        found = fields_dataset(self.store, {axis: case[axis].item() for axis in split})
+        if name not in found:
+            raise InputError("--variable", f"{name} is not kept by time; draw it against a parameter, with --over")
+        places = {dim: "edge" for dim in found[name].dims[-1:] if dim != "time"}
+        values = found[name].rename(places)
+        return values.sel({dim: self.dataset[dim].values for dim in values.dims if dim != "time"})
 
     def _parameters(self) -> list[str]:
         """Those that still vary: numbers before names, and level last."""
@@ -176,6 +225,12 @@ class Gallery:
 def _can_be_drawn(errors: xr.DataArray) -> bool:
     has_sizes = cell_size(errors, "level", None) > 0
     return bool(((errors > 0) & has_sizes).any())
+
+
+def _slopes(errors: xr.DataArray) -> Sequence[float]:
+    """The guides that lie on either side of the best order."""
+    best = eoc(errors, "level", None).isel(level=-1).fillna(0).max()
+    return (1, 2) if best > 1.4 else SLOPES
 
 
 def _figure() -> Figure:

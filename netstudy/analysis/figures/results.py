@@ -1,4 +1,4 @@
-"""Figures of the results by case: convergence, error against cost, and heat maps."""
+"""Figures of the results by case: convergence, error against cost, curves and heat maps."""
 
 import itertools
 import math
@@ -36,19 +36,31 @@ def plot_convergence(errors: xr.DataArray, slopes: Sequence[float], dim: str, dx
     return ax
 
 
-def plot_cost(dataset: xr.Dataset, cost: str, ax: Axes | None) -> Axes:
-    for name in (cost, "l1_error"):
+def plot_cost(dataset: xr.Dataset, cost: str, error: str, ax: Axes | None) -> Axes:
+    for name in (cost, error):
         if name not in dataset:
             raise InputError("", unknown("result", name, map(str, dataset.data_vars)))
     if "level" not in dataset.dims:
         raise InputError("", "error against cost needs a study over level; select none of them")
     ax = style.axes_or_new(ax)
-    _curves(ax, dataset[cost], dataset["l1_error"], "level")
+    _curves(ax, dataset[cost], dataset[error], "level")
     ax.set_xlabel(style.name_of(dataset[cost]))
     return ax
 
 
-def _curves(ax: Axes, x: xr.DataArray, y: xr.DataArray, dim: str) -> tuple[Array, Array]:
+def plot_measure(values: xr.DataArray, over: str, ax: Axes) -> None:
+    """On plain axes, against one of its coordinates."""
+    dim, labels = str(values[over].dims[0]), values[over]
+    if labels.dtype.kind in "iuf":
+        values = values.sortby(over)
+        _curves(ax, values[over], values, dim, is_log=False)
+    else:
+        _curves(ax, labels.copy(data=np.arange(len(labels))), values, dim, is_log=False)
+        ax.set_xticks(range(len(labels)), _texts(labels))
+    ax.set_xlabel(style.name_of(labels))
+
+
+def _curves(ax: Axes, x: xr.DataArray, y: xr.DataArray, dim: str, is_log: bool = True) -> tuple[Array, Array]:
     """A line along `dim` for each point of the other axes, or if they are many their median and range."""
     others = [str(name) for name in y.dims if name != dim]
     xs, ys = (v.broadcast_like(y).transpose(*others, dim).values.reshape(-1, y.sizes[dim]) for v in (x, y))
@@ -56,25 +68,29 @@ def _curves(ax: Axes, x: xr.DataArray, y: xr.DataArray, dim: str) -> tuple[Array
         kept = comparable_rows(ys)
         band = f"range over {kept.sum():,} of {len(kept):,} points"
         xs, ys = xs[kept], ys[kept]
-    drawable = usable(ys, xs)
+    drawable, shown = (usable(ys, xs), _positive) if is_log else (np.isfinite(ys), np.asarray)
     if not drawable.any():
-        raise InputError("", f"no case has a positive {y.name} yet, so there is nothing to draw")
+        raise InputError(
+            "", f"no case has a {'positive' if is_log else 'finite'} {y.name} yet, so there is nothing to draw"
+        )
     handles: list[Artist] = []
     if is_many:
         middle, (least, median, most) = np.median(xs, axis=0), np.percentile(ys, [0, 50, 100], axis=0)
-        handles += ax.plot(middle, _positive(median), "o-", color=style.COLOURS[0], markersize=4, label="median")
+        handles += ax.plot(middle, shown(median), "o-", color=style.COLOURS[0], markersize=4, label="median")
         handles.append(ax.fill_between(middle, least, most, color=style.COLOURS[0], alpha=0.2, lw=0, label=band))
     else:
         for i, at in enumerate(np.ndindex(*(y.sizes[name] for name in others))):
             labels = {name: y[name].values[j] for name, j in zip(others, at, strict=True) if y.sizes[name] > 1}
             label = style.literal(case_text({k: np.asarray(v).item() for k, v in labels.items()}))
             line = {"color": style.COLOURS[i], "marker": style.MARKERS[i], "markersize": 5, "fillstyle": "none"}
-            handles += ax.plot(xs[i], _positive(ys[i]), label=label, linewidth=1.2, **line)  # type: ignore[arg-type]
+            line["markevery"] = 1 + y.sizes[dim] // 30
+            handles += ax.plot(xs[i], shown(ys[i]), label=label, linewidth=1.2, **line)  # type: ignore[arg-type]
     if len(handles) > 1:
         # A zero-width space in front keeps matplotlib from dropping a label that starts with an underscore.
         texts = [re.sub("^_", "\u200b_", str(handle.get_label())) for handle in handles]
         ax.legend(handles, texts, frameon=False, fontsize="small")
-    ax.set(xscale="log", yscale="log", ylabel=style.name_of(y))
+    scale = "log" if is_log else "linear"
+    ax.set(xscale=scale, yscale=scale, ylabel=style.name_of(y))
     ax.set_title(style.picked(y), fontsize="medium")
     ax.grid(color="0.9")
     return xs[drawable], ys[drawable]

@@ -10,6 +10,7 @@ from netstudy.analysis.datasets.cell_size import NOMINAL, order_dx
 from netstudy.analysis.datasets.selection import Selection, check_names, matching, selected_positions
 from netstudy.analysis.statistics.orders import eoc, fitted_order, usable
 from netstudy.analysis.statistics.summaries import PERCENTILES, comparable_rows, summary
+from netstudy.errors import InputError, unknown
 from netstudy.store import kinds
 from netstudy.store.chunks import corner
 from netstudy.store.labels import Array, case_text, label_text
@@ -54,34 +55,66 @@ class _Series(NamedTuple):
     """A pair of columns: errors by level, and their orders."""
 
     heading: Heading
+    name: str
     levels: list[int]
     errors: Array
     dx: Array
 
 
-def tables_of(stores: Sequence[Location], selection: Mapping[str, object] = {}, in_full: bool = False) -> list[Table]:
-    """One table for all the convergence studies, and one for each other. Unless `in_full`, they stay small."""
+def tables_of(
+    stores: Sequence[Location], selection: Mapping[str, object] = {}, in_full: bool = False, wanted: Sequence[str] = ()
+) -> list[Table]:
+    """A table for each error of all the convergence studies, and one for each study's other results.
+
+    Unless `in_full`, they stay small. `wanted` names the results to show.
+    """
     readers = [StoreReader.open(location) for location in stores]
     known = [name for reader in readers for axis in reader.axes for name in axis.coordinates()]
     check_names(selection, [*known, *_PLACES] if any(r.manifest.is_of_a_problem for r in readers) else known)
     names_a_place = any(place in selection and place not in known for place in _PLACES)
-    series: list[_Series] = []
-    captions: list[str] = []
+    results = [name for reader in readers for name in _scalars(reader)]
+    for name in (name for name in wanted if name not in results):
+        raise InputError("--variable", unknown("result with one value a case", name, dict.fromkeys(results)))
+    series: dict[str, list[_Series]] = {}
+    captions: dict[str, list[str]] = {}
     tables = []
     for store in readers:
-        if _has_errors_by_level(store) and not names_a_place:
-            found, remarks = _series(store, selection, in_full, alone=len(readers) == 1)
-            series, captions = series + found, captions + remarks
-        else:
-            tables.append(_results_table(store, selection, in_full))
-    return [_convergence_table(series, " ".join(captions)), *tables] if series else tables
+        errors = [] if names_a_place else _errors_by_level(store, wanted)
+        for name in errors:
+            found, remarks = _series(store, name, selection, in_full, alone=len(readers) == 1)
+            series.setdefault("" if in_full else name, []).extend(found)
+            captions.setdefault("" if in_full else name, []).extend(remarks)
+        others = [name for name in _shown(store, wanted, in_full, bool(errors)) if name not in errors]
+        if others or not (errors or wanted):
+            tables.append(_results_table(store, others, selection, in_full))
+    return [*(_convergence_table(series[key], " ".join(dict.fromkeys(captions[key]))) for key in series), *tables]
 
 
-def _has_errors_by_level(store: StoreReader) -> bool:
+def _measures(store: StoreReader) -> dict[str, object]:
+    """The user's own, with their kinds."""
+    names = _scalars(store) if store.manifest.is_of_a_problem else []
+    return {name: kind for name in names if (kind := store.array(name).attrs.get("measure"))}
+
+
+def _errors_by_level(store: StoreReader, wanted: Sequence[str]) -> list[str]:
     levels = [axis.columns["level"] for axis in store.axes if axis.name == "level" and axis.is_plain]
-    return (
-        bool(levels) and levels[0].dtype.kind in "if" and "l1_error" in _scalars(store) and _is_real(store, "l1_error")
-    )
+    if not levels or levels[0].dtype.kind not in "if":
+        return []
+    names = ["l1_error"] if "l1_error" in _scalars(store) and _is_real(store, "l1_error") else []
+    names += [name for name, kind in _measures(store).items() if kind == "error"]
+    return [name for name in wanted or names if name in names]
+
+
+def _shown(store: StoreReader, wanted: Sequence[str], in_full: bool, has_orders: bool) -> list[str]:
+    """A study with measures is about those. In full there is one table to a store, so that a program can read it."""
+    names, measures = _scalars(store), _measures(store)
+    if wanted:
+        return [name for name in wanted if name in names]
+    if in_full:
+        return [] if has_orders else names
+    if measures or has_orders:
+        return [name for name in ("l1_error", *measures) if name in names]
+    return [name for name in names if not (store.manifest.is_of_a_problem and name in _NOT_SHOWN)]
 
 
 def _outdated(store: StoreReader) -> list[str]:
@@ -135,7 +168,9 @@ def _percentiles(values: Array) -> list[Cell]:
     return [Number(np.percentile(known, p, method=method) if len(known) else np.nan) for p in PERCENTILES.values()]
 
 
-def _series(store: StoreReader, selection: Selection, in_full: bool, alone: bool) -> tuple[list[_Series], list[str]]:
+def _series(
+    store: StoreReader, result: str, selection: Selection, in_full: bool, alone: bool
+) -> tuple[list[_Series], list[str]]:
     """A series for each point of the other axes, or a summary of many, and what the caption must say of them."""
     positions = selected_positions(store.axes, selection)
     dim = list(positions).index("level")
@@ -144,9 +179,9 @@ def _series(store: StoreReader, selection: Selection, in_full: bool, alone: bool
     def by_level(values: Array) -> Array:
         return np.moveaxis(values[np.ix_(*positions.values())], dim, -1).reshape(-1, len(levels))
 
-    errors, sizes = by_level(store.result("l1_error")), order_dx(store)
+    errors, sizes = by_level(store.result(result)), order_dx(store)
     dx = by_level(sizes.by_case(store)) if sizes else np.broadcast_to(2.0**-levels, errors.shape)
-    title, stem = store.title, store.location.stem
+    title, stem, column = store.title, store.location.stem, "L1 error" if result == "l1_error" else result
     remarks = [*_outdated(store), *_lacking(store, selection)]
     if sizes and sizes.meaning == NOMINAL:
         remarks.append(f"{title}: orders are by the {NOMINAL}, since the store does not tell the edges' lengths.")
@@ -164,12 +199,12 @@ def _series(store: StoreReader, selection: Selection, in_full: bool, alone: bool
             "and the orders of these errors; pick one with --sel."
         )
         summaries = {name: summary(errors[kept], dx[kept], percentile) for name, percentile in PERCENTILES.items()}
-        return [_Series(heading(name), levels.tolist(), *row) for name, row in summaries.items()], remarks
+        return [_Series(heading(name), column, levels.tolist(), *row) for name, row in summaries.items()], remarks
     varying = [axis for axis in store.axes if axis.name != "level" and len(axis) > 1]
     points = itertools.product(*(map(axis.at, positions[axis.name]) for axis in varying))
     details = (case_text({k: v for labels in point for k, v in labels.items()}) for point in points)
     rows = zip(details, errors, dx, strict=True)
-    return [_Series(heading(text), levels.tolist(), *row) for text, *row in rows], remarks
+    return [_Series(heading(text), column, levels.tolist(), *row) for text, *row in rows], remarks
 
 
 def _convergence_table(series: Sequence[_Series], caption: str) -> Table:
@@ -180,7 +215,7 @@ def _convergence_table(series: Sequence[_Series], caption: str) -> Table:
         for level, row in rows.items():
             error, order = cells.get(level, (np.nan, np.nan))
             row += Number(error, ".3e"), Number(order, ".2f")
-    columns = ["level", *["L1 error", "EOC"] * len(series)]
+    columns = ["level", *(name for one in series for name in (one.name, "EOC"))]
     return Table(columns, [*rows.values()], [one.heading for one in series], _fits(series, levels), caption)
 
 
@@ -203,11 +238,10 @@ def _fit_label(fitted: Sequence[int], levels: list[int]) -> str:
     return f"fit {','.join(map(label_text, fitted))}"
 
 
-def _results_table(store: StoreReader, selection: Selection, in_full: bool) -> Table:
+def _results_table(store: StoreReader, names: Sequence[str], selection: Selection, in_full: bool) -> Table:
     positions, remarks = selected_positions(store.axes, selection), [*_outdated(store), *_lacking(store, selection)]
     title, grid = store.title, np.ix_(*positions.values())
     is_ours = store.manifest.is_of_a_problem
-    names = [name for name in _scalars(store) if in_full or not (is_ours and name in _NOT_SHOWN)]
     results = {name: np.ravel(_values(store, name)[grid]) for name in names}
     for dim in _PLACES if is_ours and store.manifest.variables else ():
         if dim in selection:
