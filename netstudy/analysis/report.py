@@ -8,8 +8,9 @@ from importlib import resources
 import jinja2
 
 from netstudy.analysis.figures.gallery import Gallery
-from netstudy.analysis.tables.contents import Table, tables_of
+from netstudy.analysis.tables.contents import tables_of
 from netstudy.analysis.tables.formats import shown
+from netstudy.analysis.tables.table import Table
 from netstudy.store.definitions import is_compared
 from netstudy.store.labels import case_text, label_text
 from netstudy.store.location import Location

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from rich.cells import cell_len
 
-from netstudy.analysis.tables.contents import Cell, Number, Table
+from netstudy.analysis.tables.table import Cell, Number, Table
 from netstudy.errors import printable
 
 _GREEK = (

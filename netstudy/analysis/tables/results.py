@@ -1,0 +1,83 @@
+"""Results by case, or their percentiles if the cases are many."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from netstudy.analysis.datasets.selection import Selection, matching, selected_positions
+from netstudy.analysis.statistics.summaries import PERCENTILES
+from netstudy.analysis.tables.table import Cell, Number, Table
+from netstudy.store import kinds
+from netstudy.store.chunks import corner
+from netstudy.store.labels import Array
+from netstudy.store.reader import StoreReader
+from netstudy.store.schema import DONE
+
+MOST_ROWS = 40
+# Selecting an edge or a vertex adds its results to the table.
+PLACES = {"edge": ("edge_mass", "throughput"), "vertex": ("u_vertex",)}
+
+
+def results_table(
+    store: StoreReader, names: Sequence[str], selection: Selection, in_full: bool, remarks: list[str]
+) -> Table:
+    positions = selected_positions(store.axes, selection)
+    title, grid = store.title, np.ix_(*positions.values())
+    is_ours = store.manifest.is_of_a_problem
+    results = {name: np.ravel(_values(store, name)[grid]) for name in names}
+    for dim in PLACES if is_ours and store.manifest.variables else ():
+        if dim in selection:
+            index = int(matching(dim, store.variable(dim).values, selection[dim]).argmax())
+            results |= {name: np.ravel(store.result(name, index)[grid]) for name in PLACES[dim]}
+    done = np.ravel(store.status[grid] == DONE)
+    if len(done) > MOST_ROWS and not in_full:
+        rows: list[list[Cell]] = [[name, *_percentiles(v[done])] for name, v in results.items() if v.dtype.kind == "f"]
+        remarks += [f"{name} is no float, and is left out." for name, v in results.items() if v.dtype.kind != "f"]
+        mixed = ", of several levels" if len(positions.get("level", ())) > 1 else ""
+        caption = f"{title}: over the {done.sum():,} of {len(done):,} cases that are done{mixed}; pick some with --sel."
+        return Table(["result", *PERCENTILES], rows, caption=" ".join([caption, *remarks]))
+    if not done.all():
+        results = {"status": np.ravel(store.status[grid]).astype(float), **results}
+    rows = []
+    for i, at in enumerate(itertools.product(*positions.values())):
+        labels = [_cell(v, ".10g") for v in store.labels_at(at).values()]
+        rows.append([*labels, *(_cell(values[i]) for values in results.values())])
+    columns = [*(name for axis in store.axes for name in axis.columns), *results]
+    return Table(columns, rows, caption=". ".join([title, *remarks]))
+
+
+def is_real(store: StoreReader, name: str) -> bool:
+    return store.array(name).dtype.kind in "bf"
+
+
+def _values(store: StoreReader, name: str) -> Array:
+    """Floats if they can be. Dates, text, complex numbers and long integers are as the dataset has them."""
+    if is_real(store, name):
+        return store.result(name)
+    stored = kinds.decoded(store.variable(name).values, kinds.type_of(store.array(name)))
+    values, common = kinds.gaps(store.shape, stored.dtype), corner(map(min, stored.shape, store.shape))
+    values[common] = stored[common]
+    return kinds.opened(values, store.status == DONE)
+
+
+def _cell(value: Any, style: str = ".6g") -> Cell:
+    if isinstance(value, str | bool):
+        return str(value)
+    if value != value:
+        return Number(np.nan)
+    if isinstance(value, complex):
+        return format(value, style)
+    if isinstance(value, np.datetime64):
+        return str(np.datetime_as_string(value, "auto"))
+    if isinstance(value, np.timedelta64):
+        return f"{value / np.timedelta64(1, 's'):.15g} s"
+    return Number(value, "d" if isinstance(value, int) else style)
+
+
+def _percentiles(values: Array) -> list[Cell]:
+    """Of the values that are not NaN. Between a number and infinity there is no line to take one from."""
+    known = values[~np.isnan(values)]
+    method: Any = "linear" if np.isfinite(known).all() else "nearest"
+    return [Number(np.percentile(known, p, method=method) if len(known) else np.nan) for p in PERCENTILES.values()]
