@@ -6,18 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from netstudy.errors import InputError, SolverError, quoted, within
+from netstudy.errors import InputError, SolverError, quoted
 from netstudy.expressions.trees import Floats
 from netstudy.junctions.junction import Arm
 from netstudy.model.case import Case
-from netstudy.model.curves import Cells
 from netstudy.model.flux import Flux, jam_density
 from netstudy.solver.averages import cell_averages
-from netstudy.solver.balance import Leg, balanced_value
+from netstudy.solver.ends import boundary_ranges, ghost_of, node_values
 from netstudy.solver.epochs import LONGEST_EPOCH, epoch_of
 from netstudy.solver.half_cells import Tip, tips_of
-from netstudy.solver.history import History, history_of
-from netstudy.solver.mesh import End, mesh_of
+from netstudy.solver.mesh import mesh_of
 from netstudy.solver.shape import Shape, shape_of
 from netstudy.solver.sources import CellTerm, cell_terms
 
@@ -27,8 +25,6 @@ SHORTEST_STEP = 1e-13
 # A number for each edge. Bounds are per lane: on u / α.
 ByEdge = list[float]
 ByFlux = dict[Flux, tuple[float, float]]
-# The value beyond an open end; None for Neumann.
-Ghost = float | History | None
 
 
 class State:
@@ -52,7 +48,7 @@ class State:
         for tail, head, dx, scale in zip(mesh.tails, mesh.heads, mesh.dx, self.scales, strict=True):
             self.volumes[tail] += scale * dx / 2
             self.volumes[head] += scale * dx / 2
-        self.ghosts = [self._ghost(end) for end in mesh.open_ends]
+        self.ghosts = [ghost_of(case, end) for end in mesh.open_ends]
 
         self.u = np.empty(mesh.cells)
         self._edges_with: dict[Flux, list[int]] = {}
@@ -62,11 +58,11 @@ class State:
                 self.u[mesh.span(k)] = cell_averages(edge.initial, mesh, k)
             except InputError as error:
                 raise type(error)(f"initial.{edge.name}", error.problem) from None
-        self.boundary_lo, self.boundary_hi = self._boundary_ranges()
+        self.boundary_lo, self.boundary_hi = boundary_ranges(case, mesh, self.ghosts)
         lo, hi = self.ranges()
         self.data_lo, self.data_hi = min(lo), max(hi)
         self.shapes = self._survey(lo, hi)
-        self.nodes = np.array(self._node_values(lo, hi))
+        self.nodes = np.array(node_values(case, mesh, self.u, self.shapes, lo, hi))
         self.mirror_nodes()
         if case.vertex_values and not case.junction.rule:
             self._count_stated_values_as_data()
@@ -185,25 +181,6 @@ class State:
         scheme = ". A scheme of your own may be unstable, or overshoot to where the flux has no value"
         return source * self.case.has_source + scheme * bool(self.case.scheme.written)
 
-    def _ghost(self, end: End) -> Ghost:
-        edge = self.case.edges[end.edge]
-        given = edge.left if end.inward > 0 else edge.right
-        if given is None or given.constant is not None:
-            return None if given is None else given.constant
-        with within(f"edges.{edge.name}.boundary"):
-            history = history_of(given, self.case.t_end)
-        return history if history.lo < history.hi else history.lo
-
-    def _boundary_ranges(self) -> tuple[ByEdge, ByEdge]:
-        """Over the whole run, so that no step from a network at rest jumps over data that comes later."""
-        lo, hi = [math.inf] * len(self.scales), [-math.inf] * len(self.scales)
-        for (k, _, _), ghost in zip(self.mesh.open_ends, self.ghosts, strict=True):
-            if ghost is not None:
-                least, greatest = (ghost.lo, ghost.hi) if isinstance(ghost, History) else (ghost, ghost)
-                alpha = self.case.edges[k].alpha
-                lo[k], hi[k] = min(lo[k], least / alpha), max(hi[k], greatest / alpha)
-        return lo, hi
-
     def _count_stated_values_as_data(self) -> None:
         for name, ends in zip(self.case.vertices, self.mesh.arms, strict=True):
             for end in ends if name in self.case.vertex_values else ():
@@ -216,29 +193,6 @@ class State:
             raise InputError("initial", f"the data is not finite on the edge {edge.name}; check its formula")
         size = max(-self.data_lo, self.data_hi)
         return {flux: shape_of(flux, *bounds, size) for flux, bounds in self.by_flux(lo, hi).items()}
-
-    def _node_values(self, lo: ByEdge, hi: ByEdge) -> list[float]:
-        """A vertex starts at its stated value, else balanced, else at its mean; any other node at its cell's."""
-        case, mesh = self.case, self.mesh
-        values = [0.0] * mesh.nodes
-        for end in [end for ends in (mesh.open_ends, *(mesh.arms if case.junction.rule else ())) for end in ends]:
-            values[end.node] = self.u.item(mesh.cell_of(end)) / self.scales[end.edge]
-        for i, name in enumerate(case.vertices):
-            if case.junction.rule:  # where its search begins
-                values[i] = values[mesh.arms[i][0].node]
-                continue
-            legs, mass = [], 0.0
-            for end in mesh.arms[i]:
-                k, edge, trace = end.edge, case.edges[end.edge], self.u.item(mesh.cell_of(end))
-                legs.append(Leg(edge, self.shapes[edge.flux], end.inward < 0, self.scales[k], trace, lo[k], hi[k]))
-                mass += trace * mesh.dx[k] / 2
-            value = case.vertex_values.get(name)
-            if value is None and not all(isinstance(leg.edge.initial.values[0], Cells) for leg in legs):
-                value = balanced_value(legs)
-            elif value is None and len(own := {leg.trace / leg.scale for leg in legs}) == 1:  # a solution goes on
-                value = own.pop()
-            values[i] = mass / self.volumes[i] if value is None else value
-        return values
 
 
 def is_plain(case: Case) -> bool:
