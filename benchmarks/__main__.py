@@ -3,11 +3,11 @@
 import platform
 import sys
 
-from benchmarks import release, scaling, solver, sweeps, workers
+from benchmarks import methods, release, scaling, solver, sweeps, workers
 
 BENCHMARKS = {
     function.__name__: function
-    for module in (solver, release, sweeps, scaling, workers)
+    for module in (solver, methods, release, sweeps, scaling, workers)
     for function in module.BENCHMARKS
 }
 

@@ -18,6 +18,8 @@ from benchmarks.stencils import (
 
 warnings.filterwarnings("ignore", "the queue reached")
 
+# PyClaw allocates in every step, and would otherwise pay the kernel for it.
+FAIR_MALLOC = {"MALLOC_MMAP_THRESHOLD_": str(2**30), "MALLOC_TRIM_THRESHOLD_": str(2**30)}
 CELLS = 5 * 2**12
 STAR = {"in1": {"to": "v"}, "in2": {"to": "v"}, "out1": {"from": "v"}, "out2": {"from": "v"}, "out3": {"from": "v"}}
 
@@ -55,8 +57,7 @@ def star():
     compare("to the bare upwind stencil", ours, bare, 0.6)
     compare("to a plain NumPy loop", ours, plain, 3)
     if has_peer("clawpack", "clawpack"):
-        fair = {"MALLOC_MMAP_THRESHOLD_": str(2**30), "MALLOC_TRIM_THRESHOLD_": str(2**30)}
-        output = python(ROOT / "benchmarks/peers/pyclaw_rate.py", cwd=ROOT, environment=fair)[2]
+        output = python(ROOT / "benchmarks/peers/pyclaw_rate.py", cwd=ROOT, environment=FAIR_MALLOC)[2]
         compare("to PyClaw", ours, float(output.split()[-1]), 30)
 
 

@@ -71,3 +71,43 @@ def triangular_godunov(a, b, fa, fb):
 def triangular_by_hand(a, b, fa, fb):
     """The same, worked out on paper."""
     return min(a, 1 / 3, 0.5 * (1 - b))
+
+
+def bare_muscl(is_sonic):
+    """MUSCL-Hancock with the MC limiter, in two loops and in three. Unless `is_sonic`, its flux is the upwind one."""
+
+    @numba.njit(fastmath=True, inline="always")
+    def half_slope(u, i):
+        behind, ahead = u[i + 1] - u[i], u[i + 2] - u[i + 1]
+        return min(max(0.25 * (behind + ahead), min(max(behind, ahead), 0.0)), max(min(behind, ahead), 0.0))
+
+    @numba.njit(fastmath=True, inline="always")
+    def face_flux(a, a_half, b, b_half):
+        state = a + (1 - 0.3 * a) * a_half
+        if is_sonic:
+            state = max(max(state, (1 + 0.3 * b) * b_half - b), 0.0)
+        return 0.15 * state * state
+
+    @numba.njit(fastmath=True)
+    def two_loops(u, steps):
+        fluxes = u.copy()
+        for _ in range(steps):
+            for i in range(len(u) - 3):
+                fluxes[i] = face_flux(u[i + 1], half_slope(u, i), u[i + 2], half_slope(u, i + 1))
+            for i in range(len(u) - 4):
+                u[i + 2] -= fluxes[i + 1] - fluxes[i]
+        return u
+
+    @numba.njit(fastmath=True)
+    def three_loops(u, steps):
+        halves, fluxes = u.copy(), u.copy()
+        for _ in range(steps):
+            for i in range(len(u) - 2):
+                halves[i] = half_slope(u, i)
+            for i in range(len(u) - 3):
+                fluxes[i] = face_flux(u[i + 1], halves[i], u[i + 2], halves[i + 1])
+            for i in range(len(u) - 4):
+                u[i + 2] -= fluxes[i + 1] - fluxes[i]
+        return u
+
+    return two_loops, three_loops
