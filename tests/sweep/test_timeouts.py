@@ -166,9 +166,8 @@ def test_a_slow_case_is_named_and_the_others_go_on(client, cli, tmp_path, has_cl
         try:
             wait_until(lambda: count_done(tmp_path / "s") == others)
             wait_until(lambda: "running: a=100, for " in status())
-            running = json.loads(status("--json"))["running"]
-            assert running[0]["parameters"] == {"a": 100}
-            assert running[0]["seconds"] >= 3
+            wait_until(lambda: json.loads(status("--json"))["running"][0]["seconds"] >= 3)
+            assert json.loads(status("--json"))["running"][0]["parameters"] == {"a": 100}
             wait_until(lambda: "; a=100 has run for " in Path("output.log").read_text())
         finally:
             Path("go").touch()
