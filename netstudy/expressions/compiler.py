@@ -91,6 +91,8 @@ class Emitter:
                 rest = v.frem(a, b)
                 opposed = v.fcmp_ordered("<", v.fmul(rest, self.value(("sign", tree[2]))), v.number(0))
                 return v.select(opposed, v.fadd(rest, b), rest)
+            case ("plus product" | "minus product", _, factor, _):
+                return v.intrinsic("fmuladd", self.value(factor), b if name == "plus product" else v.fneg(b), a)
             case ("sign", _):
                 return v.where(a, "<", 0, -1, v.where(a, ">", 0, 1, a))
             case ("^", _, _):

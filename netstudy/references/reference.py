@@ -45,12 +45,16 @@ class ReferenceSolution(NamedTuple):
         return u
 
 
-def profiles(state: State) -> list[Cellwise]:
+def steps_of(state: State) -> list[Steps]:
+    return [Steps(state.mesh.faces(k), state.u[state.mesh.span(k)]) for k in range(len(state.case.edges))]
+
+
+def profiles(state: State) -> Sequence[Cellwise]:
     """The scheme's solution on each edge: its cells, and at second order their limited slopes. Half cells are flat."""
     mesh, limiter = state.mesh, state.case.scheme.limiter
-    steps = [Steps(mesh.faces(k), state.u[mesh.span(k)]) for k in range(len(mesh.dx))]
+    steps = steps_of(state)
     if limiter is None:
-        return [*steps]
+        return steps
     ramps: list[Cellwise] = []
     for (faces, u), dx in zip(steps, mesh.dx, strict=True):
         differences, slopes = np.diff(u), np.zeros(len(u))

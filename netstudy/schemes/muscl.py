@@ -15,15 +15,19 @@ def sides(limiter: Limiter, flux: LocalFlux, before: Floats, u: Floats, after: F
     limiter makes no new extremum, up to cfl = 1/2.
     """
     behind, ahead = u - before, after - u
-    courant = flux.df(u) * (flux.dt / flux.dx)
+    courant = flux.df(u) * flux.ratio
     to_left = to_right = limiter(behind, ahead)
     left_range = right_range = least, most = tvd_range(behind, ahead)
     if isinstance(limiter, WrittenLimiter):  # it may be neither symmetric nor TVD
         to_left = limiter(ahead, behind)
         left_range, right_range = ((np.minimum(least, half), np.maximum(most, half)) for half in (to_left, to_right))
-    left = u - np.clip(to_left + courant * to_left, *left_range)
-    right = u + np.clip(to_right - courant * to_right, *right_range)
-    return left, right
+    to_left, to_right = to_left + courant * to_left, to_right - courant * to_right
+    # On the side that waves run towards, the half step only shortens the way.
+    if flux.turns or flux.rises_first:
+        to_left = np.clip(to_left, *left_range)
+    if flux.turns or not flux.rises_first:
+        to_right = np.clip(to_right, *right_range)
+    return u - to_left, u + to_right
 
 
 SCHEME = Scheme(godunov, limiter=monotonized_central)

@@ -29,6 +29,7 @@ class LocalFlux(NamedTuple):
     alpha: float
     dx: float
     dt: float
+    ratio: float  # dt/dx
 
 
 @dataclass(frozen=True)

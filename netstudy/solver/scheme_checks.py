@@ -110,7 +110,7 @@ def _monotony_fault(written: WrittenFlux, flux: LocalFlux, u: Floats) -> str | N
             i, j = np.unravel_index(wrong_way.argmax(), wrong_way.shape)
             return f"F {text}, at ul = {u[i]:.4g} and ur = {u[j]:.4g}"
     # Between near states, a cell's new value must not fall as its old one rises.
-    beyond = flux.dt / flux.dx * (np.diagonal(F, -1) - np.diagonal(F, 1) - slack) - np.diff(u)
+    beyond = flux.ratio * (np.diagonal(F, -1) - np.diagonal(F, 1) - slack) - np.diff(u)
     if beyond.max() > 0:
         return f"it has more viscosity at u = {u[beyond.argmax()]:.4g} than the time step bears, so lower cfl"
     return None

@@ -70,7 +70,7 @@ class Shape:
             tree, v = self.flux.slope_tree, np.asarray(u / edge.alpha)
             return edge.speed * (self.flux.slope(v, self.size) if tree is None else Curve(tree)(v))
 
-        return LocalFlux(edge.f, df, self.rises_after(first), turns, heights, viscosity, edge.alpha, dx, dt)
+        return LocalFlux(edge.f, df, self.rises_after(first), turns, heights, viscosity, edge.alpha, dx, dt, dt / dx)
 
     def covering(self, lo: float, hi: float) -> "Shape":
         """This shape, surveyed further out if need be. The old samples stay, so no detail is lost."""

@@ -1,7 +1,7 @@
 """One case's results, from its march and its reference. `solve` and a study both get them here."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from netstudy.expressions.trees import Floats
 from netstudy.model.binding import Binding
 from netstudy.model.case import Measure
 from netstudy.references.norms import Cellwise
-from netstudy.references.reference import ReferenceSolution, profiles
+from netstudy.references.reference import ReferenceSolution, profiles, steps_of
 from netstudy.solver.marching import Record, march
 from netstudy.solver.measures import Measures
 from netstudy.solver.mesh import Mesh, mesh_of
@@ -33,7 +33,7 @@ class Marched(NamedTuple):
     given: Mapping[str, Any]
     results: Measures
     by_time: dict[str, Floats]
-    profiles: list[Cellwise]
+    profiles: Sequence[Cellwise]
     remarks: list[Remark]
 
 
@@ -52,8 +52,7 @@ class Evaluation:
         self._timeline = Timeline(len(self.case.times), self._at_output_time)
         state, results, remarks = march(self.case, backend, record, watch, self._timeline if is_by_time else None)
         results["cell_updates"] = state.mesh.cells * state.steps
-        is_compared = self.binding.problem.reference or self.keeps_cells
-        final = profiles(state) if is_compared else []
+        final = profiles(state) if self.binding.problem.reference else steps_of(state) if self.keeps_cells else []
         return Marched(self.given, results, self._timeline.rows, final, [*remarks, *self._remarks.values()])
 
     def finished(self, marched: Marched, reference: ReferenceSolution | None) -> tuple[Measures, dict[str, Floats]]:

@@ -12,6 +12,7 @@ _CELLS = ("before", "u", "after")
 
 def compile_sloped_row(face: Tree, left_side: Tree, right_side: Tree) -> int:
     """The address of STEP_ROW, for three cells or more. The loop begins at the second, and is a vector ahead."""
+    left_side, right_side = _fused(left_side), _fused(right_side)
     body = Body(ir.Module(), STEP_ROW, face, left_side, right_side)
     v, given = body.vectors(WIDTH), body.given
     cells, last = given["cells"], v.sub(given["count"], WORD(1))
@@ -49,3 +50,13 @@ def compile_sloped_row(face: Tree, left_side: Tree, right_side: Tree) -> int:
     v.store(old_next, next_row)
     v.ret(ir.Constant(PAIR, None))
     return machine_code(body.function)[0]
+
+
+def _fused(tree: Tree) -> Tree:
+    """With a ± b·c as one instruction."""
+    match tree:
+        case ("+" | "-" as sign, a, ("*", b, c)):
+            return ("plus product" if sign == "+" else "minus product", _fused(a), _fused(b), _fused(c))
+        case (operation, *operands):
+            return (operation, *map(_fused, operands))
+    return tree
