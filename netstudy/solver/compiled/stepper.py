@@ -42,7 +42,7 @@ class CompiledStepper:
         room = Room(
             initial=state.u,
             cells=np.empty(mesh.cells),
-            rows=aligned(layout.row_cells + 3 * WIDTH),
+            rows=aligned(layout.row_cells + 4 * WIDTH),
             tiles=copied(layout.tiles) if tiles else layout.tiles,
             rims=np.empty(4 * REACH * tiles),
             counters=np.zeros(records.CLOSED + WIDTH, np.intp),

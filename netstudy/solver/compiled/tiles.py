@@ -39,7 +39,7 @@ from netstudy.solver.compiled.records import (
 from netstudy.solver.compiled.rows import WIDTH
 from netstudy.solver.jit import by_indices, helper, inlined, merged
 
-SCRATCH = TILE + 2 * REACH + 2 * WIDTH
+SCRATCH = TILE + 2 * REACH + 4 * WIDTH
 # A thread claims so many tiles at a time.
 SHARE = 2
 
