@@ -22,7 +22,7 @@ def input_notes(problem: Statement, case: Case, is_compiled: bool = True) -> lis
 def method_notes(cases: Iterable[Case], is_compiled: bool = True) -> list[str]:
     """On the schemes of these cases, one of each kind. A flux that is not consistent is refused."""
     notes: dict[str, str] = {}
-    for case in (case for case in cases if case.scheme.limiter or case.scheme.written):
+    for case in (case for case in cases if case.scheme.written or (case.scheme.limiter and not case.junction.rule)):
         try:
             state = coarse_state(case)
         except NetstudyError:  # the case will fail with this

@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 import netstudy as ns
+from netstudy.model.binding import Binding
+from netstudy.solver.compiled.upwinding import upwind_branches
+from netstudy.solver.state import State
 from tests.helpers import all_cells, star, write_study
 
 BACKENDS = ("numba", "numpy")
@@ -77,6 +80,27 @@ GODUNOV = [
 def test_godunov_written_out_is_the_built_in(scheme):
     own, built_in = (all_cells(ns.solve(road(scheme), 5, scheme=name)) for name in ("mine", "godunov"))
     np.testing.assert_allclose(own, built_in, rtol=0, atol=1e-14)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("written", "branches"),
+    [
+        ("max(f(max(ul, 0)), f(min(ur, 0)))", {0, 1}),
+        ("where(ul > ur, max(f(ul), f(ur)), where(ul < 0 and ur > 0, 0, min(f(ul), f(ur))))", {0, 1}),
+        ("f(ul)", {1}),
+        ("where(ul > 0, f(ul), f(ur))", {0}),  # at ul = 0 it looks downwind
+        ("where(ul < 0.7, f(ul), f(ur))", set()),
+        ("max(f(ul), f(ur))", set()),
+        (RUSANOV, set()),
+    ],
+)
+def test_a_flux_gets_the_short_formula_only_where_it_is_upwind(written, branches):
+    data = {"breaks": [0.3, 0.6], "values": [0, 1, 0.5]}
+    problem = star([data, "-x"], [data], flux="u^2/2", t_end=0.05, schemes={"mine": written}, scheme="mine", level=5)
+    assert {branch for _, branch in upwind_branches(State(Binding(problem, []).case({})))} == branches
+    compiled, plain = (all_cells(ns.solve(problem, backend=backend)) for backend in BACKENDS)
+    np.testing.assert_allclose(compiled, plain, rtol=0, atol=1e-13)
 
 
 def test_a_callable_that_cannot_be_traced_runs_with_a_note():

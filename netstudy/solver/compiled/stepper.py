@@ -16,6 +16,7 @@ from netstudy.solver.compiled.records import REACH, Nodes, Records, Room, Work, 
 from netstudy.solver.compiled.rows import WIDTH
 from netstudy.solver.compiled.tables import FluxTables, tables_for
 from netstudy.solver.compiled.tiles import SCRATCH
+from netstudy.solver.compiled.upwinding import upwind_branches
 from netstudy.solver.history import GAUSS_POINTS, GAUSS_WEIGHTS, History
 from netstudy.solver.state import SHORTEST_STEP, ByEdge, State
 
@@ -128,7 +129,7 @@ class CompiledStepper:
     def _tables(self) -> FluxTables:
         case = self.state.case
         is_bounded = not case.scheme.written and not case.has_source
-        return tables_for(case.scheme, tuple(self.state.shapes.values()), is_bounded)
+        return tables_for(case.scheme, tuple(self.state.shapes.values()), is_bounded, upwind_branches(self.state))
 
     def _kernel(self, work: Work, threads: int) -> int:
         return kernel.advance_generally(work, self.extras, threads) if self.extras else kernel.advance(work, threads)

@@ -8,6 +8,7 @@ import numpy as np
 
 from netstudy.expressions.compiler import template_of
 from netstudy.expressions.trees import Floats, derivative
+from netstudy.schemes import godunov
 from netstudy.schemes.scheme import Scheme
 from netstudy.solver.compiled import records
 from netstudy.solver.compiled.rows import compile_curve, compile_face_flux
@@ -23,10 +24,13 @@ class FluxTables:
     """Cases with the same shapes share one, so that a form is asked for only once.
 
     Where cells may leave their bounds, the kernel is told of no turns, and its one form holds on all branches.
+    So does a written flux's, except on the branches where it is known to be `upwind`.
     """
 
-    def __init__(self, scheme: Scheme, shapes: Sequence[Shape], is_bounded: bool) -> None:
-        self.scheme, self.shapes, self.is_bounded = scheme, shapes, is_bounded
+    def __init__(
+        self, scheme: Scheme, shapes: Sequence[Shape], is_bounded: bool, upwind: frozenset[tuple[int, int]]
+    ) -> None:
+        self.scheme, self.shapes, self.is_bounded, self.upwind = scheme, shapes, is_bounded, upwind
         self._numbers: list[Floats] = []  # the kernel has only their addresses
         self._slopes = [self._slope(shape) for shape in shapes]
         self.forms: dict[Branches, dict[str, int]] = {}
@@ -43,7 +47,7 @@ class FluxTables:
         forms = self.forms | {branches: self._form(*branches) for branches in set(wanted) - self.forms.keys()}
         listed, shapes = sorted(forms), self.shapes
         first_forms = np.searchsorted([flux for flux, _, _ in listed], range(len(shapes) + 1))
-        extrema = [shape.extrema if self.is_bounded else [] for shape in shapes]
+        extrema = [shape.extrema if self.is_bounded or self.upwind else [] for shape in shapes]
         first_turns = [0, *itertools.accumulate(map(len, extrema))]
         first_peaks = [0, *itertools.accumulate(len(shape.peaks) for shape in shapes)]
         codes, numbers = zip(*self._slopes, strict=True)
@@ -61,7 +65,10 @@ class FluxTables:
 
     def _form(self, flux: int, first: int, last: int) -> dict[str, int]:
         shape = self.shapes[flux]
-        formulas, own = traced(self.scheme, shape, first, last if self.is_bounded else len(shape.extrema))
+        if first == last and (flux, first) in self.upwind:
+            formulas, own = traced(godunov.SCHEME, shape, first, last)
+        else:
+            formulas, own = traced(self.scheme, shape, *((first, last) if self.is_bounded else (0, len(shape.extrema))))
         (step_row, faces), numbers = _compiled(formulas), self._kept(own)
         return {"first_branch": first, "last_branch": last, "step_row": step_row, "faces": faces, "numbers": numbers}
 

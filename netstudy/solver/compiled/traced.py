@@ -38,8 +38,8 @@ class Traced(NamedTuple):
         slots: Any = [Term(f"#{self.own_numbers + i}") for i in range(2 * self.turns)]
         f, df = (lambda u, tree=tree: Expression(tree)(u=as_term(u)) for tree in (self.f, self.df))
         setting: Any = Term("pace") / Term("reach"), Term("alpha"), 1 / Term("reach"), Term("dt")
-        ratio: Any = Term("dt") * Term("reach")
-        return LocalFlux(f, df, self.rises_first, slots[: self.turns], slots[self.turns :], *setting, ratio)
+        setting += (Term("dt") * Term("reach"),)
+        return LocalFlux(f, df, self.rises_first, slots[: self.turns], slots[self.turns :], *setting)
 
 
 def traced(scheme: Scheme, shape: Shape, first: int, last: int) -> tuple[Traced, list[float]]:
