@@ -9,6 +9,7 @@ from netstudy.model.case import Case
 from netstudy.model.curves import Cells
 from netstudy.model.flux import Flux
 from netstudy.solver.balance import Leg, balanced_value
+from netstudy.solver.half_cells import is_only_a_cell
 from netstudy.solver.history import History, history_of
 from netstudy.solver.mesh import End, Mesh
 from netstudy.solver.shape import Shape
@@ -55,7 +56,9 @@ def node_values(
             legs.append(Leg(edge, shapes[edge.flux], end.inward < 0, scale(edge.alpha), trace, lo[k], hi[k]))
             mass, volume = mass + trace * mesh.dx[k] / 2, volume + legs[-1].scale * mesh.dx[k] / 2
         value = case.vertex_values.get(name)
-        if value is None and not all(isinstance(leg.edge.initial.values[0], Cells) for leg in legs):
+        # A balanced value is off by O(dx), which would spoil a higher order where the vertex is only a cell.
+        is_a_cell = case.scheme.needs_dt and is_only_a_cell(case, mesh, i)
+        if value is None and not is_a_cell and not all(isinstance(leg.edge.initial.values[0], Cells) for leg in legs):
             value = balanced_value(legs)
         elif value is None and len(own := {leg.trace / leg.scale for leg in legs}) == 1:  # a solution goes on
             value = own.pop()
