@@ -49,6 +49,15 @@ def test_errors_match_an_independent_implementation_and_orders_the_paper(paper, 
     assert abs(dataset.mass_defect).max() < 1e-12
 
 
+@pytest.mark.parametrize("path", PAPER, ids=NAMES)
+def test_a_balanced_vertex_converges_to_the_same_solution(path):
+    problem = ns.Study.from_file(path).problem
+    coarse, fine = (ns.solve(problem, level, junction="balanced") for level in (8, 12))
+    assert math.log2(coarse.l1_error / fine.l1_error) / 4 > (0.45 if path.stem == "linear_advection" else 0.7)
+    assert fine.l1_error < 1.02 * table1(path.stem, "independent")[12]
+    assert abs(fine.mass_defect) < 1e-12
+
+
 def test_the_true_norm_of_a_smeared_step_is_twice_the_published_one(paper):
     """Upwind spreads a jump by a variance of dx (1 - cfl) t. Three jumps of 1/3 have travelled 0.5 in all."""
     error = float(ns.open_study(paper[0] / "linear_advection.zarr").l1_error.sel(level=12))

@@ -3,6 +3,8 @@
 Two solutions are put on the same time steps by solving them as two parts of one network.
 """
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -160,6 +162,17 @@ def test_the_property_holds(check):
 def test_the_property_holds_for_the_numpy_stepper(check):
     for seed in range(7):
         check(seed, backend="numpy")
+
+
+@pytest.mark.parametrize("check", CHECKS)
+def test_the_property_holds_without_a_vertex_volume(check, monkeypatch):
+    monkeypatch.setattr(ns, "Problem", functools.partial(without_volumes, ns.Problem))
+    for seed in (seed for seed in SEEDS[:21] if seed % 7 < 6):  # the last flux is bounded, so no value may balance
+        check(seed)
+
+
+def without_volumes(make, **keys):
+    return make(**keys | {"junction": "balanced"})
 
 
 def is_caught(check):
