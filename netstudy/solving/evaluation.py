@@ -14,6 +14,7 @@ from netstudy.model.binding import Binding
 from netstudy.model.case import Measure
 from netstudy.references.norms import Cellwise
 from netstudy.references.reference import ReferenceSolution, profiles, steps_of
+from netstudy.solver.half_cells import is_only_a_cell
 from netstudy.solver.marching import Record, march
 from netstudy.solver.measures import Measures
 from netstudy.solver.mesh import Mesh, mesh_of
@@ -107,10 +108,14 @@ class Evaluation:
     def _errors(self, mesh: Mesh, u: Floats, reference: ReferenceSolution) -> dict[str, float]:
         if not self.errors:
             return {}
-        gaps, found = np.abs(u - reference.averages(mesh)), {}
+        gaps, found = u - reference.averages(mesh), {}
+        for vertex, ends in enumerate(mesh.arms if not self.case.junction.rule else ()):
+            if is_only_a_cell(self.case, mesh, vertex):  # its two halves are one cell
+                halves = [mesh.cell_of(end) for end in ends]
+                gaps[halves] = np.average(gaps[halves], weights=mesh.widths[halves])
         for own in self.errors:
             is_own = np.repeat(np.isin(np.arange(len(mesh.dx)), own.edges), np.diff(mesh.starts))
-            gap, widths = gaps[is_own], mesh.widths[is_own]
+            gap, widths = np.abs(gaps[is_own]), mesh.widths[is_own]
             found[own.name] = float({"l1": widths @ gap, "l2": np.sqrt(widths @ gap**2), "max": gap.max()}[own.norm])
         return found
 

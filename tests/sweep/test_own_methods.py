@@ -39,6 +39,7 @@ def rows_of(csv):
     return [line.split(",") for line in csv.splitlines()]
 
 
+@pytest.mark.filterwarnings("ignore:.*not monotone:UserWarning")
 @pytest.mark.parametrize("fields", ["true", "false"])
 def test_measures_are_stored_at_the_end_and_by_time(fields, run, tmp_path):
     study = ns.Study.from_file(write_study(tmp_path, f"fields = {fields}" + WAVE))
