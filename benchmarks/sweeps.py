@@ -61,8 +61,10 @@ def trivial_function():
 
     tools = ["netstudy", *(tool for tool in ("xyzpy", "pipefunc") if has_peer(tool, tool))]
     entries = [(tool, setting) for tool in tools for setting in SETTINGS[tool]]
-    rounds = [[seconds(*entry) for entry in entries] for _ in range(2)]
-    times = dict(zip(entries, map(min, *rounds), strict=True))
+    times = {entry: seconds(*entry) for entry in entries}
+    # Settings that are far behind are not run again.
+    for entry in [entry for entry in entries if times[entry] < 4 * min(times.values())] * 3:
+        times[entry] = min(times[entry], seconds(*entry))
     for (tool, setting), taken in times.items():
         print(f"  {tool}, {setting}: {taken:.1f} s")
     ours = min(times["netstudy", setting] for setting in SETTINGS["netstudy"])

@@ -26,7 +26,7 @@ class Local(Cluster):
         super().__init__()
         if workers is not None and (type(workers) is not int or not 1 <= workers <= 4096):
             raise InputError(
-                "workers", f"the value is {workers}; give a whole number from 1 to 4096, or 0 for this process"
+                "workers", f"the value is {workers!r}; give a whole number from 1 to 4096, or 0 for this process"
             )
         self._workers, self._memory = workers, memory
 
