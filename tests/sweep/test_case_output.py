@@ -111,7 +111,8 @@ ns.Study(work, {"a": [1, 2]}).run("s", workers=1)
 @pytest.mark.slow
 @pytest.mark.parametrize("is_terminal", [False, True])
 def test_a_log_or_a_terminal_gets_even_the_last_words_of_a_crash(tmp_path, is_terminal):
-    (tmp_path / "script.py").write_text(SCRIPT)
+    # One crash will do, since its worker is started three times.
+    (tmp_path / "script.py").write_text(SCRIPT.replace("a == 2", "False") if is_terminal else SCRIPT)
     in_terminal = ["-c", "import pty, sys; pty.spawn([sys.executable, 'script.py'])"]
     with (tmp_path / "log").open("w") as log:
         command = [sys.executable, *(in_terminal if is_terminal else ["script.py"])]

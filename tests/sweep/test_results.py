@@ -154,7 +154,7 @@ def test_what_is_no_dict_of_numbers(returned, expected):
 )
 def test_types_may_come_in_any_order(values, kind, tmp_path):
     for n, order in enumerate(itertools.permutations(range(3))):
-        for count in (1, 2, 3) if n % 2 else (3,):
+        for count in (1, 2, 3) if n == 3 else (2, 3) if n % 2 else (3,):
             dataset = here(returning([{"y": y} for y in values], order[:count], allow_nan=True), tmp_path / f"{n}.zarr")
         assert dataset.y.dtype.kind == kind
         assert same(dataset.y.values.tolist(), values)

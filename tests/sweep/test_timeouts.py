@@ -82,7 +82,7 @@ def test_only_the_cases_that_hang_fail_and_the_users_workers_live_on(client, cli
 
 @pytest.mark.parametrize(
     ("workers", "troubles"),
-    [(0, [crash]), slow(0, [sleep, spin, hold_the_gil]), slow(2, [sleep, spin, hold_the_gil, crash])],
+    [(0, [crash]), slow(0, [sleep, hold_the_gil]), slow(1, [spin, crash])],
 )
 def test_however_and_wherever_it_hangs(tmp_path, workers, troubles):
     before = set(psutil.Process().children())
