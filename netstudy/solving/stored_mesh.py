@@ -17,6 +17,8 @@ def misfit(binding: Binding, store: StoreReader, has_fields: bool) -> str:
     had_reference = store.manifest.definition[""]["reference"] != "none"
     if has_fields and had_reference != bool(binding.problem.reference):
         return "only one side has the profile of a reference"
+    if not store.manifest.constants:
+        return "the list of their edges is lost, until the study that made them is run again"
     names = {"edge": [edge.name for edge in binding.problem.edges], "vertex": list(binding.problem.vertices)}
     if any(store.variable(dim).values.tolist() != labels for dim, labels in names.items()):
         return "their edges or vertices differ"

@@ -11,7 +11,7 @@ from netstudy.store.location import Location
 from netstudy.store.lock import Claim
 from netstudy.store.nodes import write_group
 from netstudy.store.reader import FIELDS, NETWORK, StoreReader
-from netstudy.store.schema import DRAFT, FORMAT, DraftState, Manifest, Variable, read_manifest
+from netstudy.store.schema import BOOKKEEPING, DRAFT, FORMAT, DraftState, Manifest, Variable, read_manifest
 from netstudy.store.writer import StoreWriter
 
 
@@ -60,7 +60,8 @@ def adopt_draft(claim: Claim) -> None:
     assert old
     with location.reporting("write the store"):
         # `status` goes first, since it tells a lazy reader that its store is gone. The user's own arrays stay.
-        for name in dict.fromkeys(["status", *_names_in(old), *new.location.names()]):
+        leftovers = [name for name in location.names() if name.endswith(".partial")]
+        for name in dict.fromkeys([*BOOKKEEPING, *_names_in(old), *leftovers, *new.location.names()]):
             if name != "zarr.json":
                 location.delete(name)
         for file in new.location.files():
@@ -75,4 +76,4 @@ def adopt_draft(claim: Claim) -> None:
 
 def _names_in(manifest: Manifest) -> list[str]:
     labels = [name for entry in manifest.axes for name in (entry.name, *entry.parameters)]
-    return [FIELDS, NETWORK, *labels, *manifest.bookkeeping, *(manifest.variables or []), *manifest.coordinates]
+    return [FIELDS, NETWORK, *labels, *(manifest.variables or []), *manifest.coordinates]

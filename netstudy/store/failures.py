@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netstudy.store.chunks import corner
 from netstudy.store.labels import Array, case_text, label_text
 from netstudy.store.reader import StoreReader
 from netstudy.store.runlog import Trace
@@ -42,10 +41,10 @@ def without_numbers(message: str) -> str:
 def failed_in_redo(store: StoreReader) -> Array:
     """The cases that the last run could not compute again. They stay done, with their earlier result."""
     manifest = store.manifest
-    if not manifest.is_redoing or "failure" not in manifest.bookkeeping:
+    if not manifest.is_redoing:
         return np.zeros(store.shape, dtype=bool)
     is_old = (store.status == DONE) & (store.made_by < len(manifest.runs) - 1)
-    return np.asarray(is_old & (store.variable("failure").values[corner(store.shape)] != ""))
+    return np.asarray(is_old & (store.books("failure") != ""))
 
 
 def failures_of(store: StoreReader, among: Array | None = None) -> Iterator[Failure]:

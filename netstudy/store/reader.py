@@ -209,6 +209,11 @@ class StoreReader:
         """One number a case, at `index` if the variable has more, and NaN for the cases that are not done."""
         return np.where(self.status == DONE, self._read_into(np.full(self.shape, np.nan), name, index), np.nan)
 
+    def books(self, name: str) -> Array:
+        """`wall_time` or `failure`, of every case."""
+        blank = np.full(self.shape, "", dtype=object) if name == "failure" else np.full(self.shape, np.nan)
+        return self._read_into(blank, name) if name in self.manifest.bookkeeping else blank
+
     def _read_into(self, values: Array, name: str, index: tuple[int, ...] = ()) -> Array:
         """While the store grows, an array may be shorter or longer than the axes that we read."""
         array = self.array(name)

@@ -185,7 +185,7 @@ class _Copier:
         status, made_by = store.status.flat[cases], store.made_by.flat[cases]
         for name, is_its in (("wall_time", status == DONE), ("failure", status == FAILED)):
             if is_its.any():
-                writer.write(name, targets[is_its], store.variable(name).values.flat[cases[is_its]])
+                writer.write(name, targets[is_its], store.books(name).flat[cases[is_its]])
         writer.write("run", targets, np.where(made_by < 0, -1, made_by + source.first_run))
         writer.write("status", targets, status)
 
