@@ -1,7 +1,9 @@
 """Real processes, stopped at awkward moments."""
 
+import collections
 import contextlib
 import json
+import math
 import os
 import random
 import shutil
@@ -31,6 +33,7 @@ from tests.helpers import (
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
 
 RUN = [*NETSTUDY, "run", "merge.toml", "--workers", "2"]
+REDO = ("--on-change", "redo")
 BOTH = ("merge.toml", "long.toml")
 # Level 24 takes hours, so it is always in the middle of its case when a test acts.
 ENDLESS = {"levels": ("level = [3, 4]", "level = [3, 4, 24]"), "a": ("a = [2, 3]", "a = [2]")}
@@ -73,55 +76,68 @@ def test_workers_die_with_their_driver_in_the_middle_of_a_case(tmp_path):
 
 
 def test_chaos(tmp_path, cli):
-    """Kill the driver, a worker or all, at random, while a study is created, run and grown.
+    """Kill the driver, a worker or all, at random, while a study is created, grown by an axis, and redone.
 
     A second study of long cases runs beside it, and saves checkpoints all the time.
     NETSTUDY_KILLS sets how many kills to go on for; each study is then finished and compared.
     """
     wanted, rng = int(os.environ.get("NETSTUDY_KILLS", "3")), random.Random(0)
     stages = [
-        ("level = [8, 10]", "a = { start = 2, stop = 400 }"),
-        ("level = [10, 9, 8]", "a = { start = 1.5, stop = 300, step = 0.5 }"),
+        ("", "a = { start = 2, stop = 400 }", "c = 0.25"),
+        ("level = [10, 8]", "a = { start = 1.5, stop = 100, step = 0.5 }", "c = 0.25"),
     ]
-    whole = ("level = [8, 9, 10]", f"a = {sorted({*range(2, 401), *(i / 2 for i in range(3, 601))})}")
+    whole = ("level = [8, 9, 10]", f"a = {sorted({*range(2, 401), *(i / 2 for i in range(3, 201))})}", "c = 0.2")
 
     def write(stage):
-        write_study(
-            tmp_path, level=("level = [3, 4]", stage[0]), a=("a = [2, 3]", stage[1]), t=("0.2\nflux", "4\nflux")
-        )
+        edits = dict(zip("lac", zip(("level = [3, 4]", "a = [2, 3]", "c = 0.2"), stage, strict=True), strict=True))
+        write_study(tmp_path, **edits, t=("0.2\nflux", "4\nlevel = 8\nflux"))
 
     write(whole)
     write_study(tmp_path, LONG, "long.toml", finer=("13", "15"), levels=("12", "14"))
     assert cli("run", *BOTH, "--out", "unbroken").exit_code == 0
     store, kills, studies, with_checkpoints = tmp_path / "results/merge.zarr", 0, 0, 0
+    drafts = collections.Counter()
     while kills < wanted:
         shutil.rmtree(tmp_path / "results", ignore_errors=True)
-        for stage, share in zip([*stages, whole], (0.5, 1, 1), strict=True):
+        for stage in [*stages, whole]:
             write(stage)
-            finished = False
-            while not finished and kills < share * wanted:
+            finished, most = False, kills + math.ceil(min(wanted, 12) / 3)
+            while not finished and kills < most:
                 before = count_done(store)
-                killed, finished = run_and_kill(tmp_path, rng)
+                killed, finished = run_and_kill(tmp_path, rng, is_rewritten=stage is not stages[0])
+                drafts[draft_of(store)] += killed
                 kills += killed
                 with_checkpoints += any(tmp_path.glob("results/*.checkpoints/*.npz"))
                 assert count_done(store) >= before
-        last = cli("run", *BOTH)
+            if stage is not whole and (not studies or rng.random() < 0.5):  # else the next finds it as the kill left it
+                assert cli("run", "merge.toml", *REDO).exit_code == 0
+        last = cli("run", *BOTH, *REDO)
         assert last.exit_code == 0, last.stderr
         for name in ("merge.zarr", "long.zarr"):
             assert_same_numbers(tmp_path / "results" / name, tmp_path / "unbroken" / name)
             assert cli("status", tmp_path / "results" / name, "--verify").exit_code == 0
         assert sorted(os.listdir(tmp_path / "results")) == ["long.zarr", "merge.zarr"]
         studies += 1
-    print(f"{kills} kills in {studies} studies; {with_checkpoints} left checkpoints")
+    print(f"{kills} kills in {studies} studies; {with_checkpoints} left checkpoints; drafts left: {dict(drafts)}")
 
 
-def run_and_kill(folder, rng):
+def draft_of(store):
+    """The state of its draft, or None if it has none."""
+    with contextlib.suppress(FileNotFoundError):
+        layout = json.loads((store / "zarr.json").read_text())["attributes"]["layout"]
+        return layout.get("draft", "begun" if (store / "netstudy-draft").exists() else None)
+
+
+def run_and_kill(folder, rng, is_rewritten):
     """Returns whether something was killed, and whether the run finished all the same."""
     claims = set((folder / "results").glob("*.lock/*"))
-    with started([*NETSTUDY, "run", *BOTH, "--workers", 2, "--checkpoint", 0.05], folder) as driver:
+    with started([*NETSTUDY, "run", *BOTH, *REDO, "--workers", 2, "--checkpoint", 0.05], folder) as driver:
         # Many kills come just after the lock is taken, when the store is made, repaired or grown.
         delay = rng.choice([rng.uniform(0, 0.15), rng.uniform(0, 1), rng.uniform(1, 5), -rng.uniform(0, 1)])
-        if delay > 0:
+        if is_rewritten and rng.random() < 0.75:  # or as a draft is made, or takes the store's place
+            state, delay = rng.choice([("begun", "open"), ("open", "whole"), ("whole",)]), rng.uniform(0, 0.15)
+            wait_until(lambda: driver.poll() is not None or draft_of(folder / "results/merge.zarr") in state)
+        elif delay > 0:
             wait_until(lambda: driver.poll() is not None or set((folder / "results").glob("*.lock/*")) - claims)
         time.sleep(abs(delay))
         family, workers, killed = [], workers_of(driver), False
