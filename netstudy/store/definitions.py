@@ -98,3 +98,19 @@ def concerned(sections: Iterable[str], axes: Sequence[Axis]) -> Array:
         )
         cases |= is_its.reshape([-1 if dim in dims else 1 for dim in range(len(axes))])
     return cases
+
+
+def mixture_text(earlier: Sequence[Earlier], numbers: Array, axes: Sequence[Axis], done: int, is_redoing: bool) -> str:
+    """`numbers` has the definition of each outdated case, and -1 for the others."""
+    changes: list[str] = []
+    for number, each in enumerate(earlier):
+        for section, texts in each["changes"].items():
+            if ((numbers == number) & concerned([section], axes)).any():
+                changes += texts
+    count = (numbers >= 0).sum()
+    start = "definitions are mixed: " if count < done or len(np.unique(numbers[numbers >= 0])) > 1 else ""
+    how = "a redo is unfinished, so the next run that sweeps them" if is_redoing else "--on-change redo"
+    return (
+        f"{start}{count:,} of {done:,} finished case(s) are of an earlier definition ({listed(changes, 3)}); "
+        f"{how} computes them again"
+    )

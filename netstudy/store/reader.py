@@ -12,7 +12,7 @@ import numpy as np
 
 from netstudy.errors import StoreError
 from netstudy.store.chunks import ZarrArray, corner, open_array, read_all
-from netstudy.store.definitions import concerned, listed
+from netstudy.store.definitions import concerned, mixture_text
 from netstudy.store.labels import Array, Axis, column_of, label_text
 from netstudy.store.location import Location
 from netstudy.store.overlay import Overlay, from_draft, overlay_of, padded
@@ -130,26 +130,10 @@ class StoreReader:
         """The sentence that must go with the results if not all are of the present definition, and else ""."""
         if self.manifest.draft:
             return "a redo is unfinished, and all these results are from before it; run the study to finish it"
-        if not self.manifest.earlier or not (count := self.outdated.sum()):
+        if not self.manifest.earlier or not self.outdated.any():
             return ""
-        changes = []
-        for number, earlier in enumerate(self.manifest.earlier):
-            own = self.outdated & (self.numbers == number)
-            changes += [
-                text
-                for name, texts in earlier["changes"].items()
-                if (own & concerned([name], self.axes)).any()
-                for text in texts
-            ]
-        done = (self.status == DONE).sum()
-        start = "definitions are mixed: " if count < done or len(np.unique(self.numbers[self.outdated])) > 1 else ""
-        how = (
-            "a redo is unfinished, so the next run that sweeps them" if self.manifest.is_redoing else "--on-change redo"
-        )
-        return (
-            f"{start}{count:,} of {done:,} finished case(s) are of an earlier definition ({listed(changes, 3)}); "
-            f"{how} computes them again"
-        )
+        numbers, done = np.where(self.outdated, self.numbers, -1), int((self.status == DONE).sum())
+        return mixture_text(self.manifest.earlier, numbers, self.axes, done, self.manifest.is_redoing)
 
     def counts(self) -> dict[str, int]:
         """`skipped` is there only if a case is."""
