@@ -16,7 +16,7 @@ from netstudy.solving.audit import Audit, corrected
 from netstudy.solving.corrections import NUMERICS_VERSION
 from netstudy.solving.stored_constants import constants_of, freed
 from netstudy.solving.stored_mesh import misfit
-from netstudy.store.definitions import section_changes
+from netstudy.store.definitions import section_changes, with_measures_of
 from netstudy.store.reader import StoreReader
 from netstudy.store.schema import Definition
 from netstudy.sweep.definition.task import Freed, Identity, Parameters
@@ -103,7 +103,7 @@ class ProblemDefinition(Identity):
             twin = _BY_SOURCE + name
             is_as_released = name in released and not section_changes(stored[name], released[name])
             if is_as_released or stored.get(twin) == twins[twin]:
-                stored[name] = today[name]
+                stored[name] = with_measures_of({"": stored[name]}, {"": today[name]})[""]
         stored |= twins
 
     def _twins(self) -> Definition:
