@@ -212,7 +212,11 @@ def _is_spelt_out(name: str, value: object) -> bool:
 
 
 def _entries(constants: Mapping[str, object]) -> dict[str, str]:
-    return {_ARGUMENT + name: key_of(v) if _is_spelt_out(name, v) else _OBJECT for name, v in constants.items()}
+    """As labels 2 and 2.0 are one, but a function can tell them apart."""
+    texts = {
+        name: repr(v) if type(v) is float else key_of(v) for name, v in constants.items() if _is_spelt_out(name, v)
+    }
+    return {_ARGUMENT + name: texts.get(name, _OBJECT) for name in constants}
 
 
 def _labels(constants: Mapping[str, object]) -> dict[str, str]:
