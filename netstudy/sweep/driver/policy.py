@@ -11,7 +11,7 @@ from netstudy.store.overlay import from_draft, padded
 from netstudy.store.reader import FIELDS, StoreReader
 from netstudy.store.schema import DONE
 from netstudy.sweep.driver.request import Request
-from netstudy.sweep.driver.review import OVERWRITE, Review
+from netstudy.sweep.driver.review import OR_OVERWRITE, Review
 
 
 def refuse_unless_accepted(request: Request, review: Review) -> None:
@@ -23,7 +23,7 @@ def refuse_unless_accepted(request: Request, review: Review) -> None:
         return
     changes = listed(text for texts in review.changes.values() for text in texts)
     raise review.correction or StoreError(
-        f"{request.location}: the store holds a different study: {changes}. {KEEP_OR_REDO}. Or u{OVERWRITE[1:]}"
+        f"{request.location}: the store holds a different study: {changes}. {KEEP_OR_REDO}. {OR_OVERWRITE}"
     )
 
 
@@ -33,7 +33,7 @@ def refuse_misfits(request: Request, review: Review, staying: Array, is_redoing:
         advice = "Sweep them too, so that they are computed again" if is_redoing else "Use --on-change redo"
         raise StoreError(
             f"{request.location}: {staying.sum():,} finished case(s) cannot be kept beside new ones, since {reason}. "
-            f"The store is left as it is. {advice}. Or u{OVERWRITE[1:]}"
+            f"The store is left as it is. {advice}. {OR_OVERWRITE}"
         )
 
 

@@ -11,6 +11,7 @@ from netstudy.store import definitions
 from netstudy.store.chunks import corner
 from netstudy.store.definitions import Changes, Corrected, Definition, Earlier, differences
 from netstudy.store.labels import Array, Axis, case_text
+from netstudy.store.nodes import join
 from netstudy.store.reader import StoreReader
 from netstudy.store.schema import DONE, PENDING, AxisEntry, Manifest
 from netstudy.sweep.definition.columns import Column
@@ -18,6 +19,7 @@ from netstudy.sweep.definition.task import Task
 from netstudy.sweep.driver.landing import Move, axes_text, can_become, landed, parameters_of
 
 OVERWRITE = "Use another store, or replace this one with --overwrite (overwrite=True in Python)"
+OR_OVERWRITE = f"Or u{OVERWRITE[1:]}"
 
 
 class _Era(NamedTuple):
@@ -78,6 +80,7 @@ def reviewed(task: Task, wanted: Manifest, sweep: Sequence[Axis], source: StoreR
         raise _other_axes(source, sweep, "")
     found, today = source.manifest, wanted.definition
     gained = [name for name in parameters_of(sweep) if name not in parameters_of(source.axes)]
+    _refuse_taken_names(source, sweep)
     had = [*(each["definition"] for each in found.earlier), found.definition]
     eras = [_Era(each, source.numbers == number, {}) for number, each in enumerate(had)]
     eras = [_freed(task, wanted, sweep, source, era, gained) for era in eras] if gained else eras
@@ -145,14 +148,28 @@ def _freed(
             doubt = f"it is not known what {name} was for the stored cases, which would be put at its default"
             definition = definition | {"": definition[""] | {doubt: definitions.UNKNOWN}}
         elif has_results:
-            advice = f"If they all had one, make it the default of {name}, and add --on-change keep. "
-            raise _other_axes(
-                source,
-                sweep,
-                f", and it is not known what value of {name} its cases had",
-                advice * (wanted.kind == "function"),
-            )
+            why = f", and it is not known what value of {name} its cases had"
+            raise _other_axes(source, sweep, why, f"{_how_to_tell(name, wanted)}. ")
     return _Era(definition, era.cases & (len(labels) == len(names)), labels)
+
+
+def _how_to_tell(name: str, wanted: Manifest) -> str:
+    if wanted.is_of_a_problem and name == "initial":
+        return "Keep their data, as it was, among the named sets"
+    how = "give it in [parameters]" if wanted.is_of_a_problem else f"make it the default of {name}"
+    return f"If they all had one, {how}, and add --on-change keep or redo"
+
+
+def _refuse_taken_names(source: StoreReader, sweep: Sequence[Axis]) -> None:
+    """A new axis would overwrite the array of that name, also in another letter case on some file systems."""
+    new = {name.casefold() for axis in sweep for name in axis.coordinates()}
+    new -= {name.casefold() for axis in source.axes for name in axis.coordinates()}
+    for table in source.tables() if new else ():
+        arrays = (source.array(join(table.path, name)) for name in table.variables)
+        dims = [dim for array in arrays for dim in array.metadata.dimension_names or ()]
+        for name in (name for name in (*table.variables, *table.coordinates, *dims) if name.casefold() in new):
+            advice = "Rename or remove that, run with --on-change redo, and then add the axis. "
+            raise _other_axes(source, sweep, f", and it has a result or dimension called {name}", advice)
 
 
 def _with_groups_of(wanted: Manifest, stored: Manifest, sweep: Sequence[Axis], gained: Sequence[str]) -> Manifest:
@@ -181,4 +198,5 @@ def _landed(
 def _other_axes(source: StoreReader, sweep: Sequence[Axis], why: str, advice: str = "") -> StoreError:
     old, new = axes_text(source.axes), axes_text(sweep)
     change = f"the set of axes changed from {old} to {new}" if old != new else f"it is that of a {source.manifest.kind}"
-    return StoreError(f"{source.location}: the store holds a different study: {change}{why}. {advice}{OVERWRITE}")
+    last = OR_OVERWRITE if advice else OVERWRITE
+    return StoreError(f"{source.location}: the store holds a different study: {change}{why}. {advice}{last}")
