@@ -1,6 +1,7 @@
 """A function that changes while its store lives on."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from numpy import nan
 from numpy.testing import assert_array_equal
 
 import netstudy as ns
-from tests.helpers import files_in
+from tests.helpers import ROOT, files_in, slow
 
 
 def definitions_of(dataset):
@@ -86,7 +87,7 @@ def test_a_case_that_fails_in_a_redo_or_is_not_swept_keeps_its_result(here, cli,
     assert cli("status", "study.zarr").exit_code == 0
 
 
-@pytest.mark.parametrize("split_by", [(), "n"])
+@pytest.mark.parametrize("split_by", [slow(()), "n"])
 def test_a_new_result_is_nan_for_kept_cases_until_a_redo(run, tmp_path, split_by):
     def first(n, a):
         return {"y": n * a, "gone": 1, "row": np.full(2, a)}
@@ -129,7 +130,7 @@ def scaled(a, k, unit="m"):
     return {"y": a * sum(np.atleast_1d(k))}
 
 
-@pytest.mark.parametrize(("old", "new"), [(2, 3), (np.array([1, 1]), np.array([1, 2]))])
+@pytest.mark.parametrize(("old", "new"), [(2, 3), slow(3, 3.0), slow(np.array([1, 1]), np.array([1, 2]))])
 def test_fixed_is_checked_under_a_version(here, old, new):
     here(ns.Study(scaled, {"a": [1]}, fixed={"k": old}, version=1))
     changed = ns.Study(scaled, {"a": [1]}, fixed={"k": new}, version=1)
@@ -177,3 +178,11 @@ def test_a_change_to_one_labels_code_outdates_only_its_cases(here):
 def test_a_bad_choice_is_refused(here, options, message):
     with pytest.raises(ns.NetstudyError, match=message):
         here(ns.Study(times(1), {"a": [1]}), **options)
+
+
+def test_a_store_of_format_2_that_was_stopped_in_a_redo_opens_and_ends_it(here, tmp_path):
+    """Never regenerate it. Version 1 gave 10*a, and the redo had come as far as one case."""
+    shutil.copytree(ROOT / "tests/data/format_2_in_redo.zarr", tmp_path / "study.zarr")
+    assert_array_equal(ns.open_study(tmp_path / "study.zarr").y, [10, 40])
+    ended = here(ns.Study(times(20), {"a": [1, 2]}, version=2))
+    assert_array_equal([ended.y, ended.run], [[20, 40], [2, 1]])

@@ -97,6 +97,18 @@ def test_a_new_argument_needs_a_default_and_leave(here, tmp_path):
     assert_array_equal([kept.result[0], kept.run[0]], [[2, 6], [0, 1]])
 
 
+def test_a_new_axis_does_not_overwrite_a_result_of_its_name(here):
+    here(ns.Study(lambda a, k=2: {"k": k, "y": a * k}, {"a": [3]}))
+
+    def renamed(a, k=2):
+        return {"y": a * k}
+
+    with pytest.raises(ns.NetstudyError, match="a result or dimension called k. Rename or remove that"):
+        here(ns.Study(renamed, {"a": [3], "k": [1, 2]}), on_change="redo")
+    here(ns.Study(renamed, {"a": [3]}), on_change="redo")
+    assert_array_equal(here(ns.Study(renamed, {"a": [3], "k": [1, 2]})).y, [[3, 6]])
+
+
 def test_with_rng_it_is_a_change_since_the_labels_seed_it(here):
     def draw(rng, a, k=1):
         return rng.random()

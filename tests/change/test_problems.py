@@ -6,11 +6,9 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
-from numpy.testing import assert_array_equal
 
 import netstudy as ns
-from netstudy.solving.problem_task import SolverTask
-from tests.helpers import ROOT, assert_same_numbers, files_in, slow, star, write_study
+from tests.helpers import ROOT, assert_same_numbers, files_in, slow, write_study
 
 DENSER = ("c = 0.2", "c = 0.25")
 
@@ -77,35 +75,74 @@ def test_a_changed_set_of_data_outdates_only_its_cases(here):
     assert redone.run.values.tolist() == [0, 1]
 
 
-class Measuring(SolverTask):
-    """With one more result in the root and one in the groups."""
+def ring(sweep, fields=False, **keys):
+    """u stays at a, on a ring of length 1."""
+    edges, keys = {"ring": {"from": "v", "to": "v"}}, {"flux": "u", "times": [0.1, 0.2]} | keys
+    return ns.Study(ns.Problem(t_end=0.2, level=2, edges=edges, initial="a", **keys), sweep, fields=fields)
 
-    def __init__(self, *arguments):
-        super().__init__(*arguments)
-        self.described = {**self.described, "fields/clock": (("time",), {}), "twice": ((), {})}
 
-    def run(self, parameters, *others):
-        remarked = super().run(parameters, *others)
-        remarked.results.update({"fields/clock": np.array([0.1, 0.2]), "twice": 2 * parameters["a"]})
-        return remarked
+SQUARE, CUBE = {"m": {"integral": "u^2"}}, {"m": {"integral": "u^3"}}
 
 
 @pytest.mark.parametrize("fields", [False, slow(True)])
-def test_a_redo_fills_new_results_of_just_the_cases_that_lack_them(here, tmp_path, monkeypatch, capsys, fields):
-    def over(values, task):
-        monkeypatch.setattr("netstudy.study.SolverTask", task)
-        problem = star(["0.1*a"], [0.1], flux="u", t_end=0.2, times=[0.1, 0.2], level=2)
-        return ns.Study(problem, {"a": values}, fields=fields)
-
-    for values, task in ([1], SolverTask), ([2], Measuring), ([3], Measuring), ([4], SolverTask):
-        here(over(values, task))
-    assert_array_equal(here(over([1, 2, 3, 4], Measuring)).twice, [np.nan, 4, 6, np.nan])
-    assert "2 finished case(s) lack clock by time, twice; --on-change redo" in capsys.readouterr().err
-    here(over([1], Measuring), on_change="redo")
-    filled = here(over([1, 2, 3, 4], Measuring), on_change="redo")
-    assert_array_equal(filled.twice, [2, 4, 6, 8])
+def test_a_redo_fills_a_measure_for_just_the_cases_that_lack_it(here, tmp_path, capsys, fields):
+    for a, measure in (1, {}), (2, SQUARE), (3, SQUARE), (4, {}):
+        here(ring({"a": [a]}, fields, measure=measure))
+    whole = ring({"a": [1, 2, 3, 4]}, fields, measure=SQUARE)
+    assert here(whole).m.values == pytest.approx([np.nan, 4, 9, np.nan], nan_ok=True)
+    assert "2 finished case(s) lack m, m by time; --on-change redo" in capsys.readouterr().err
+    here(ring({"a": [1]}, fields, measure=SQUARE), on_change="redo")
+    filled = here(whole, on_change="redo")
+    assert filled.m.values == pytest.approx([1, 4, 9, 16])
     assert filled.run.values.tolist() == [4, 1, 2, 5]
-    assert_array_equal(ns.open_fields(tmp_path / "study.zarr").clock, [[0.1, 0.2]] * 4)
+    assert ns.open_fields(tmp_path / "study.zarr").m.sel(time=0.1).values == pytest.approx([1, 4, 9, 16])
+
+
+@pytest.mark.parametrize("flux", [slow("u"), lambda u: u])
+def test_a_measure_that_comes_back_with_another_meaning_is_a_change(here, flux):
+    for measure in SQUARE, {}, {}:
+        here(ring({"a": [2]}, flux=flux, measure=measure))
+    cubed = ring({"a": [2]}, flux=flux, measure=CUBE)
+    with pytest.raises(ns.NetstudyError, match="measure.m changed"):
+        here(cubed)
+    assert here(cubed, on_change="redo").m.item() == pytest.approx(8)
+
+
+@pytest.mark.slow
+def test_a_written_scheme_becomes_an_axis_and_an_edit_outdates_only_its_cases(here):
+    def schemes(viscosity):
+        return {"mine": {"flux": f"(ul + ur)/2 - {viscosity}*(ur - ul)"}, "other": {"flux": "ul"}}
+
+    here(ring({"a": [1]}, schemes=schemes(1), scheme="mine"))
+    sweep = {"a": [1], "scheme": ["mine", "other", "muscl"]}
+    assert here(ring(sweep, schemes=schemes(1))).run.values.tolist() == [[0, 1, 1]]
+    kept = here(ring(sweep, schemes=schemes(0.75)), on_change="keep")
+    assert "1 of 3 finished case(s) are of an earlier definition (schemes.mine.flux changed" in kept.outdated
+    assert here(ring(sweep, schemes=schemes(0.75)), on_change="redo").run.values.tolist() == [[2, 1, 1]]
+
+
+@pytest.mark.slow
+def test_a_new_source_with_a_new_axis_needs_the_value_at_which_it_was_absent(here):
+    here(ring({"a": [1]}))
+    sweep = {"a": [1], "k": [0, 1]}
+    with pytest.raises(ns.NetstudyError, match=r"give it in \[parameters\], and add --on-change keep"):
+        here(ring(sweep, source="k"), on_change="keep")
+    kept = here(ring(sweep, source="k", parameters={"k": 0}), on_change="keep")
+    assert kept.mass.values[0] == pytest.approx([1, 1.2])
+    assert kept.run.values.tolist() == [[0, 1]]
+
+
+def test_our_own_new_results_reach_a_store_of_format_1(here, tmp_path, capsys):
+    store = shutil.copytree(ROOT / "tests/data/format_1.zarr", tmp_path / "study.zarr")
+    text = (ROOT / "tests/data/format_1.toml").read_text()
+    grown = study(tmp_path, text=text, a=("[-1, 2]", "[2, 3]"))
+    released = ns.open_study(store).throughput.sel(level=3, a=2).values
+    for on_change, expected in ("refuse", np.nan * released), ("redo", released):
+        assert "outdated" not in here(grown, on_change=on_change).attrs
+        passed = ns.open_fields(store, level=3).throughput.sel(time=0.5)
+        assert passed.sel(a=2).values == pytest.approx(expected, nan_ok=True)
+        assert passed.sel(a=3).notnull().all()
+    assert "2 finished case(s) lack edge_mass by time, throughput by time" in capsys.readouterr().err
 
 
 def test_a_store_of_format_1_is_migrated_only_by_a_run(here, cli, tmp_path):
@@ -124,3 +161,16 @@ def test_a_store_of_format_1_is_migrated_only_by_a_run(here, cli, tmp_path):
     xr.testing.assert_equal(kept.mass, old.mass)
     # The mass of 1 gains what flows in for half a unit of time, and none reaches the far end.
     assert here(ns.Study.from_file(changed), on_change="redo").mass.sel(a=2).values == pytest.approx([1 + 2 / 2] * 2)
+
+
+def test_a_store_of_format_2_opens_and_is_completed(here, tmp_path):
+    """Never regenerate it. Its first case started from a, not 2*a, and its first two were run without the measure."""
+    shutil.copytree(ROOT / "tests/data/format_2.zarr", tmp_path / "study.zarr")
+    old = ns.open_study(tmp_path / "study.zarr")
+    assert old.status.values.tolist() == [1, 1, 1, 3]
+    assert old.mass.values[:3] == pytest.approx([1, 4, 6])
+    assert "mixed: 1 of 3" in old.outdated
+    text = (ROOT / "tests/data/format_2.toml").read_text()
+    whole = here(study(tmp_path, text=text, where=("a < 4", "a < 5")), on_change="redo")
+    assert whole.square.values == pytest.approx([4, 16, 36, 64])
+    assert whole.run.values.tolist() == [3, 3, 2, 3]

@@ -110,6 +110,15 @@ def test_a_store_on_s3_resumes_grows_has_one_writer_and_no_secret(long_study, tm
         assert_same_numbers(store, long_study[1])
         assert "no damage found" in netstudy("status", store, "--verify", cwd=tmp_path).stdout
 
+        def times(factor):
+            return lambda a, k=1: factor * a * k
+
+        for factor, sweep in (10, {"a": [1, 2]}), (20, {"a": [2], "k": [1, 3]}):
+            ns.Study(times(factor), sweep).run("s3://bucket/changed.zarr", workers=0, on_change="redo")
+        merged = ns.merge(["s3://bucket/changed.zarr"], "s3://bucket/copy.zarr")
+        assert merged.result.fillna(0).values.tolist() == [[10, 0], [40, 120]]
+        assert not any("netstudy-draft" in key for key in s3.find("bucket"))
+
         def leak(a):
             raise RuntimeError(f"{os.environ['AWS_SECRET_ACCESS_KEY']} at ftp://me:hunter2@host/x?token=t0ken")
 
