@@ -7,6 +7,7 @@ would leave a layer of the first order.
 import math
 from collections.abc import Sequence
 
+from netstudy.expressions.trees import Floats
 from netstudy.junctions.junction import Arm, Junction, face_flux
 
 MOST_TRIES = 200
@@ -14,7 +15,13 @@ MOST_TRIES = 200
 FURTHEST, FLAT = 1e12, 1e-7
 
 
-def excess(arms: Sequence[Arm], c: float) -> float:
+class Leg(Arm):
+    size: float  # that of the case's data
+    least: float  # the values of u between which the edge's flux is known so far
+    most: float
+
+
+def excess(arms: Sequence[Leg], c: float) -> float:
     """Set the flows for c. Returns Σ_in - Σ_out, which never rises with c, as 0 if it is only rounding."""
     net = total = 0.0
     for arm in arms:
@@ -23,7 +30,7 @@ def excess(arms: Sequence[Arm], c: float) -> float:
     return 0.0 if abs(net) <= 4e-16 * total else net
 
 
-def root_from(arms: Sequence[Arm], start: float, at_start: float, wall: float, size: float) -> float:
+def root_from(arms: Sequence[Leg], start: float, at_start: float, wall: float, size: float) -> float:
     """The nearest root between `start` and `wall`, by secants within a bracket: `near` is short of it, `far` not."""
     way = math.copysign(1.0, at_start)
     near, far, stride, zeros = start, way * math.inf, 1e-3 * arms[0].size, 0
@@ -59,12 +66,14 @@ def root_from(arms: Sequence[Arm], start: float, at_start: float, wall: float, s
     return math.nan if math.isnan(excess(arms, c)) else c
 
 
-def balance(arms: Sequence[Arm], last: float) -> float:
+def balance(arms: Sequence[Leg], numbers: Floats, kept: Floats, dt: float) -> bool:
+    """The search begins at the last value. It leaves NaN if there is none."""
+    last = kept[0]
     least, most, size = -math.inf, math.inf, abs(last)
     for arm in arms:
         least, most, size = max(least, arm.least), min(most, arm.most), max(size, abs(arm.near))
     if not least <= last <= most:
-        return last
+        return False
     c, at_last = last, excess(arms, last)
     if at_last != 0:
         c = root_from(arms, last, at_last, most if at_last > 0 else least, size or arms[0].size)
@@ -74,7 +83,8 @@ def balance(arms: Sequence[Arm], last: float) -> float:
         net -= arms[i].inward * arms[i].flow
         greatest = i if abs(arms[i].flow) > abs(arms[greatest].flow) else greatest
     arms[greatest].flow += arms[greatest].inward * net
-    return c
+    kept[0] = c
+    return bool(least <= c <= most)
 
 
-JUNCTION = Junction(scale=lambda alpha: 1.0, rule=balance)
+JUNCTION = Junction(rule=balance, arm=Leg, has_value=True)

@@ -1,63 +1,48 @@
 """What a junction is. Both steppers work from this alone."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from netstudy.expressions.trees import Floats
 
+Index = Annotated[int, "32 bits"]
+# How many numbers a rule may keep for a vertex from step to step.
+KEPT = 2
 
-@dataclass
+
 class Arm:
-    """An edge where it meets a vertex that has a rule. `vertex` to `unit` are the steppers' own."""
+    """An edge where it meets a vertex that has a rule. A rule's own kind of arm adds what else it needs to know."""
 
-    inward: int  # +1 if the edge leaves the vertex, and -1 if it arrives
-    alpha: float
-    size: float  # that of the case's data
-    least: float  # the values of u between which the edge's flux is known so far
-    most: float
-    vertex: int
-    degree: int
-    edge: int
-    node: int
-    unit: float = 1.0
-    near: float = 0.0  # u at the edge's end, to the scheme's order
-    flow: float = 0.0  # for the rule to set: the flux between the vertex and the half cell, along the edge
+    node: Index
+    inward: Index  # +1 if the edge leaves the vertex, and -1 if it arrives
+    unit: float  # the u for which its node's value is 1
+    near: float  # u at the edge's end, to the scheme's order
+    flow: float  # for the rule to set: the flux between the vertex and the half cell, along the edge
 
 
-Rule = Callable[[Sequence[Arm], float], float]
+Rule = Callable[[Sequence[Any], Floats, Floats, float], bool]
 
 
 class Junction(NamedTuple):
-    """An edge of capacity α sees `scale(α)` times the vertex's value.
+    """Without a `rule`, the half cells at a vertex are one control volume, and an edge sees `scale(α)` times its value.
 
-    Without a `rule`, the half cells at a vertex are one control volume. With one, they are ordinary cells and
-    the vertex holds no mass: the rule gets the arms and the vertex's last value, sets each arm's `flow`, and
-    returns the new value. If that is beyond what is known of a flux, more is found out and the rule is asked
-    again. NaN says that there is no solution. Numba compiles the rule, and the functions beside it.
+    With one, they are ordinary cells and the vertex holds no mass. `rule(arms, numbers, kept, dt)` sets each arm's
+    `flow` for a time dt. The arms that arrive come first, `numbers` are the vertex's data in that time, and `kept` is
+    for it to change. It returns False if it needs to know more of a flux, and is then asked again. Numba compiles it,
+    and the functions beside it. With `has_value`, `kept[0]` is a value of u that all the edges see.
     """
 
-    scale: Callable[[float], float]
+    scale: Callable[[float], float] = lambda alpha: 1.0
     rule: Rule | None = None
+    arm: type = Arm
+    has_value: bool = False
+
+
+def flux_at(arm: Any, u: float) -> float:
+    """For a rule: the flux of the arm's edge. Compiled code has its own way to this and the next."""
+    return float(arm.f(u))
 
 
 def face_flux(arm: Any, left: float, right: float) -> float:
-    """For a rule: Godunov's flux on the arm's edge. Compiled code has its own way to it."""
+    """For a rule: Godunov's flux on the arm's edge."""
     return float(arm.F(left, right))
-
-
-def exchange_by(rule: Rule) -> Callable[[Sequence[Arm], Floats, Floats, Floats, Floats], None]:
-    """A function that applies `rule` at every vertex, and gives each arm's node what flows into it."""
-
-    def exchange(arms: Sequence[Arm], at_ends: Floats, last: Floats, values: Floats, inflows: Floats) -> None:
-        first = 0
-        while first < len(arms):
-            own = arms[first : first + arms[first].degree]
-            for arm in own:
-                arm.near = arm.unit * at_ends[arm.node]
-            values[own[0].vertex] = rule(own, last[own[0].vertex])
-            for arm in own:
-                inflows[arm.node] = arm.inward * arm.flow
-            first += len(own)
-
-    return exchange

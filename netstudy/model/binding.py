@@ -10,13 +10,14 @@ from netstudy.expressions.parser import canonical_name
 from netstudy.expressions.trees import FLUX_CALLS
 from netstudy.model import settings
 from netstudy.model.advice import unknown_name
-from netstudy.model.case import Case, Edge
+from netstudy.model.case import Case, Edge, Routing
 from netstudy.model.data import UNNAMED, DataSpec
 from netstudy.model.edge_maker import EdgeMaker
 from netstudy.model.formula import Formula, finite, number, positive
 from netstudy.model.open_formula import OpenFormula
 from netstudy.model.problem import Problem, statement_of
 from netstudy.model.profile import Profile
+from netstudy.model.vertices import DEMAND_SUPPLY, Ways, check_routed, usual_ways
 
 MOST_REMEMBERED = 10_000
 
@@ -37,9 +38,10 @@ class Binding:
         self._needs = self._needs_of_parts() if key else {}
         self._blanks: dict[object, Case] = {}
         self._edges: dict[object, Edge] = {}
+        self._ways: Ways | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_blanks": {}, "_edges": {}}
+        return vars(self) | {"_blanks": {}, "_edges": {}, "_ways": None}
 
     def formulas(self) -> Iterator[Formula]:
         """The formulas that every case uses, whatever its initial data."""
@@ -47,6 +49,7 @@ class Binding:
         yield from (v for v in (*self.numbers.values(), *self.problem.times, t_end) if isinstance(v, Formula))
         yield from dict.fromkeys(formula for edge in self.problem.edges for formula in edge.formulas())
         yield from (formula for measure in self.problem.measures for formula in measure.formulas())
+        yield from self.problem.own_vertices.formulas()
 
     def scheme_formulas(self) -> Iterator[Formula]:
         """Those of the user's schemes that a case may have."""
@@ -65,6 +68,11 @@ class Binding:
 
     def own_schemes(self, swept: Iterable[object]) -> dict[str, str]:
         return {label: name for label, name in self.schemes_in_use(swept).items() if name in self.problem.schemes}
+
+    def ways(self) -> Ways:
+        if self._ways is None:
+            self._ways = usual_ways(self.problem.edges, self.problem.network)
+        return self._ways
 
     def mesh_names(self) -> set[str]:
         """The given names on which the cells or the output times depend."""
@@ -97,6 +105,11 @@ class Binding:
             raise InputError("level", "missing; add one such as level = 8, or sweep it")
         if "initial" not in self.swept and len(self.problem.initial) > 1:
             raise InputError("initial", f"there are the sets {join_quoted(self.problem.initial)}; sweep or name one")
+        check_routed(
+            self.problem.own_vertices,
+            self.problem.edges,
+            DEMAND_SUPPLY if "junction" in self.swept else self.problem.junction,
+        )
 
     def _check_names(self, key: str) -> None:
         known = (self.swept - set(settings.SETTINGS)) | self.problem.parameters.definitions.keys() | {"t_end"}
@@ -135,14 +148,23 @@ class Binding:
         for spec, profile in zip(problem.edges, data.profiles, strict=True):
             key = (spec.name, initial, *map(values.get, self._needs.get(spec.name, ())))
             edges.append(self._edges.get(key) or self._edges.setdefault(key, maker.edge(spec, profile)))
+        routing = self._routing(blank, maker)
         values["t"] = blank.t_end
         return blank._replace(
+            routing=routing,
             edges=tuple(edges),
             vertex_values={name: number(value, values) for name, value in data.vertices.items()},
             exact=maker.profiles_on(exact, edges) if exact else None,
             stretched=maker.stretched,
             measures=tuple([measure.at(values, edges) for measure in problem.measures]),
         )
+
+    def _routing(self, blank: Case, maker: EdgeMaker) -> Routing:
+        own = self.problem.own_vertices
+        if settings.JUNCTIONS[DEMAND_SUPPLY] not in (blank.junction, *blank.own_junctions.values()):
+            return blank.routing
+        turns = {edge: {to: maker.profile(share) for to, share in shares.items()} for edge, shares in own.turns.items()}
+        return Routing({**self.ways(), **turns}, {edge: maker.profile(spec) for edge, spec in own.priorities.items()})
 
     def exact_at(self, given: Mapping[str, Any], edges: Sequence[Edge], t: float) -> tuple[Profile, ...] | None:
         """The exact solution of the case with these edges at an earlier time, if it is written in t."""
@@ -186,6 +208,9 @@ class Binding:
             cfl=checked["cfl"],
             scheme=own[scheme].at(values) if scheme in own else settings.SCHEMES[scheme],
             junction=settings.JUNCTIONS[checked["junction"]],
+            own_junctions={
+                name: settings.JUNCTIONS[word] for name, word in self.problem.own_vertices.junctions.items()
+            },
         )
 
     def _output_times(self, values: Mapping[str, float], t_end: float) -> tuple[float, ...]:

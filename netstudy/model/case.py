@@ -16,7 +16,8 @@ from netstudy.schemes.scheme import Scheme
 class Edge(NamedTuple):
     """An edge from `tail` to `head`; None there is an open end.
 
-    `left` and `right` are the values beyond the open ends, in t; None means Neumann.
+    `left` and `right` are the values beyond the open ends, in t; None means Neumann. At an open tail a flow may
+    be `offered` instead. `gate` is the share of its capacity that may leave its head.
     """
 
     name: str
@@ -30,6 +31,8 @@ class Edge(NamedTuple):
     right: Profile | None
     initial: Profile
     source: Density | None = None
+    offered: Profile | None = None
+    gate: Profile | None = None
 
     def f(self, u: Floats) -> Floats:
         return self.speed * self.alpha * self.flux.value(u / self.alpha)
@@ -56,6 +59,14 @@ class Measure(NamedTuple):
     place: float | None = None  # None for an edge's end
     norm: str = ""
     function: Callable[[Any], Any] | None = None
+    with_waiting: bool = False
+
+
+class Routing(NamedTuple):
+    """By the edge that arrives at a demand-supply vertex. A share of None goes by capacity, as priority does."""
+
+    turns: Mapping[str, Mapping[str, Profile | float | None]] = {}
+    priorities: Mapping[str, Profile] = {}
 
 
 class Case(NamedTuple):
@@ -72,6 +83,13 @@ class Case(NamedTuple):
     exact: tuple[Profile, ...] | None = None
     stretched: int = 0  # how many links min_length made longer
     measures: tuple[Measure, ...] = ()
+    own_junctions: Mapping[str, Junction] = {}  # of the vertices that have another
+    routing: Routing = Routing()
+
+    @property
+    def junctions(self) -> list[Junction]:
+        """By vertex."""
+        return [self.own_junctions.get(name, self.junction) for name in self.vertices]
 
     @property
     def has_source(self) -> bool:

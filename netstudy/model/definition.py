@@ -7,6 +7,7 @@ from netstudy.base.digest import digest
 from netstudy.model.binding import Binding
 from netstudy.model.data import UNNAMED, DataSpec
 from netstudy.model.formula import Formula, Spelling, show
+from netstudy.model.vertices import DEMAND_SUPPLY
 
 MOST_LISTED_EDGES = 200
 
@@ -32,7 +33,20 @@ def common_identity(binding: Binding, spell: Spelling) -> dict[str, str]:
         entries["network (the file's content, or [edges])"] = digest(json.dumps(edges))
     else:
         entries |= _listed_or_digest(edges, "edges", len(described))
+    own = binding.problem.own_vertices
+    entries |= (
+        _listed_or_digest(described_vertices, "vertices", len(described_vertices))
+        if (described_vertices := own.describe(spell))
+        else {}
+    )
+    if DEMAND_SUPPLY in own.junctions.values():
+        entries |= routing_identity(binding)
     return entries | _parameters(binding, binding.formulas(), spell)
+
+
+def routing_identity(binding: Binding) -> dict[str, str]:
+    """What a demand-supply junction takes from a network's files."""
+    return {"network turns": digest(json.dumps(binding.ways()))} if binding.problem.network else {}
 
 
 def data_identity(binding: Binding, name: str, spell: Spelling) -> dict[str, str]:

@@ -8,7 +8,7 @@ from netstudy.model.case import Edge
 from netstudy.model.curves import Cells
 from netstudy.model.data import DataSpec, ProfileSpec
 from netstudy.model.density import Density, density_on
-from netstudy.model.edges import NEUMANN, Boundary, EdgeSpec
+from netstudy.model.edges import NEUMANN, Boundary, EdgeSpec, Offer
 from netstudy.model.flux import Flux, flux_of
 from netstudy.model.formula import Value, finite, number, positive, resolve
 from netstudy.model.open_formula import OpenFormula
@@ -41,7 +41,9 @@ class EdgeMaker:
             self._boundary(spec.right, profile, length, True),
         )
         source = self._source(spec.source, flux, alpha, speed) if spec.source else None
-        return Edge(name, spec.tail, spec.head, length, alpha, speed, flux, left, right, profile, source)
+        offered = self.profile(spec.left.flow) if isinstance(spec.left, Offer) else None
+        gate = self.profile(spec.gate) if spec.gate else None
+        return Edge(name, spec.tail, spec.head, length, alpha, speed, flux, left, right, profile, source, offered, gate)
 
     def profile(self, spec: ProfileSpec, alpha: float | None = None, length: float = 0.0) -> Profile:
         if isinstance(cells := spec.values[0], Cells):
@@ -68,6 +70,8 @@ class EdgeMaker:
         return length * self.scale
 
     def _boundary(self, given: Boundary, initial: Profile, length: float, at_head: bool) -> Profile | None:
+        if isinstance(given, Offer):
+            return None
         if isinstance(given, ProfileSpec):
             return self.profile(given)
         if not isinstance(given, str):

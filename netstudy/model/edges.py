@@ -15,11 +15,18 @@ from netstudy.model.formula import Formula, Spelling, Value, by_bytecode, read_v
 from netstudy.model.network import Network
 from netstudy.model.open_formula import OpenFormula
 
-EDGE_KEYS = ("from", "to", "length", "alpha", "speed", "flux", "boundary", "source")
+EDGE_KEYS = ("from", "to", "length", "alpha", "speed", "flux", "boundary", "source", "gate")
 RESERVED_NAMES = ("default", "vertices", "breaks", "values")
 NEUMANN, INITIAL = "neumann", "initial"
 
-Boundary = Value | str | ProfileSpec
+
+class Offer(NamedTuple):
+    """A boundary that is a flow."""
+
+    flow: ProfileSpec
+
+
+Boundary = Value | str | ProfileSpec | Offer
 Entries = dict[str, dict[str, Any]]
 
 
@@ -37,13 +44,14 @@ class EdgeSpec(NamedTuple):
     right: Boundary
     scaled: bool  # the length is the network's, so length_scale and min_length apply
     source: OpenFormula | None = None
+    gate: ProfileSpec | None = None
 
     def formulas(self) -> Iterator[Formula]:
         for value in self:
             if isinstance(value, Formula):
                 yield value
-            elif isinstance(value, ProfileSpec):
-                yield from value.formulas()
+            elif isinstance(value, ProfileSpec | Offer):
+                yield from (value.flow if isinstance(value, Offer) else value).formulas()
 
     def describe(self, spell: Spelling = by_bytecode) -> dict[str, str]:
         ends = {"from": self.tail or "", "to": self.head or ""}
@@ -51,10 +59,13 @@ class EdgeSpec(NamedTuple):
         sides = ((self.tail, self.left), (self.head, self.right))
         boundary = ", ".join(_boundary_text(given, spell) for end, given in sides if end is None)
         others = {"boundary": boundary, "source": show(self.source, spell) if self.source else ""}
+        others["gate"] = _boundary_text(self.gate, spell) if self.gate else ""
         return ends | numbers | others | ({"scaled": "yes"} if self.scaled else {})
 
 
 def _boundary_text(given: Boundary, spell: Spelling) -> str:
+    if isinstance(given, Offer):
+        return f"flow {_boundary_text(given.flow, spell)}"
     if isinstance(given, ProfileSpec):
         text = given.text(spell)
         return text if len(text) < 2000 else digest(text)
@@ -128,6 +139,9 @@ def _read_entry(entry: object, key: str) -> dict[str, Any]:
         elif word == "boundary":
             sides = list(value) if keys.is_list(value) else [value]
             read[word] = tuple(_read_boundary(side, place) for side in sides)
+        elif word == "gate":
+            gate = read_profile(value, place, "t")
+            read[word] = None if gate == ProfileSpec((), (1.0,)) else gate
         elif word == "source":
             source = read_density(value, place)
             read[word] = None if source.source == 0.0 else source
@@ -143,6 +157,8 @@ def _read_boundary(value: object, key: str) -> Boundary:
         with suppress(InputError):
             return read_value(value, key, "t")
         raise InputError(key, f"cannot read {quoted(value)}; {BOUNDARIES}")
+    if isinstance(value, Mapping) and "flow" in map(keys.folded, value):
+        return Offer(read_profile(keys.keyed(value, key, ("flow",))["flow"], f"{key}.flow", "t"))
     return read_profile(value, key, "t") if isinstance(value, Mapping) else read_value(value, key, "t")
 
 
@@ -158,9 +174,22 @@ def _spec(name: str, entry: dict[str, Any]) -> EdgeSpec:
     if flux is None:
         raise InputError("flux", f'the edge {name} has no flux; add one such as flux = "u*(1 - u)"')
     left, right = sides[0] if tail is None else NEUMANN, sides[-1] if head is None else NEUMANN
+    if isinstance(right, Offer):  # it is for the tail, and for those of a pattern's edges that have an open one
+        if entry.get("own boundary") and (tail is not None or len(sides) == 2):
+            advice = "to limit what leaves, give the edge a gate"
+            raise InputError(
+                f"edges.{name}.boundary", f"a flow is offered where an edge begins, not at its end; {advice}"
+            )
+        right = NEUMANN
+    if entry.get("gate") and len(sides) == 1 and tail is None:
+        right = NEUMANN
+    if entry.get("gate") and right != NEUMANN:
+        raise InputError(
+            f"edges.{name}.gate", "beyond a gate at an open end the road is free; remove the boundary there"
+        )
     length, alpha, speed = entry.get("length", 1.0), entry.get("alpha", 1.0), entry.get("speed", 1.0)
     scaled, source = entry.get("scaled", False), entry.get("source")
-    return EdgeSpec(name, tail, head, length, alpha, speed, flux, left, right, scaled, source)
+    return EdgeSpec(name, tail, head, length, alpha, speed, flux, left, right, scaled, source, entry.get("gate"))
 
 
 def dead_end_warnings(edges: tuple[EdgeSpec, ...]) -> list[str]:

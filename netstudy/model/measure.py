@@ -14,7 +14,7 @@ from netstudy.model.density import density_on, read_density
 from netstudy.model.formula import Formula, Spelling, Value, number, read_value, required_arguments, show
 from netstudy.model.open_formula import OpenFormula
 
-KINDS = {"integral": ("edges",), "accumulated": ("edges",), "passed": ("x",), "error": ("edges",)}
+KINDS = {"integral": ("edges", "waiting"), "accumulated": ("edges", "waiting"), "passed": ("x",), "error": ("edges",)}
 NORMS = {"l1": "L¹", "l2": "L²", "max": "greatest"}
 _OTHER_NORMS = {"linf": "max", "inf": "max", "l_inf": "max", "l∞": "max"}
 
@@ -26,6 +26,7 @@ class MeasureSpec(NamedTuple):
     kind: str
     edges: tuple[str, ...] | None  # None for all
     given: Value | str | None
+    with_waiting: bool = False
 
     def formulas(self) -> Iterator[Formula]:
         if isinstance(self.given, Formula):
@@ -35,12 +36,14 @@ class MeasureSpec(NamedTuple):
         given = "the end" if self.given is None else self.given
         edges = "all edges" if self.edges is None else ", ".join(self.edges)
         what = given if isinstance(given, str) else show(given, spell)
-        return f"{self.kind} {what} on {edges if len(edges) < 200 else digest(edges)}"
+        return (
+            f"{self.kind} {what} on {edges if len(edges) < 200 else digest(edges)}{' and waiting' * self.with_waiting}"
+        )
 
     def at(self, values: Mapping[str, float], edges: Sequence[Edge]) -> Measure:
         chosen = set(self.edges or ())
         own = {k: edge for k, edge in enumerate(edges) if edge.name in chosen or not chosen}
-        measure, given = Measure(self.name, self.kind, tuple(own)), self.given
+        measure, given = Measure(self.name, self.kind, tuple(own), with_waiting=self.with_waiting), self.given
         if isinstance(given, OpenFormula):
             bound = given.bound(values)
             densities = (density_on(given.key, bound, edge.flux, edge.alpha, edge.speed) for edge in own.values())
@@ -78,7 +81,7 @@ def _read_measure(name: str, entry: object, edges: Collection[str]) -> MeasureSp
     if not isinstance(entry, Mapping):
         written = entry if isinstance(entry, str) and len(entry) < 60 and name not in KINDS else "u^2/2"
         raise InputError(key, f"say what kind of measure it is, as in energy = {{ integral = {quoted(written)} }}")
-    table = keys.keyed(entry, key, (*KINDS, "edges", "x"))
+    table = keys.keyed(entry, key, (*KINDS, "edges", "x", "waiting"))
     kinds = [kind for kind in KINDS if kind in table]
     if len(kinds) != 1:
         raise InputError(key, f"give exactly one of {', '.join(KINDS)}")
@@ -92,7 +95,9 @@ def _read_measure(name: str, entry: object, edges: Collection[str]) -> MeasureSp
         return MeasureSpec(
             name, kind, own, keys.choice(_OTHER_NORMS.get(keys.folded(given), given), place, NORMS, "norm")
         )
-    return MeasureSpec(name, kind, own, read_density(given, place))
+    return MeasureSpec(
+        name, kind, own, read_density(given, place), keys.flag(table.get("waiting", False), f"{key}.waiting")
+    )
 
 
 def _chosen(given: object, key: str, edges: Collection[str]) -> tuple[str, ...]:

@@ -17,6 +17,7 @@ class Network:
 
     Nodes in `zones`, and nodes that links only enter or only leave, are open ends. `corrections` has a phrase for
     each way in which the links or open ends differ from what the first release read from the same source.
+    `turns` has, for some links, the links that they lead on to, each with its volume or None.
     """
 
     links: Mapping[str, Link]
@@ -24,6 +25,7 @@ class Network:
     positions: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     notes: tuple[str, ...] = field(default=(), compare=False)
     corrections: tuple[str, ...] = field(default=(), compare=False)
+    turns: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Network of {len(self.links):,} links>"

@@ -15,6 +15,7 @@ from netstudy.model.measure import MeasureSpec, read_measures
 from netstudy.model.network import Network
 from netstudy.model.own_schemes import SchemeSpec, read_schemes
 from netstudy.model.parameters import Parameters
+from netstudy.model.vertices import VertexSpecs, read_vertices
 
 MAX_TIMES = 100_000
 
@@ -38,6 +39,7 @@ class Statement:
     times: list[Value]
     schemes: dict[str, SchemeSpec]
     measures: tuple[MeasureSpec, ...]
+    own_vertices: VertexSpecs
     notes: Sequence[str] = ()
 
     def formulas(self) -> Iterator[Formula]:
@@ -46,6 +48,7 @@ class Statement:
         yield from dict.fromkeys(formula for edge in self.edges for formula in edge.formulas())
         for parts in (self.initial.values(), self.exact.values(), self.schemes.values(), self.measures):
             yield from (formula for part in parts for formula in part.formulas())
+        yield from self.own_vertices.formulas()
 
 
 class Problem:
@@ -87,6 +90,7 @@ class Problem:
         source: object = None,
         schemes: Mapping[str, object] | None = None,
         measure: Mapping[str, object] | None = None,
+        vertices: Mapping[str, Mapping[str, object]] | None = None,
     ) -> None:
         if not isinstance(network, Network | None):
             raise InputError("network", "expected a Network; use read_network or Network.from_networkx")
@@ -120,6 +124,7 @@ class Problem:
             times=_read_times(times, constants),
             schemes=own_schemes,
             measures=read_measures({} if measure is None else measure, names, measured_against is not None),
+            own_vertices=read_vertices({} if vertices is None else vertices, specs),
             notes=notes,
         )
 

@@ -12,7 +12,7 @@ from netstudy.readers.network import read_network
 
 _PROBLEM_KEYS = (
     *("t_end", "flux", "reference", "level", "cfl", "scheme", "junction", "base_dx", "times"),
-    *("parameters", "edges", "initial", "exact", "source", "schemes", "measure"),
+    *("parameters", "edges", "initial", "exact", "source", "schemes", "measure", "vertices"),
 )
 _STUDY_KEYS = ("title", "fields", "network", "sweep", "timeout", "where")
 _NETWORK_KEYS = ("file", "min_length", "length_scale", "all_links")

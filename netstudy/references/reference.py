@@ -11,7 +11,7 @@ from netstudy.errors import InputError, within
 from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
 from netstudy.model.profile import Profile
-from netstudy.model.settings import SCHEMES, Reference
+from netstudy.model.settings import JUNCTIONS, SCHEMES, Reference
 from netstudy.references.norms import Cellwise, Ramps, Steps, l1_distance
 from netstudy.solver.averages import cell_averages
 from netstudy.solver.marching import march
@@ -71,6 +71,14 @@ def check_finer(reference: Reference, level: int) -> None:
         raise InputError("reference.level", problem)
 
 
+def check_junctions(case: Case) -> None:
+    """Front tracking knows one kind of junction in a network, and only those that the paper's theory covers."""
+    is_routed = JUNCTIONS["demand-supply"] in case.junctions or any(edge.gate or edge.offered for edge in case.edges)
+    if is_routed or set(case.junctions) - {case.junction}:
+        what = "demand-supply junctions, gates or offered flows" if is_routed else "a vertex's own junction"
+        raise InputError("reference", f"front tracking does not cover {what}; use one such as {{ level = 12 }}")
+
+
 def reference_solution(
     reference: Reference, case: Case, finest: int, backend: str = "numba", watch: Watch = UNWATCHED
 ) -> ReferenceSolution:
@@ -83,6 +91,7 @@ def reference_solution(
         return ReferenceSolution([steps.merged() for steps in profiles(state)])
     from netstudy.references.fronts.tracking import FrontTracking
 
+    check_junctions(case)
     # The sharpest scheme of its order on the finest level has the smallest error that the reference must resolve.
     case = case._replace(measures=())
     sharpest = case._replace(level=finest, scheme=SCHEMES["muscl" if case.scheme.limiter else "godunov"], cfl=0.5)

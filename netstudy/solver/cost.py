@@ -44,6 +44,7 @@ def cost_of(case: Case) -> Cost:
         per_step = 1e-4 * edges + 1e-8 * cells
     else:
         per_step = 2e-8 * edges + (2e-10 if all(edge.flux.quadratic for edge in case.edges) else 5e-10) * cells
+    per_step += (3e-8 if is_compiled(case) else 1e-4) * sum(len(crossing.ends) for crossing in coarse.crossings)
     if not coarse.is_plain:
         per_step *= (3 if case.scheme.limiter else 2) + 6 * len(coarse.ledgers)
     copies = COPIES_OF_THE_STATE + (0 if coarse.is_plain else 4 * len(coarse.ledgers) + 4)

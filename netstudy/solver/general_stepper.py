@@ -6,21 +6,24 @@ so each dt is tried out whole.
 
 import functools
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from netstudy.expressions.trees import Floats
-from netstudy.junctions.junction import exchange_by
 from netstudy.schemes.godunov import godunov
 from netstudy.schemes.muscl import sides
 from netstudy.schemes.scheme import LocalFlux
+from netstudy.solver.arms import arm_columns, cover_values, groups_of
+from netstudy.solver.exchange import exchange_by, schedule_of
 from netstudy.solver.half_cells import SHORT, STANDING, Tip, half_cell
 from netstudy.solver.history import History
 from netstudy.solver.numpy_stepper import NumpyStepper
 from netstudy.solver.sources import MOST_DEFECT, Source
-from netstudy.solver.state import SHORTEST_STEP
+from netstudy.solver.state import SHORTEST_STEP, State
 
 
 @dataclass
@@ -35,10 +38,20 @@ class Trial:
     allowed: float = math.inf
     is_rough: bool = False  # the sources were far from their tangents
     inflow: float = 0.0
+    kept: Floats = field(default_factory=lambda: np.empty(0))
     F: list[Floats] = field(default_factory=list)
 
 
 class GeneralStepper(NumpyStepper):
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        if state.is_plain:
+            state.set_up_for_more()
+        self._groups = [(group, schedule_of(group.crossings)) for group in groups_of(state)]
+
+    def _variables(self) -> list[tuple[object, str]]:
+        return [*super()._variables(), *((self.state, name) for name in ("traces", "ledgers", "last_step", "kept"))]
+
     @np.errstate(all="ignore")
     def step(self, t_due: float = math.inf) -> float:
         state, mesh = self.state, self.state.mesh
@@ -54,6 +67,7 @@ class GeneralStepper(NumpyStepper):
             transported[mesh.span(k)][1:-1] -= dt / dx * (trial.F[k][1:] - trial.F[k][:-1])
         before, halfway = state.u, trial.u
         state.u, state.nodes, state.traces = transported, trial.nodes, trial.traces
+        state.kept = trial.kept
         state.mirror_nodes()
         if state.case.has_source:
             last = self.with_sources(state.t + dt / 2, dt / 2)
@@ -61,12 +75,12 @@ class GeneralStepper(NumpyStepper):
             state.u, state.nodes, state.traces = last.u, last.nodes, last.traces
             state.mirror_nodes()
         self.accumulate(dt)
-        if t_next == self.t_end and state.case.junction.rule:
-            final = Trial(SHORT * dt, state.u, state.nodes, state.traces, self.pace)
-            self.apply_rule(final, self.outer_values(final)[0])
-            state.nodes = final.nodes
         state.last_step = dt if state.case.has_source else math.inf
         self.count_step(dt, t_next, trial.F, trial.inflow)
+        if t_next == self.t_end:  # the vertices' values are to fit the last state
+            final = Trial(SHORT * dt, state.u, state.nodes, state.traces, self.pace)
+            self.apply_rules(final, self.outer_values(final)[0], only_values=True)
+            state.kept = final.kept
         return dt
 
     def sound_trial(self) -> Trial:
@@ -133,15 +147,18 @@ class GeneralStepper(NumpyStepper):
         state.mirror_nodes(u, trial.nodes)
         mixed = Trial(trial.dt, u, trial.nodes, trial.traces, trial.pace)
         outer, halves = self.outer_values(mixed)
-        from_rule, from_outside, beyond = self.apply_rule(trial, outer), np.zeros(mesh.nodes), outer.copy()
+        from_rule, from_outside, beyond = self.apply_rules(trial, outer), np.zeros(mesh.nodes), outer.copy()
         for end, ghost in zip(mesh.open_ends, state.ghosts, strict=True):
+            if state.tips[2 * end.edge + (end.inward < 0)].is_ruled:
+                from_outside[end.node], from_rule[end.node] = from_rule[end.node], 0.0
+                continue
             F = functools.partial(godunov if scheme.limiter else scheme.face_flux, self.flux_on(end.edge, trial))
             from_outside[end.node] = self.open_inflow(end, ghost, outer[end.node], F, trial.dt)
             if ghost is not None:
                 beyond[end.node] = ghost.mean(state.t, state.t + trial.dt) if isinstance(ghost, History) else ghost
         for i, tip in enumerate(state.tips):
             if tip.has_slope and self.courant(tip, mixed) > STANDING:
-                value = beyond[tip.node] if tip.vertex < 0 else state.scales[tip.edge] * trial.nodes[tip.vertex]
+                value = beyond[tip.node] if tip.value < 0 else trial.kept[tip.value]
                 halves[i] = self.half_cell(tip, mixed, value)
         trial.F = [self.fluxes_of_edge(k, mixed, halves[2 * k : 2 * k + 2]) for k in range(len(mesh.dx))]
         trial.nodes = self.moved(self.net_inflows(trial.F) + (from_rule + from_outside), trial.dt, trial.nodes)
@@ -157,17 +174,21 @@ class GeneralStepper(NumpyStepper):
             outer[tip.node] = halves[-1][1]
         return outer, halves
 
-    def apply_rule(self, trial: Trial, outer: Floats) -> Floats:
-        """What the junction's rule, if it has one, sends into the half cells. It sets the vertices' values."""
-        state, inflows, values = self.state, np.zeros(self.state.mesh.nodes), trial.nodes.copy()
-        while rule := state.case.junction.rule:
-            arms: list[Any] = state.arms()
-            for arm in arms:
-                arm.F = functools.partial(godunov, self.flux_on(arm.edge, trial))
-            exchange_by(rule)(arms, outer, trial.nodes, values, inflows)
-            if not state.cover_vertices(values):
-                break
-        trial.nodes = values
+    def apply_rules(self, trial: Trial, outer: Floats, only_values: bool = False) -> Floats:
+        """What the junctions' rules send into the half cells. It sets what they would keep."""
+        state, inflows = self.state, np.zeros(self.state.mesh.nodes)
+        trial.kept = state.kept.copy()
+        for group, (sites, timed, numbers, pieces) in self._groups:
+            while (rule := group.junction.rule) and (group.junction.has_value or not only_values):
+                arms, kept = _objects(arm_columns(state, group)), trial.kept[group.kept]
+                for arm in arms:
+                    flux = self.flux_on(arm.edge, trial)
+                    arm.unit, arm.f, arm.F = 1.0, lambda u, f=flux.f: f(np.array(u)), functools.partial(godunov, flux)
+                tables = _objects(sites), arms, _objects(timed), numbers, pieces
+                if exchange_by(rule)(*tables, outer, kept, inflows, state.t, trial.dt):
+                    break
+                cover_values(state, trial.kept)
+                kept[:] = state.kept[group.kept]
         return inflows
 
     def fluxes_of_edge(self, k: int, trial: Trial, halves: list[tuple[float, float, float]]) -> Floats:
@@ -211,3 +232,7 @@ class GeneralStepper(NumpyStepper):
         near, following = trial.u[cell], trial.u[cell + tip.inward]
         rise = edge.f(np.array(beyond if courant > 0 else following)) - edge.f(near)
         return half_cell(near, following, beyond, courant, float(tip.inward * rise * self.ratio(tip, trial)))
+
+
+def _objects(columns: Mapping[str, Sequence[Any]]) -> list[Any]:
+    return [SimpleNamespace(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]

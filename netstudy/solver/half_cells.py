@@ -4,9 +4,12 @@ A half cell's slope is limited between its one neighbour and a value beyond the 
 boundary's or the vertex's value. Where they leave, it is what left in the last step, the *trace*.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from netstudy.junctions.junction import KEPT
 from netstudy.model.case import Case
+from netstudy.solver.crossings import Crossing
 from netstudy.solver.mesh import Mesh
 
 # A Courant number this small may owe its sign to rounding.
@@ -21,29 +24,32 @@ class Tip(NamedTuple):
     edge: int
     node: int
     inward: int
-    vertex: int  # -1 at an open end
+    is_ruled: bool
+    value: int  # where the value that it sees is kept; -1 if its rule has none, and it is flat where waves enter
     has_slope: bool  # as a half cell of its own
     across: int
 
 
-def tips_of(case: Case, mesh: Mesh) -> list[Tip]:
+def tips_of(case: Case, mesh: Mesh, crossings: Sequence[Crossing]) -> list[Tip]:
     """Each edge's tail, and then its head."""
+    values = {end: KEPT * i if own.junction.has_value else -1 for i, own in enumerate(crossings) for end in own.ends}
     found, is_second_order = {}, case.scheme.limiter is not None
     for vertex, ends in enumerate([mesh.open_ends, *mesh.arms], -1):
-        is_own_cell = vertex < 0 or case.junction.rule is not None
+        is_own_cell = vertex < 0 or mesh.is_ruled[vertex]
         is_plain = is_second_order and not is_own_cell and is_only_a_cell(case, mesh, vertex)
         for end, other in zip(ends, reversed(ends), strict=True):
             has_slope = is_second_order and is_own_cell and mesh.starts[end.edge + 1] - mesh.starts[end.edge] > 2
-            found[end.edge, end.inward] = Tip(*end, vertex, has_slope, other.edge if is_plain else -1)
+            across = other.edge if is_plain else -1
+            found[end.edge, end.inward] = Tip(*end, end in values, values.get(end, -1), has_slope, across)
     return [found[k, inward] for k in range(len(case.edges)) for inward in (1, -1)]
 
 
 def is_only_a_cell(case: Case, mesh: Mesh, vertex: int) -> bool:
-    """Whether one edge arrives at the vertex and one with the same flux leaves it, as on a ring."""
+    """Whether the vertex has a volume, one edge arrives at it, and one with the same flux leaves it, as on a ring."""
     ends = mesh.arms[vertex]
     edges = [case.edges[end.edge] for end in ends]
     fluxes = {(edge.flux, edge.alpha, edge.speed) for edge in edges}
-    return sorted(end.inward for end in ends) == [-1, 1] and len(fluxes) == 1
+    return not mesh.is_ruled[vertex] and sorted(end.inward for end in ends) == [-1, 1] and len(fluxes) == 1
 
 
 def half_cell(near: float, next: float, beyond: float, courant: float, rise: float) -> tuple[float, float, float]:

@@ -44,6 +44,11 @@ class History(NamedTuple):
         weights = np.diff(ends) / (stop - start) * GAUSS_WEIGHTS[:, None]
         return np.clip(values, self.lo, self.hi).ravel().astype(float), weights.ravel()
 
+    def at(self, times: Floats) -> Floats:
+        pieces = np.searchsorted(self.bounds[1:-1], times, "right")
+        across = 2 * (times - self.bounds[pieces]) / np.diff(self.bounds)[pieces] - 1
+        return np.asarray(chebyshev.chebval(across, self.coefficients[pieces].T, tensor=False))
+
     def mean(self, start: float, stop: float) -> float:
         values, weights = self.sampled(start, stop)
         usual = values[weights.argmax()]  # measured from it, a constant has its mean without any rounding

@@ -30,6 +30,7 @@ _SOURCES = (
     "solver/compiled/*.py",
     "solver/jit.py",
     "solver/epochs.py",
+    "solver/exchange.py",
     "solver/history.py",
     "solver/half_cells.py",
     "solver/sources.py",

@@ -106,11 +106,15 @@ def _settled(state: State, t: float) -> State:
     return state
 
 
+def numpy_stepper(state: State) -> NumpyStepper:
+    return NumpyStepper(state) if state.is_plain and not state.crossings else GeneralStepper(state)
+
+
 def _stepper(state: State, backend: str, watch: Watch) -> Stepper:
     if backend not in ("numba", "numpy"):
         raise InputError("backend", unknown("backend", backend, ("numba", "numpy")))
     if backend == "numpy" or not is_compiled(state.case):
-        return NumpyStepper(state) if state.is_plain else GeneralStepper(state)
+        return numpy_stepper(state)
     from netstudy.solver.compiled.stepper import CompiledStepper
 
     return CompiledStepper(state, watch)

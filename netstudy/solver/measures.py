@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netstudy.expressions.trees import Floats
+from netstudy.solver.arms import queues, vertex_values
 from netstudy.solver.own_measures import OwnMeasures
 from netstudy.solver.scheme_checks import signs_met
 from netstudy.solver.state import ByFlux, State
@@ -64,9 +65,11 @@ def measures_of(state: State, start: Start) -> Measures:
         "u_max": u.item(u.argmax()),
         "monotone": _stayed_monotone(state, seen),
         "physical": _stayed_physical(state, seen),
-        "u_vertex": state.nodes[: len(state.case.vertices)],
+        "u_vertex": vertex_values(state) if state.crossings else state.nodes[: len(state.case.vertices)],
         "edge_mass": edge_mass,
         # What crossed the last inner face has either left the edge or stayed in its last half cell.
         "throughput": state.passed - (heads - start.heads) * mesh.widths[mesh.last_cells],
     }
+    if state.crossings and any(edge.offered for edge in state.case.edges):
+        measures["waiting"] = queues(state)[0]
     return measures | start.own.of(state, measures["throughput"]) if start.own else measures

@@ -41,10 +41,10 @@ class Mesh:
         index = {name: i for i, name in enumerate(case.vertices)}
         self.open_ends: list[End] = []
         self.arms: list[list[End]] = [[] for _ in index]
-        self.nodes = len(index)
+        self.nodes, self.is_ruled = len(index), ruled_vertices(case)
 
         def node(vertex: str | None, edge: int, inward: int) -> int:
-            if vertex is None or case.junction.rule:
+            if vertex is None or self.is_ruled[index[vertex]]:
                 end, self.nodes = End(edge, self.nodes, inward), self.nodes + 1
             else:
                 end = End(edge, index[vertex], inward)
@@ -83,6 +83,12 @@ class Mesh:
         return widths
 
 
+def ruled_vertices(case: Case) -> tuple[bool, ...]:
+    if not case.own_junctions:
+        return (case.junction.rule is not None,) * len(case.vertices)
+    return tuple([junction.rule is not None for junction in case.junctions])
+
+
 def steps_per_edge(case: Case) -> list[int]:
     per_length = 2.0**case.level / case.base_dx
     wanted = sum(edge.length for edge in case.edges) * per_length
@@ -100,7 +106,7 @@ _last: dict[object, Mesh] = {}
 def mesh_of(case: Case) -> Mesh:
     """The cases of a block follow one another on one mesh, so the last one is kept if it is small."""
     geometry = tuple([(edge.tail, edge.head, edge.length) for edge in case.edges])
-    key = (case.level, case.base_dx, case.vertices, geometry, case.junction.rule)
+    key = (case.level, case.base_dx, case.vertices, geometry, ruled_vertices(case))
     mesh = _last.get(key)
     if mesh is None:
         mesh = Mesh(case)

@@ -47,8 +47,7 @@ class NumpyStepper:
             setattr(owner, name, np.array(saved[name]) if is_array else saved[name].tolist())
 
     def _variables(self) -> list[tuple[object, str]]:
-        names: tuple[str, ...] = ("t", "steps", "u", "nodes", "inflow", "passed", "seen_lo", "seen_hi")
-        names += () if self.state.is_plain else ("traces", "ledgers", "last_step")
+        names = ("t", "steps", "u", "nodes", "inflow", "passed", "seen_lo", "seen_hi")
         return [*((self.state, name) for name in names), (self, "lo"), (self, "hi")]
 
     @np.errstate(all="ignore")

@@ -4,6 +4,7 @@ import numpy as np
 
 from netstudy.expressions.trees import Floats
 from netstudy.model.case import Measure
+from netstudy.solver.arms import queues
 from netstudy.solver.sources import factors_in_x
 from netstudy.solver.state import State
 
@@ -34,6 +35,8 @@ class OwnMeasures:
             elif own.kind == "passed":  # it has either left the edge, or is still beyond the place
                 stayed = _carried_beyond(state, own) - self._at_first[own.name]
                 found[own.name] = float(throughput[list(own.edges)].sum() + stayed)
+            if own.with_waiting:
+                found[own.name] += float(queues(state)[own.kind == "accumulated"][list(own.edges)].sum())
         return found
 
     def _integral(self, state: State, own: Measure) -> float:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netstudy.errors import join_quoted, quoted
+from netstudy.solver.arms import queues
 from netstudy.solver.history import History
 from netstudy.solver.measures import Measures, Start
 from netstudy.solver.mesh import End
@@ -26,10 +27,28 @@ def remarks_on(state: State, start: Start, measures: Measures) -> Iterator[Remar
     lo, hi = state.data_lo - slack, state.data_hi + slack
     piles = list(_piles(state))
     yield from piles
-    if not piles and not state.case.has_source and (min(state.seen_lo) < lo or max(state.seen_hi) > hi):
+    is_fed = state.case.has_source or "waiting" in measures
+    if "waiting" in measures:
+        yield from _waits(state)
+    if not piles and not is_fed and (min(state.seen_lo) < lo or max(state.seen_hi) > hi):
         yield from _excursions(state, lo, hi)
     if state.ghosts.count(None) < len(state.ghosts):
         yield from _queues(state, start, measures)
+
+
+def _waits(state: State) -> Iterator[Remark]:
+    """Time spent at the entrances, if a measure over time leaves it out."""
+    waited, measures = queues(state)[1], [own for own in state.case.measures if own.kind == "accumulated"]
+    if any(own.with_waiting for own in measures):
+        return
+    for own in measures:
+        if (total := waited[list(own.edges)].sum()) > 0:
+            entrances = join_quoted([state.case.edges[k].name for k in own.edges if waited[k] > 0], 3)
+            advice = "to count that in, give it waiting = true"
+            yield Remark(
+                "waiting", f"measure.{own.name} leaves out {total:.4g} spent waiting to enter {entrances}; {advice}"
+            )
+            return
 
 
 def _piles(state: State) -> Iterator[Remark]:

@@ -1,5 +1,6 @@
 """What is checked of a scheme on a case's data: mistakes, which are refused, and properties, which get a note."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,6 +9,7 @@ from netstudy.errors import InputError, SolverError, quoted
 from netstudy.expressions.trees import Floats
 from netstudy.model.case import Edge
 from netstudy.schemes.scheme import LocalFlux, WrittenFlux, WrittenLimiter
+from netstudy.solver.diagram import diagram_of
 from netstudy.solver.half_cells import is_only_a_cell
 from netstudy.solver.state import State
 
@@ -35,6 +37,28 @@ def check_scheme(state: State) -> None:
                 f'the values met, [{edge.alpha * state.seen_lo[k]:g}, {edge.alpha * state.seen_hi[k]:g}]; use "godunov"'
             )
     check_consistency(state)
+    if state.crossings and not scheme.written:
+        _check_diagrams(state)
+
+
+def _check_diagrams(state: State) -> None:
+    """Demand and supply mean something only from an empty road, over one peak, to a jam."""
+    edges = state.case.edges
+    own = {end.edge for crossing in state.crossings if not crossing.junction.has_value for end in crossing.ends}
+    for flux in {edges[k].flux for k in own}:
+        ks = [k for k in own if edges[k].flux == flux]
+        least, most = min(ks, key=state.seen_lo.__getitem__), max(ks, key=state.seen_hi.__getitem__)
+        lo, hi, diagram = state.seen_lo[least], state.seen_hi[most], diagram_of(flux)
+        slack = ROUNDING * hi
+        turns = [turn for turn in state.shapes[flux].extrema if max(lo, 0) + slack < turn < hi - 1e3 * slack]
+        is_one_peak = diagram and all(math.isclose(turn, diagram.critical, rel_tol=1e-6) for turn in turns)
+        if lo < -slack or not is_one_peak or flux.sample(np.array([hi - slack])).item() < 0:
+            edge, value = (edges[least], lo) if lo < -slack else (edges[most], hi)
+            raise SolverError(
+                f"edges.{edge.name}: u reaches {edge.alpha * value:.6g}, but a demand-supply junction, a gate or an "
+                "offered flow needs u between 0 and the jam density, and a flux with at most one peak there; check "
+                "its data, alpha and flux"
+            )
 
 
 def check_consistency(state: State) -> None:
@@ -52,8 +76,8 @@ def scheme_notes(state: State) -> Iterator[tuple[str, str]]:
             yield written.key, f"{written.key}: it is not monotone on the data: {fault}. {advice}"
     if isinstance(scheme.limiter, WrittenLimiter):
         yield from _limiter_notes(scheme.limiter)
-    if scheme.limiter and not case.junction.rule:
-        for name in (name for i, name in enumerate(case.vertices) if not is_only_a_cell(case, state.mesh, i)):
+    for i, name in enumerate(case.vertices if scheme.limiter else ()):
+        if not state.mesh.is_ruled[i] and not is_only_a_cell(case, state.mesh, i):
             yield (
                 "vertex volume",
                 f"junction: a second-order scheme will show order 1 here. The volume at the vertex {quoted(name)} has "

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from netstudy.errors import InputError, SolverError, quoted
+from netstudy.errors import InputError, SolverError
 from netstudy.expressions.trees import Floats
-from netstudy.junctions.junction import Arm
+from netstudy.junctions.junction import KEPT
 from netstudy.model.case import Case
 from netstudy.model.flux import Flux, jam_density
 from netstudy.solver.averages import cell_averages
-from netstudy.solver.ends import boundary_ranges, ghost_of, node_values
+from netstudy.solver.crossings import crossings_of
+from netstudy.solver.ends import boundary_ranges, ghost_of, node_values, scales_of
 from netstudy.solver.epochs import LONGEST_EPOCH, epoch_of
 from netstudy.solver.half_cells import Tip, tips_of
 from netstudy.solver.mesh import mesh_of
@@ -32,7 +33,7 @@ class State:
 
     `u` holds every cell, and `nodes` the value of each node. An edge's end cell is its `scales` times
     its node's value. `seen_lo` and `seen_hi` bound all that an edge has met, `passed` is the mass that
-    crossed its last inner face, and `inflow` what came in at open ends.
+    crossed its last inner face, and `inflow` what came in at open ends. The rules of `crossings` have `kept`.
 
     A case that is not plain has more: `traces` by node, which left its half cell last; `ledgers` by cell, of what the
     sources and each accumulated measure have added; and the `last_step`.
@@ -43,7 +44,7 @@ class State:
         mesh, edges = self.mesh, case.edges
         self.t, self.steps, self.inflow = 0.0, 0, 0.0
         self.passed = np.zeros(len(edges))
-        self.scales = [case.junction.scale(edge.alpha) for edge in edges]
+        self.scales = scales_of(case)
         self.volumes = [0.0] * mesh.nodes
         for tail, head, dx, scale in zip(mesh.tails, mesh.heads, mesh.dx, self.scales, strict=True):
             self.volumes[tail] += scale * dx / 2
@@ -62,22 +63,28 @@ class State:
         lo, hi = self.ranges()
         self.data_lo, self.data_hi = min(lo), max(hi)
         self.shapes = self._survey(lo, hi)
-        self.nodes = np.array(node_values(case, mesh, self.u, self.shapes, lo, hi))
+        self.nodes = np.array(node_values(case, mesh, self.u, self.scales, self.shapes, lo, hi))
         self.mirror_nodes()
-        if case.vertex_values and not case.junction.rule:
+        if case.vertex_values:
             self._count_stated_values_as_data()
         self.seen_lo, self.seen_hi = self.ranges()
         for flux, seen in self.by_flux(self.seen_lo, self.seen_hi).items():
             self.cover(flux, *seen)
+        is_crossed = any(mesh.is_ruled) or any(edge.gate or edge.offered for edge in edges)
+        self.crossings = crossings_of(case, mesh) if is_crossed else []
+        self.kept = np.zeros(KEPT * len(self.crossings))
+        for i, crossing in enumerate(self.crossings):
+            if crossing.junction.has_value:  # where its search begins
+                self.kept[KEPT * i] = self.u[mesh.cell_of(crossing.ends[0])]
         self.is_plain, self.epoch = is_plain(case), LONGEST_EPOCH
         if not self.is_plain:
-            self._set_up_for_more()
+            self.set_up_for_more()
 
-    def _set_up_for_more(self) -> None:
+    def set_up_for_more(self) -> None:
         case, mesh = self.case, self.mesh
         self.epoch = epoch_of(case)
         self.terms: list[CellTerm] = list(cell_terms(case, mesh))
-        self.tips: list[Tip] = tips_of(case, mesh)
+        self.tips: list[Tip] = tips_of(case, mesh, self.crossings)
         self.has_timed_source = any(term.is_source and term.in_t for term in self.terms)
         self.ledgers = np.zeros((self.terms[-1].ledger + 1 if self.terms else 0, mesh.cells))
         # With a source, the steps must shrink with the cells even where nothing moves.
@@ -133,31 +140,6 @@ class State:
             for edge, a, b, dx in zip(self.case.edges, lo, hi, self.mesh.dx, strict=True)
         ]
 
-    def arms(self) -> list[Arm]:
-        """For a junction's rule, vertex by vertex."""
-        arms, size = [], max(-self.data_lo, self.data_hi) or 1.0
-        for vertex, ends in enumerate(self.mesh.arms):
-            for k, node, inward in ends:
-                alpha, panels = self.case.edges[k].alpha, self.shapes[self.case.edges[k].flux].panels
-                known = alpha * panels[0], alpha * panels[-1]
-                arms.append(Arm(inward, alpha, alpha * size, *known, vertex, len(ends), k, node))
-        return arms
-
-    def cover_vertices(self, values: Floats) -> bool:
-        """Find out more of the fluxes where a rule has asked for it, and say whether it did."""
-        known = dict(self.shapes)
-        for name, value, ends in zip(self.case.vertices, values.tolist(), self.mesh.arms, strict=False):
-            if not math.isfinite(value):
-                raise SolverError(
-                    f"junction: at t = {self.t:g} no value at the vertex {quoted(name)} lets out as much as comes in, "
-                    "and it can hold no mass; give its edges more capacity, or let mass pile up with "
-                    'junction = "shared"'
-                )
-            for k, _, _ in ends:
-                per_lane = value * self.scales[k] / self.case.edges[k].alpha
-                self.cover(self.case.edges[k].flux, per_lane, per_lane)
-        return self.shapes != known
-
     def stalled(self, lo: ByEdge, hi: ByEdge) -> SolverError:
         if not np.isfinite(self.u).all():
             return self.not_finite(self.u, self.t)
@@ -182,8 +164,8 @@ class State:
         return source * self.case.has_source + scheme * bool(self.case.scheme.written)
 
     def _count_stated_values_as_data(self) -> None:
-        for name, ends in zip(self.case.vertices, self.mesh.arms, strict=True):
-            for end in ends if name in self.case.vertex_values else ():
+        for name, ends, is_ruled in zip(self.case.vertices, self.mesh.arms, self.mesh.is_ruled, strict=True):
+            for end in ends if name in self.case.vertex_values and not is_ruled else ():
                 value = self.u.item(self.mesh.cell_of(end)) / self.case.edges[end.edge].alpha
                 self.data_lo, self.data_hi = min(self.data_lo, value), max(self.data_hi, value)
 
@@ -196,6 +178,6 @@ class State:
 
 
 def is_plain(case: Case) -> bool:
-    """Whether the paper's step is all that it needs."""
+    """Whether the fluxes within the edges are the paper's, and nothing else acts on the cells."""
     has_terms = case.has_source or any(measure.kind == "accumulated" for measure in case.measures)
-    return not (has_terms or case.junction.rule or case.scheme.needs_dt)
+    return not (has_terms or case.scheme.needs_dt)

@@ -7,7 +7,7 @@ from netstudy.errors import InputError, LimitError, NetstudyError
 from netstudy.model.binding import Binding
 from netstudy.model.case import Case
 from netstudy.model.edges import dead_end_warnings
-from netstudy.references.reference import ReferenceSolution
+from netstudy.references.reference import ReferenceSolution, check_junctions
 from netstudy.solver.cost import coarse_state, cost_of, fast_edge_note, short_edge_note
 from netstudy.solver.scheme_checks import check_scheme
 from netstudy.solving.notes import input_notes, method_notes
@@ -51,6 +51,7 @@ def _tried(binding: Binding, parameters: Parameters) -> Case:
     if reference and reference.kind == "front-tracking":
         from netstudy.references.fronts.tracking import check_applies
 
+        check_junctions(case)
         check_applies(case)
     return case
 

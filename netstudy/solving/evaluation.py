@@ -21,9 +21,8 @@ from netstudy.solver.mesh import Mesh, mesh_of
 from netstudy.solver.remarks import Remark
 from netstudy.solver.state import State
 from netstudy.solver.timeline import Timeline
-from netstudy.solving.solution import solution_of
+from netstudy.solving.solution import BY_EDGE, solution_of
 
-BY_TIME = ("edge_mass", "throughput")
 # Among the timeline's rows, under a name that no measure can have.
 CELLS = "all cells"
 
@@ -78,7 +77,7 @@ class Evaluation:
 
     def _at_output_time(self, i: int, state: State, measures: Measures) -> dict[str, Any]:
         case, timeline = self.case, self._timeline
-        noted = {name: measures[name] for name in (*BY_TIME, *(own.name for own in case.measures)) if name in measures}
+        noted = {name: measures[name] for name in (*BY_EDGE, *(own.name for own in case.measures)) if name in measures}
         if self.keeps_cells:
             noted[CELLS] = state.u
         if case.times[i] == case.t_end:  # the rest waits for the reference
@@ -109,7 +108,7 @@ class Evaluation:
         if not self.errors:
             return {}
         gaps, found = u - reference.averages(mesh), {}
-        for vertex, ends in enumerate(mesh.arms if not self.case.junction.rule else ()):
+        for vertex, ends in enumerate(mesh.arms):
             if is_only_a_cell(self.case, mesh, vertex):  # its two halves are one cell
                 halves = [mesh.cell_of(end) for end in ends]
                 gaps[halves] = np.average(gaps[halves], weights=mesh.widths[halves])

@@ -8,6 +8,7 @@ from netstudy.model.curves import Series
 from netstudy.model.problem import Statement
 from netstudy.schemes.scheme import Scheme, WrittenFlux, WrittenLimiter
 from netstudy.solver.cost import coarse_state
+from netstudy.solver.mesh import ruled_vertices
 from netstudy.solver.scheme_checks import check_consistency, scheme_notes
 
 
@@ -22,7 +23,9 @@ def input_notes(problem: Statement, case: Case, is_compiled: bool = True) -> lis
 def method_notes(cases: Iterable[Case], is_compiled: bool = True) -> list[str]:
     """On the schemes of these cases, one of each kind. A flux that is not consistent is refused."""
     notes: dict[str, str] = {}
-    for case in (case for case in cases if case.scheme.written or (case.scheme.limiter and not case.junction.rule)):
+    for case in (
+        case for case in cases if case.scheme.written or (case.scheme.limiter and not all(ruled_vertices(case)))
+    ):
         try:
             state = coarse_state(case)
         except NetstudyError:  # the case will fail with this

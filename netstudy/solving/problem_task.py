@@ -17,9 +17,10 @@ from netstudy.references.reference import ReferenceSolution, check_finer, refere
 from netstudy.solver.cost import cost_of
 from netstudy.solver.mesh import Mesh, mesh_of
 from netstudy.solving.checks import checked
-from netstudy.solving.evaluation import BY_TIME, Evaluation, Marched
+from netstudy.solving.evaluation import Evaluation, Marched
 from netstudy.solving.network_table import network_table
 from netstudy.solving.results import EDGE_NAME, OTHER_NAMES, RESULTS, check_measure_names, described
+from netstudy.solving.solution import BY_EDGE
 from netstudy.solving.stored_definition import ProblemDefinition
 from netstudy.store.labels import Axis
 from netstudy.store.reader import StoreReader
@@ -45,16 +46,15 @@ class SolverTask(Task):
         self.binding = binding = Binding(problem, labels)
         self.reference = reference = binding.problem.reference
         check_measure_names(binding.problem.measures, [name for axis in axes for name in axis.coordinates()])
-        self._labels, self.described = labels, described(binding.problem.measures)
+        self._labels, self.described = labels, described(binding.problem)
+        check_names([name for axis in axes for name in axis.coordinates()], self.described)
         self._describe_by_time([name for axis in axes for name in axis.coordinates()])
         self.split = frozenset(binding.mesh_names())
         self.fields = (("u", "u_reference") if reference else ("u",)) if fields else ()
         self.initial_names = [binding.initial_name(n, "sweep.initial") for n in set(labels.get("initial", [None]))]
         for name in self.initial_names:
             binding.exact_for(name)
-        self.identity = self._definition = ProblemDefinition(
-            binding, self.initial_names, fields, labels.get("scheme", ())
-        )
+        self.identity = self._definition = ProblemDefinition(binding, self.initial_names, fields, labels)
         self.levels = sorted(set(labels["level"].tolist())) if "level" in labels else self._fixed_level()
         self.fixed = {"level": self.levels[0]} if self.levels and "level" not in labels else {}
         if reference and self.levels:
@@ -75,9 +75,10 @@ class SolverTask(Task):
         problem, self._edge_dim = self.binding.problem, EDGE_NAME
         while self._edge_dim in axes:
             self._edge_dim += "_"
-        self.by_time = [*BY_TIME, *(own.name for own in problem.measures)] if problem.times else []
+        by_edge = [name for name in BY_EDGE if name in self.described]
+        self.by_time = [*by_edge, *(own.name for own in problem.measures)] if problem.times else []
         in_fields = {
-            IN_FIELDS + name: (("time", self._edge_dim) if name in BY_TIME else ("time",), self.described[name][1])
+            IN_FIELDS + name: (("time", self._edge_dim) if name in by_edge else ("time",), self.described[name][1])
             for name in self.by_time
         }
         self.described = {**self.described, **in_fields}

@@ -4,7 +4,9 @@ import dataclasses
 from collections.abc import Collection, Iterable
 
 from netstudy.errors import InputError
+from netstudy.model.edges import Offer
 from netstudy.model.measure import NORMS, MeasureSpec
+from netstudy.model.problem import Statement
 from netstudy.solving.solution import Solution
 from netstudy.store.schema import BOOKKEEPING
 
@@ -49,10 +51,12 @@ def check_measure_names(measures: Iterable[MeasureSpec], axes: Collection[str] =
         taken[name.casefold()] = "another measure"
 
 
-def described(measures: Iterable[MeasureSpec]) -> Described:
+def described(problem: Statement) -> Described:
     """The attribute `measure` has a measure's kind, by which tables and figures know what has an order."""
     found: Described = {name: (dims, {"long_name": text}) for name, (dims, text) in RESULTS.items()}
-    for own in measures:
+    if any(isinstance(edge.left, Offer) for edge in problem.edges):
+        found["waiting"] = ("edge",), {"long_name": "mass that waits to enter the edge"}
+    for own in problem.measures:
         text = f"{own.name} ({NORMS[str(own.given)]} error of the cell averages)" if own.kind == "error" else own.name
         found[own.name] = (), {"long_name": text, "measure": own.kind}
     return found

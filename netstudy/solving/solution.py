@@ -11,6 +11,9 @@ from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
 from netstudy.solver.mesh import Mesh
 
+# These also come by time. A problem with no offered flow lacks the last.
+BY_EDGE = ("edge_mass", "throughput", "waiting")
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Solution:
@@ -18,7 +21,7 @@ class Solution:
 
     `u[edge]` holds the cells at t_end, centred on `x[edge]` and `widths[edge]` wide.
     `history[edge]` has a row of them for each of `times`. Your own `measures` are attributes too, and `by_time` has
-    them, `edge_mass` and `throughput` at each of `times`.
+    them, `edge_mass`, `throughput` and `waiting` at each of `times`.
     """
 
     times: Floats
@@ -40,6 +43,7 @@ class Solution:
     physical: bool
     l1_error: float | None = None
     reference_error: float | None = None
+    waiting: Mapping[str, float] | None = None
     measures: Mapping[str, float] = field(default_factory=dict)
     by_time: Mapping[str, Any] = field(default_factory=dict)
 
@@ -74,9 +78,9 @@ def solution_of(
         u, history = u.copy(), history.view()
         history.flags.writeable = False
     built_in = {name: value for name, value in results.items() if name in Solution.__dataclass_fields__}
-    for key, labels in (("u_vertex", case.vertices), ("edge_mass", names), ("throughput", names)):
+    for key, labels in (("u_vertex", case.vertices), *((key, names) for key in BY_EDGE if key in results)):
         built_in[key] = dict(zip(labels, results[key].tolist(), strict=True))
-    by_edge = {key: dict(zip(names, by_time[key].T.copy(), strict=True)) for key in ("edge_mass", "throughput")}
+    by_edge = {key: dict(zip(names, by_time[key].T.copy(), strict=True)) for key in BY_EDGE if key in results}
     return Solution(
         times=np.array(case.times),
         x={name: mesh.centres(k) for k, name in enumerate(names)},

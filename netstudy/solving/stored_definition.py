@@ -5,13 +5,15 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from netstudy.base.digest import digest
+from netstudy.base.keys import folded
 from netstudy.errors import StoreError
 from netstudy.expressions.parser import canonical_name
 from netstudy.identity.fingerprint import Fingerprint
 from netstudy.identity.released import released_text
 from netstudy.model.binding import Binding
-from netstudy.model.definition import common_identity, data_identity, scheme_identity
+from netstudy.model.definition import common_identity, data_identity, routing_identity, scheme_identity
 from netstudy.model.formula import Spelling, by_bytecode
+from netstudy.model.vertices import DEMAND_SUPPLY
 from netstudy.solving.audit import Audit, corrected
 from netstudy.solving.corrections import NUMERICS_VERSION
 from netstudy.solving.stored_constants import constants_of, freed
@@ -35,11 +37,17 @@ class ProblemDefinition(Identity):
     """The section "" holds for every case, and each swept set of initial data and each own scheme has its own."""
 
     def __init__(
-        self, binding: Binding, initial_names: Sequence[str], has_fields: bool, schemes: Iterable[object] = ()
+        self,
+        binding: Binding,
+        initial_names: Sequence[str],
+        has_fields: bool,
+        labels: Mapping[str, Iterable[object]] = {},
     ) -> None:
         self.binding, self.initial_names, self.has_fields = binding, sorted(initial_names), has_fields
         self.has_callables = any(callable(formula.source) for formula in binding.problem.formulas())
-        self.schemes = binding.own_schemes(schemes)
+        self.schemes = binding.own_schemes(labels.get("scheme", ()))
+        junctions = set(map(str, labels.get("junction", [binding.problem.junction])))
+        self.routed = sorted(label for label in junctions if folded(label) == folded(DEMAND_SUPPLY))
         self._audited: object = None
 
     def today(self) -> Definition:
@@ -118,6 +126,8 @@ class ProblemDefinition(Identity):
             sections[section] = sections.get(section, {}) | data_identity(binding, name, spell)
         for label, name in self.schemes.items():
             sections[f"scheme={label}"] = scheme_identity(binding, name, spell)
+        if self.routed and (routing := routing_identity(binding)):
+            sections |= {f"junction={label}": dict(routing) for label in self.routed}
         return sections
 
 

@@ -10,8 +10,7 @@ from netstudy.expressions.trees import Floats
 from netstudy.model.binding import Binding
 from netstudy.model.problem import Problem
 from netstudy.references import norms
-from netstudy.solver.general_stepper import GeneralStepper
-from netstudy.solver.numpy_stepper import NumpyStepper
+from netstudy.solver.marching import numpy_stepper
 from netstudy.solver.scheme_checks import check_scheme
 from netstudy.solver.state import State
 from netstudy.solving.solution import Solution
@@ -59,18 +58,16 @@ def entropy_residual(
     if stationary.keys() != {edge.name for edge in case.edges} or vertices.keys() != set(case.vertices):
         raise InputError("stationary", "give one value for each edge, and one for each vertex")
     c = np.repeat([float(stationary[edge.name]) for edge in case.edges], np.diff(mesh.starts))
-    for k, edge in enumerate(case.edges):
-        for cell, vertex in ((mesh.first_cells[k], edge.tail), (mesh.last_cells[k], edge.head)):
-            c[cell] = (
-                c[cell] if vertex is None or case.junction.rule else case.junction.scale(edge.alpha) * vertices[vertex]
-            )
+    for name, ends, is_ruled in zip(case.vertices, mesh.arms, mesh.is_ruled, strict=True):
+        for end in () if is_ruled else ends:
+            c[mesh.cell_of(end)] = state.scales[end.edge] * vertices[name]
     count = len(case.vertices)
     # The time steps must be stable for c as well.
     alphas = [edge.alpha for edge in case.edges]
     state.boundary_lo = np.minimum(state.boundary_lo, np.minimum.reduceat(c, mesh.first_cells) / alphas).tolist()
     state.boundary_hi = np.maximum(state.boundary_hi, np.maximum.reduceat(c, mesh.first_cells) / alphas).tolist()
 
-    stepper = NumpyStepper(state) if state.is_plain else GeneralStepper(state)
+    stepper = numpy_stepper(state)
     in_cells = [np.full(stop - start - 2, -np.inf) for start, stop in itertools.pairwise(mesh.starts)]
     at_vertices = np.full(count, -np.inf)
     while state.t < case.t_end:

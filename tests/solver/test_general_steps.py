@@ -61,6 +61,7 @@ def assert_steppers_agree(problem, level, **values):
     assert compiled.throughput == pytest.approx(plain.throughput, abs=1e-11)
     for name in compiled.measures:
         np.testing.assert_allclose(compiled.by_time[name], plain.by_time[name], rtol=0, atol=1e-11)
+    assert compiled.waiting == pytest.approx(plain.waiting, abs=1e-11)
     assert (compiled.monotone, compiled.physical) == (plain.monotone, plain.physical)
     assert max(abs(compiled.mass_defect), abs(plain.mass_defect)) < 1e-12
 

@@ -2,23 +2,15 @@
 
 from typing import Any
 
-from llvmlite import ir
-
-from netstudy.expressions.vectors import WORD
 from netstudy.solver import half_cells
 from netstudy.solver.compiled.extras import Extras, Kit, Tip
-from netstudy.solver.compiled.lanes import address, at_a_cell, caller
+from netstudy.solver.compiled.lanes import address, at_a_cell
 from netstudy.solver.compiled.open_ends import mean_flux
 from netstudy.solver.compiled.records import OpenEnd, Work
-from netstudy.solver.compiled.rows import NUMBERS, Signature
 from netstudy.solver.half_cells import STANDING
 from netstudy.solver.jit import as_index, helper, inlined, merged
 
-# A junction's rule takes its arms in place of numbers.
-RULE = Signature(
-    "rule", ir.VoidType(), {"count": WORD, **dict.fromkeys(("ends", "last", "values", "inflows"), NUMBERS)}
-)
-_apply_rule, _half_cell = caller(RULE), inlined(half_cells.half_cell)
+_half_cell = inlined(half_cells.half_cell)
 
 
 @helper
@@ -49,24 +41,15 @@ def _take_slope(extras: Extras, tip: Tip, kit: Kit, beyond: float, way: float, s
 
 
 @helper
-def meet_at_vertices(work: Work, extras: Extras, dt: float) -> None:
-    """Find the values at the outer faces, and apply the junction's rule to them. Its values go to `beyond`."""
-    plan, clock = extras.plan[0], work.clock[0]
+def extrapolate(work: Work, extras: Extras, dt: float) -> None:
+    """Find the values at the outer faces."""
+    clock = work.clock[0]
     for i in range(len(extras.tips)):
         tip, k = extras.tips[i], i // 2
         tip.at_end = tip.inner = extras.outer[tip.node] = extras.staged_rows[tip.cell]
         if tip.has_slope:
             setting = (work.edges[k].reach, dt, clock.pace, address(work.details, k))
             _take_slope(extras, tip, extras.kits[work.details[k].flux], extras.staged_traces[tip.node], -1.0, setting)
-    if plan.rule:
-        ends, last, values = address(extras.outer, 0), address(work.nodes.value, 0), address(extras.beyond, 0)
-        _apply_rule(plan.rule, plan.arms, (plan.arm_count, ends, last, values, address(work.nodes.outer, 0)))
-        for i in range(len(extras.tips)):
-            tip, flux = extras.tips[i], work.tables.fluxes[work.details[i // 2].flux]
-            if tip.vertex >= 0:
-                extras.beyond[tip.node] = seen = extras.beyond[tip.vertex] / work.edges[i // 2].unit
-                if not flux.lo <= seen <= flux.hi:
-                    clock.lacking = 1
 
 
 @merged
@@ -82,7 +65,10 @@ def flow_through(work: Work, extras: Extras, dt: float, pace: float) -> float:
             tip = extras.tips[i]
             own = other = rows[tip.cell + tip.inward]
             if tip.has_slope:
-                _take_slope(extras, tip, kit, extras.beyond[tip.node], 1.0, setting)
+                beyond = extras.outer[tip.node] if tip.is_ruled else extras.beyond[tip.node]
+                if tip.value >= 0:
+                    beyond = work.crossings.next_kept[tip.value] / work.details[k].alpha
+                _take_slope(extras, tip, kit, beyond, 1.0, setting)
             if extras.plan[0].is_second_order and edge.width > 2:
                 other = _side(kit, tip.inward, tip.at_end, own, rows[tip.cell + 2 * tip.inward], setting)
                 if tip.across >= 0:
@@ -106,6 +92,9 @@ def _open_flows(work: Work, extras: Extras, dt: float, pace: float) -> float:
     total, t = 0.0, work.clock[0].t
     for i in range(len(work.ends)):
         end = work.ends[i]
+        if end.is_ruled:
+            total += work.nodes.outer[end.node]
+            continue
         edge, kit, inside = work.edges[end.edge], extras.kits[work.details[end.edge].flux], extras.outer[end.node]
         beyond, setting = inside if end.neumann else end.lo, (edge.reach, dt, pace, address(work.details, end.edge))
         if end.first_piece < end.last_piece:

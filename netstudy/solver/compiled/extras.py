@@ -24,10 +24,6 @@ class Plan:
     has_source: int
     has_timed_source: int
     is_second_order: int
-    rule: int  # the address of the junction's, if it has one, and of its arms
-    arms: int
-    arm_count: int
-    vertices: int
     longest_step: float
     last_step: float
 
@@ -39,8 +35,7 @@ class Kit:
     flux: int  # f and f'
     sides: int
     face: int  # the scheme's flux from `before` to `after`
-    godunov: int
-    outer_face: int  # whichever of those two holds at an open end
+    outer_face: int  # the one that holds at an open end
     outer_faces: int
 
 
@@ -49,7 +44,8 @@ class Tip:
 
     node: int
     inward: int
-    vertex: int
+    is_ruled: int
+    value: int
     has_slope: int
     cell: int
     across: int  # the cell beyond a vertex that is only a cell, or -1
@@ -101,7 +97,7 @@ class Packer:
     def packed(self, work: Work, first_pieces: dict[int, int]) -> Extras:
         state, case = self.state, self.state.case
         plan = records(Plan, 1, has_source=case.has_source, has_timed_source=state.has_timed_source)
-        filled(plan, is_second_order=case.scheme.limiter is not None, vertices=len(case.vertices))
+        filled(plan, is_second_order=case.scheme.limiter is not None)
         filled(plan, longest_step=state.longest_step, last_step=state.last_step)
         terms, in_x, histories = self._terms()
         timed = records(OpenEnd, len(histories), per_lane=1.0)
@@ -111,27 +107,18 @@ class Packer:
             filled(record, lo=history.lo, hi=history.hi)
         traces, outer, beyond = np.zeros((3, len(work.nodes.value)))
         traces[: state.mesh.nodes] = state.traces / self._alphas_by_node()
-        beyond[: state.mesh.nodes] = state.nodes
         ledgers, means = aligned(len(state.ledgers) * self.layout.row_cells), np.zeros(len(histories) + 1)
         staged: Any = [np.empty(0)] * 4
         extras = Extras(plan, None, self._tips(), terms, timed, means, in_x, ledgers, traces, outer, beyond, *staged)  # type: ignore[arg-type]
-        return self.with_tables(_with_staging(extras, work), work, state)
+        return self.with_tables(_with_staging(extras, work), state)
 
-    def with_tables(self, extras: Extras, work: Work, state: State) -> Extras:
+    def with_tables(self, extras: Extras, state: State) -> Extras:
         """For the fluxes as they are known now."""
         case, shapes = state.case, state.shapes.values()
         kits = records(Kit, len(shapes))
         for kit, shape in zip(kits, shapes, strict=True):
             whole, numbers = traced(case.scheme, shape, 0, len(shape.extrema))
             filled(kit, numbers=self._kept(numbers), **_kit_code(whole))
-        if case.junction.rule:
-            from netstudy.solver.compiled.rules import compile_rule, packed_arms
-
-            arms = packed_arms(state.arms(), self.layout.places, work, kits)
-            self._in_use.append(arms)
-            filled(
-                extras.plan, rule=compile_rule(case.junction.rule).address, arms=arms.ctypes.data, arm_count=len(arms)
-            )
         return extras._replace(kits=kits)
 
     def unpack(self, extras: Extras, state: State) -> None:
@@ -149,9 +136,9 @@ class Packer:
     def _tips(self) -> Records[Tip]:
         state, layout = self.state, self.layout
         own = [tip for k in layout.order for tip in state.tips[2 * k : 2 * k + 2]]
-        edge, node, inward, vertex, has_slope, across = np.array(own, dtype=np.intp).T
+        edge, node, inward, is_ruled, value, has_slope, across = np.array(own, dtype=np.intp).T
         lasts = self.rows + column(layout.edges, "width")[layout.places] - 1
-        tips = records(Tip, len(own), node=node, inward=inward, vertex=vertex, has_slope=has_slope)
+        tips = records(Tip, len(own), node=node, inward=inward, is_ruled=is_ruled, value=value, has_slope=has_slope)
         filled(tips, cell=np.where(inward > 0, self.rows[edge], lasts[edge]))
         filled(tips, across=np.where(across < 0, -1, np.where(inward > 0, lasts[across] - 1, self.rows[across] + 1)))
         halves = np.array([edge.alpha * dx / 2 for edge, dx in zip(state.case.edges, state.mesh.dx, strict=True)])
@@ -185,7 +172,7 @@ class Packer:
 
 def copy_of(extras: Extras, work: Work) -> Extras:
     """To go with `work`, itself a copy."""
-    arrays = {name: getattr(extras, name).copy() for name in ("ledgers", "traces", "beyond")}
+    arrays = {name: getattr(extras, name).copy() for name in ("ledgers", "traces")}
     own = extras._replace(plan=copied(extras.plan), **arrays)
     return _with_staging(own, work)
 
@@ -204,8 +191,7 @@ def _kit_code(whole: Traced) -> dict[str, int]:
         "flux": rows.at_a_cell(module, whole.f, whole.df or 0.0),
         "sides": rows.at_a_cell(module, *whole.sides()),
         "face": rows.at_a_cell(module, whole.face(None, "before", "after"), 0.0),
-        "godunov": rows.at_a_cell(module, whole.face(godunov, "before", "after"), 0.0),
+        "outer_face": rows.at_a_cell(module, whole.face(outer, "before", "after"), 0.0),
         "outer_faces": rows.faces(module, whole.face(outer)),
     }
-    code = dict(zip(functions, machine_code(*functions.values()), strict=True))
-    return code | {"outer_face": code["godunov" if outer else "face"]}
+    return dict(zip(functions, machine_code(*functions.values()), strict=True))

@@ -1,6 +1,6 @@
 """The steps of a case that is not plain. Each makes the same choices as `GeneralStepper.step`."""
 
-from netstudy.solver.compiled import bounds, ends, terms
+from netstudy.solver.compiled import bounds, crossings, ends, terms
 from netstudy.solver.compiled.extras import Extras
 from netstudy.solver.compiled.lanes import address, lesser, step_row
 from netstudy.solver.compiled.records import ARRIVED, DUE, NEEDS_TABLES, PAUSED, STALLED, Work
@@ -25,7 +25,8 @@ def step_to_end_of_epoch(work: Work, extras: Extras) -> int:
                 pace, is_rough = terms.first_half(work, extras, dt)
                 allowed = dt if settled else 0.0 if is_rough else clock.cfl / pace
             if allowed >= dt and not clock.lacking:
-                ends.meet_at_vertices(work, extras, dt)
+                ends.extrapolate(work, extras, dt)
+                crossings.apply_rules(work, extras.outer, dt)
                 inflow = ends.flow_through(work, extras, dt, pace)
                 all_free = bounds.try_step(nodes, extras.staged_nodes, dt, clock.tiny)
                 allowed = dt if all_free or settled else clock.cfl / bounds.reassess(work, False)
@@ -47,11 +48,9 @@ def step_to_end_of_epoch(work: Work, extras: Extras) -> int:
         clock.steps += 1
         clock.t = clock.t_end if arrives else clock.t + dt
         if arrives:
-            if plan.rule:
-                terms.stage_unchanged(work, extras)
-                ends.meet_at_vertices(work, extras, SHORT * dt)
-                for i in range(0 if clock.lacking else plan.vertices):
-                    nodes.value[i] = extras.beyond[i]
+            terms.stage_unchanged(work, extras)
+            ends.extrapolate(work, extras, SHORT * dt)
+            crossings.fit_values(work, extras.outer, dt)
             return ARRIVED
         if clock.lacking:  # the old forms held for this step
             return NEEDS_TABLES
@@ -62,8 +61,7 @@ def step_to_end_of_epoch(work: Work, extras: Extras) -> int:
 def _take_step(work: Work, extras: Extras, dt: float, pace: float) -> None:
     plan, nodes, rows = extras.plan[0], work.nodes, extras.staged_rows
     terms.accumulate(work, extras, dt)
-    for i in range(plan.vertices if plan.rule else 0):
-        nodes.moved[i] = extras.beyond[i]
+    crossings.keep(work, False)
     bounds.take_step(nodes)
     for k in range(len(work.edges)):
         edge, tail, head = work.edges[k], extras.tips[2 * k], extras.tips[2 * k + 1]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from netstudy.solver.compiled import bounds, general
+from netstudy.solver.compiled import bounds, crossings, general
 from netstudy.solver.compiled.extras import Extras
 from netstudy.solver.compiled.lanes import address, greater, lesser, spread, step_row, store
 from netstudy.solver.compiled.open_ends import open_flows
@@ -87,6 +87,7 @@ def _step_to_end_of_epoch(work: Work) -> int:
         while True:
             if not settled and not dt >= lesser(clock.shortest, remaining):
                 return STALLED
+            crossings.apply_rules(work, nodes.value, dt)
             inflow = open_flows(work, dt)
             all_free = bounds.try_step(nodes, nodes.value, dt, clock.tiny)
             allowed = dt if all_free or settled else clock.cfl / bounds.reassess(work, False)
@@ -103,12 +104,14 @@ def _step_to_end_of_epoch(work: Work) -> int:
         if not all_free:
             bounds.reassess(work, True)
         bounds.take_step(nodes)
+        crossings.keep(work, False)
         _step_rows(work, dt, pace)
         work.room.taken[2 * step], work.room.taken[2 * step + 1] = dt, pace
         clock.inflow += dt * inflow
         clock.steps += 1
         clock.t = clock.t_end if arrives else clock.t + dt
         if arrives:
+            crossings.fit_values(work, nodes.value, dt)
             return ARRIVED
         if clock.lacking:  # the old forms held for this step
             return NEEDS_TABLES

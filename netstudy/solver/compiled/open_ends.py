@@ -15,6 +15,9 @@ def open_flows(work: Work, dt: float) -> float:
     total, pace = 0.0, work.clock[0].pace
     for i in range(len(work.ends)):
         end = work.ends[i]
+        if end.is_ruled:
+            total += work.nodes.outer[end.node]
+            continue
         edge, detail = work.edges[end.edge], address(work.details, end.edge)
         inside, form = work.nodes.value[end.node] / edge.unit, work.tables.forms[edge.form]
         if end.first_piece < end.last_piece:

@@ -1,12 +1,13 @@
 """The plain data that the kernel works on. Each class here names the fields of a NumPy record."""
 
 import functools
-from typing import Annotated, Any, NamedTuple, Protocol, TypeVar, get_type_hints
+from typing import Any, NamedTuple, Protocol, TypeVar, get_type_hints
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from netstudy.expressions.trees import Floats
+from netstudy.junctions.junction import Index
 from netstudy.solver.epochs import LONGEST_EPOCH
 
 # No influence travels further than so many cells in an epoch.
@@ -19,7 +20,6 @@ ARRIVED, PAUSED, DUE, NEEDS_TABLES, STALLED = range(5)
 # Places in `Room.counters`, a cache line apart: how many shares of tiles there have been, and whether more will come.
 OFFERED, CLAIMED, FINISHED, CLOSED = range(0, 32, 8)
 
-Index = Annotated[int, np.int32]
 Record = TypeVar("Record", covariant=True)
 Table = TypeVar("Table")
 
@@ -69,6 +69,7 @@ class OpenEnd:
     node: int
     inward: int
     neumann: int
+    is_ruled: int  # a junction's rule sets its inflow
     first_piece: int  # its slice of `Work.pieces`, which is empty if the value beyond it is the constant `lo`
     last_piece: int
     piece: int  # the one that was last in use
@@ -125,6 +126,22 @@ class Form:
     numbers: int
 
 
+class RuleCall:
+    """A rule's machine code, its part of `Crossings.kept`, and the addresses of what `exchange` takes."""
+
+    code: int
+    has_value: int
+    is_known: int  # what it returned
+    first_kept: int
+    last_kept: int
+    site_count: int
+    sites: int
+    arms: int
+    timed: int
+    numbers: int
+    pieces: int
+
+
 class Clock:
     steps: int
     begun: int
@@ -172,6 +189,12 @@ class Tables(NamedTuple):
     forms: Records[Form]
 
 
+class Crossings(NamedTuple):
+    calls: Records[RuleCall]
+    kept: Floats
+    next_kept: Floats  # after the step that is being tried
+
+
 class Room(NamedTuple):
     initial: Floats  # u
     cells: Floats  # v, and u once the kernel has arrived
@@ -198,6 +221,7 @@ class Work(NamedTuple):
     nodes: Nodes
     tables: Tables
     room: Room
+    crossings: Crossings
 
 
 @functools.cache

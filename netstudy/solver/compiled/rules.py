@@ -1,23 +1,37 @@
-"""A junction's rule as machine code for the kernel to call."""
+"""A junction's rule as machine code for the kernel to call, and its crossings as records."""
 
 import functools
 import inspect
-from collections.abc import Sequence
+import sys
 from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import overload, register_jitable
+from llvmlite import ir
+from numba.extending import intrinsic, overload, register_jitable
 from numpy.typing import NDArray
 
-from netstudy.junctions.junction import Arm, Rule, exchange_by, face_flux
+from netstudy.expressions.compiler import machine_code
+from netstudy.junctions.junction import Junction, face_flux, flux_at
+from netstudy.schemes import godunov
+from netstudy.solver import exchange
+from netstudy.solver.arms import arm_columns, groups_of
+from netstudy.solver.compiled import rows
 from netstudy.solver.compiled.lanes import at_a_cell
-from netstudy.solver.compiled.records import Work, column, dtype_of, filled, records
+from netstudy.solver.compiled.records import Records, RuleCall, dtype_of, filled, records
+from netstudy.solver.compiled.traced import Traced, traced
 from netstudy.solver.jit import c_function
+from netstudy.solver.state import State
+
+# The arrays come as addresses, and their sites say where they end.
+_ENDLESS = 2**40
+_pointer = intrinsic(
+    lambda _, address: (numba.types.voidptr(address), lambda c, b, s, x: b.inttoptr(x[0], ir.IntType(8).as_pointer()))
+)
 
 
-class CompiledArm(Arm):
-    """With Godunov's code for all values of its edge's flux."""
+class _Code:
+    """What a compiled arm has beside its rule's fields: the code of its edge's flux, and of Godunov's, per lane."""
 
     code: int
     numbers: int
@@ -34,27 +48,90 @@ def _face_flux(arm, left, right):  # type: ignore[no-untyped-def]
     return compiled
 
 
+@overload(flux_at)
+def _flux_at(arm, u):  # type: ignore[no-untyped-def]
+    return lambda arm, u: (
+        arm.weight * at_a_cell(arm.code, arm.numbers, (0.0, u * arm.per_lane, 0.0, 0.0, 0.0, 0.0, 0))[0]
+    )
+
+
 @functools.cache
-def compile_rule(rule: Rule) -> Any:
-    """A C function like `general.RULE`."""
-    exchange = exchange_by(rule)
-    beside = [item for item in vars(inspect.getmodule(rule)).values() if inspect.isfunction(item)]
-    for function in {exchange, rule, *(item for item in beside if item.__module__ == rule.__module__)}:
-        register_jitable(error_model="numpy", _nrt=False)(function)
-
-    def apply(first_arm: Any, count: int, at_ends: Any, last: Any, values: Any, inflows: Any) -> None:
-        exchange(numba.carray(first_arm, count), at_ends, last, values, inflows)
-
-    arms, numbers = (numba.types.CPointer(kind) for kind in (numba.from_dtype(dtype_of(CompiledArm)), numba.float64))
-    is_ours = rule.__module__.startswith("netstudy.junctions.")  # the cache knows of no other source
-    return c_function(apply, numba.void(arms, numba.intp, *[numbers] * 4), rule.__module__ if is_ours else None)
+def _arm_of(junction: Junction) -> type:
+    return type("Arm", (_Code, junction.arm), {})
 
 
-def packed_arms(arms: Sequence[Arm], places: NDArray[np.intp], work: Work, kits: Any) -> NDArray[Any]:
-    """The arms as records. `places` has the record of each edge."""
-    columns = {name: [vars(arm)[name] for arm in arms] for name in Arm.__annotations__}
-    packed: NDArray[Any] = records(CompiledArm, len(arms), **columns)
-    own = places[packed["edge"]]
-    kit = kits[column(work.details, "flux")[own]]
-    filled(packed, code=kit["godunov"], numbers=kit["numbers"], weight=column(work.edges, "weight")[own])
-    return filled(packed, unit=packed["alpha"], per_lane=1 / packed["alpha"])
+@functools.cache
+def _jitable(function: Any) -> None:
+    register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
+
+
+@functools.cache
+def compile_rule(junction: Junction) -> Any:
+    """A C function like `crossings.RULE`."""
+    assert junction.rule
+    at_all_sites, home = exchange.exchange_by(junction.rule), junction.rule.__module__
+    beside = [item for item in vars(sys.modules[home]).values() if inspect.isfunction(item) and item.__module__ == home]
+    for function in (at_all_sites, exchange.next_switch, exchange.mean_on, *beside):
+        _jitable(function)
+    site, arm, timed, number = (
+        dtype_of(exchange.Site),
+        dtype_of(_arm_of(junction)),
+        dtype_of(exchange.Timed),
+        np.dtype(float),
+    )
+
+    def apply(calls: Any, at_ends: Any, kept: Any, inflows: Any, t: float, dt: float) -> None:
+        call = numba.carray(calls, 1)[0]
+        call.is_known = at_all_sites(
+            numba.carray(_pointer(call.sites), call.site_count, site),
+            numba.carray(_pointer(call.arms), _ENDLESS, arm),
+            numba.carray(_pointer(call.timed), _ENDLESS, timed),
+            numba.carray(_pointer(call.numbers), _ENDLESS, number),
+            numba.carray(_pointer(call.pieces), _ENDLESS, number),
+            at_ends,
+            numba.carray(kept, _ENDLESS),
+            inflows,
+            t,
+            dt,
+        )
+
+    calls, numbers = (numba.types.CPointer(kind) for kind in (numba.from_dtype(dtype_of(RuleCall)), numba.float64))
+    signature = numba.void(calls, numbers, numbers, numbers, numba.float64, numba.float64)
+    return c_function(apply, signature, home if home.startswith("netstudy.junctions.") else None)
+
+
+def packed_calls(state: State, units: NDArray[Any], in_use: list[object]) -> Records[RuleCall]:
+    """`units` has, by edge, the u for which the value that the kernel gives is 1. `in_use` keeps the arrays alive."""
+
+    def address(array: NDArray[Any]) -> int:
+        in_use.append(array)
+        return array.ctypes.data
+
+    groups, edges = list(groups_of(state)), state.case.edges
+    calls, fluxes = records(RuleCall, len(groups)), {flux: i for i, flux in enumerate(state.shapes)}
+    formulas = [traced(godunov.SCHEME, shape, 0, len(shape.extrema)) for shape in state.shapes.values()]
+    numbers = np.array([address(np.array(own, dtype=float)) for _, own in formulas])
+    alphas, speeds, kinds = (
+        np.array(each) for each in zip(*((e.alpha, e.speed, fluxes[e.flux]) for e in edges), strict=True)
+    )
+    for call, group in zip(calls, groups, strict=True):
+        columns, schedule = arm_columns(state, group), exchange.schedule_of(group.crossings)
+        own = np.array(columns.pop("edge"))
+        codes = np.array([_flux_code(whole, group.junction.has_value) for whole, _ in formulas])
+        arms = records(_arm_of(group.junction), len(own), unit=units[own], **columns)
+        filled(arms, code=codes[kinds[own]], numbers=numbers[kinds[own]])
+        filled(arms, per_lane=1 / alphas[own], weight=alphas[own] * speeds[own])
+        sites = records(exchange.Site, len(group.crossings) + 1, **schedule.sites)
+        timed = records(exchange.Timed, len(schedule.timed["number"]), **schedule.timed)
+        filled(call, code=compile_rule(group.junction).address, has_value=group.junction.has_value)
+        filled(call, first_kept=group.kept.start, last_kept=group.kept.stop, site_count=len(sites))
+        filled(call, sites=address(sites), arms=address(arms), timed=address(timed))
+        filled(call, numbers=address(schedule.numbers), pieces=address(schedule.pieces))
+    return calls  # type: ignore[no-any-return]
+
+
+@functools.cache
+def _flux_code(whole: Traced, of_a_face: bool) -> int:
+    """A rule with a value asks for Godunov's flux, and any other for f."""
+    tree = whole.face(None, "before", "after") if of_a_face else whole.f
+    return machine_code(rows.at_a_cell(ir.Module(), tree, 0.0))[0]

@@ -8,11 +8,23 @@ import numpy as np
 
 from netstudy.base.watch import Snapshot, Watch
 from netstudy.expressions.trees import Floats
+from netstudy.solver.arms import cover_values
 from netstudy.solver.compiled import kernel, records
 from netstudy.solver.compiled.crew import TILES_PER_THREAD, Crew
 from netstudy.solver.compiled.extras import Packer, copy_of
 from netstudy.solver.compiled.layout import layout_of
-from netstudy.solver.compiled.records import REACH, Nodes, Records, Room, Work, aligned, column, copied, filled
+from netstudy.solver.compiled.records import (
+    REACH,
+    Crossings,
+    Nodes,
+    Records,
+    Room,
+    Work,
+    aligned,
+    column,
+    copied,
+    filled,
+)
 from netstudy.solver.compiled.rows import WIDTH
 from netstudy.solver.compiled.tables import FluxTables, tables_for
 from netstudy.solver.compiled.tiles import SCRATCH
@@ -23,6 +35,7 @@ from netstudy.solver.state import SHORTEST_STEP, ByEdge, State
 # Values this far below the data are the dying tail of a wave. Left alone they turn subnormal, and slow.
 NEGLIGIBLE = 1e-100
 _GAUSS = np.append(GAUSS_POINTS, GAUSS_WEIGHTS)
+_NO_CROSSINGS = Crossings(records.records(records.RuleCall, 0), np.empty(0), np.empty(0))
 _NO_PIECES = records.records(records.Piece, 0), np.empty(0)
 
 
@@ -68,6 +81,9 @@ class CompiledStepper:
             nodes=Nodes(*node_table),
             tables=self.tables.packed,
             room=room,
+            crossings=Crossings(self._calls(), state.kept.copy(), state.kept.copy())
+            if state.crossings
+            else _NO_CROSSINGS,
         )
         self._packer = None if state.is_plain else Packer(state, layout)
         self.extras = self._packer.packed(self.work, first_pieces) if self._packer else None
@@ -90,6 +106,7 @@ class CompiledStepper:
             details=copied(work.details),
             nodes=Nodes(*np.array(work.nodes)),
             room=work.room._replace(cells=work.room.cells.copy(), tiles=copied(work.room.tiles)),
+            crossings=work.crossings._replace(kept=work.crossings.kept.copy()),
         )
         side.extras = self.extras and copy_of(self.extras, side.work)
         while not side._advance():
@@ -103,6 +120,8 @@ class CompiledStepper:
         details = {name: column(work.details, name) for name in ("lo", "hi", "seen_lo", "seen_hi")}
         tiles = {f"tile_{name}": column(work.room.tiles, name) for name in ("lo", "hi")}
         arrays = {"cells": work.room.cells, "nodes": work.nodes.value, "passed": column(work.edges, "passed")}
+        if self.state.crossings:
+            arrays["kept"] = work.crossings.kept
         if extras := self.extras:
             arrays |= {
                 "traces": extras.traces,
@@ -121,6 +140,7 @@ class CompiledStepper:
         state, work = self.state, self.work
         state.t, state.u, state.nodes = self.t, work.room.cells, work.nodes.value[: state.mesh.nodes]
         state.steps, state.inflow = column(work.clock, "steps").item(), column(work.clock, "inflow").item()
+        state.kept = work.crossings.kept
         state.passed = column(work.edges, "passed")[self.layout.places]
         state.seen_lo, state.seen_hi = self._by_edge("seen_lo"), self._by_edge("seen_hi")
         if self._packer and self.extras:
@@ -152,8 +172,8 @@ class CompiledStepper:
         state, known = self.state, self.tables
         for edge, lo, hi in zip(state.case.edges, self._by_edge("asked_lo"), self._by_edge("asked_hi"), strict=True):
             state.cover(edge.flux, lo, hi)
-        if self.extras and state.case.junction.rule:
-            self._check_vertices(self.extras.beyond)
+        if state.crossings:
+            self._check_vertices()
         if tuple(state.shapes.values()) != known.shapes:  # the branches may be others, so the kernel must ask again
             self.tables = self._tables()
             self._in_use.append(self.tables)
@@ -161,15 +181,25 @@ class CompiledStepper:
         wanted = zip(*columns, strict=True) if self.tables is known else ()
         self.work = self.work._replace(tables=self.tables.add(wanted))
         filled(self.work.clock, lacking=0)
+        if state.crossings and self.tables is not known:
+            self.work = self.work._replace(crossings=self.work.crossings._replace(calls=self._calls()))
         if self._packer and self.extras and self.tables is not known:
-            self.extras = self._packer.with_tables(self.extras, self.work, state)
+            self.extras = self._packer.with_tables(self.extras, state)
 
-    def _check_vertices(self, values: Floats) -> None:
+    def _check_vertices(self) -> None:
         state = self.state
         state.t = self.t
         if not np.isfinite(self.work.room.cells).all():
             raise state.not_finite(self.work.room.cells, self.t)
-        state.cover_vertices(values)
+        cover_values(state, self.work.crossings.next_kept)
+
+    def _calls(self) -> Records[records.RuleCall]:
+        """A plain case gives its rules the nodes' values, and any other the values per lane at the outer faces."""
+        from netstudy.solver.compiled.rules import packed_calls
+
+        state = self.state
+        units = state.scales if state.is_plain else [edge.alpha for edge in state.case.edges]
+        return packed_calls(state, np.array(units), self._in_use)
 
     def _packed_edges(self) -> Records[records.Edge]:
         edges, dx, scales, order = self.state.case.edges, self.state.mesh.dx, self.state.scales, self.layout.order
@@ -202,6 +232,9 @@ class CompiledStepper:
                 filled(ends[i], per_lane=1 / alpha, lo=ghost.lo / alpha, hi=ghost.hi / alpha)
             elif ghost is not None:
                 column(ends, "lo")[i] = ghost / alpha
+        if state.crossings:
+            ruled = {crossing.ends[0] for crossing in state.crossings}
+            filled(ends, is_ruled=[end in ruled for end in state.mesh.open_ends])
         return filled(ends, neumann=[ghost is None for ghost in state.ghosts])
 
 

@@ -1,0 +1,78 @@
+"""What a state's crossings tell their rules, and what they have kept."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netstudy.errors import SolverError, quoted
+from netstudy.expressions.trees import Floats
+from netstudy.junctions.demand_supply import WAITED, WAITING
+from netstudy.junctions.junction import KEPT, Junction
+from netstudy.solver.crossings import Crossing, diagram_on
+from netstudy.solver.state import State
+
+
+class Group(NamedTuple):
+    """The crossings with one rule, and their part of `State.kept`."""
+
+    junction: Junction
+    crossings: Sequence[Crossing]
+    kept: slice
+
+
+def groups_of(state: State) -> Iterator[Group]:
+    first = 0
+    for junction, own in itertools.groupby(state.crossings, lambda crossing: crossing.junction):
+        crossings = list(own)
+        yield Group(junction, crossings, slice(first, first := first + KEPT * len(crossings)))
+
+
+def arm_columns(state: State, group: Group) -> dict[str, Any]:
+    """The fields of the group's arms, as far as they are known before a step. `edge` is for the steppers."""
+    edges, nodes, inward = zip(*(end for crossing in group.crossings for end in crossing.ends), strict=True)
+    columns = {"edge": edges, "node": nodes, "inward": inward}
+    own = [state.case.edges[k] for k in edges]
+    if not group.junction.has_value:
+        critical, capacity = zip(*(diagram_on(edge, needs_capacity=False) for edge in own), strict=True)
+        return columns | {"critical": critical, "capacity": capacity}
+    alphas, size = np.array([edge.alpha for edge in own]), max(-state.data_lo, state.data_hi) or 1.0
+    least, most = (alphas * [state.shapes[edge.flux].panels[side] for edge in own] for side in (0, -1))
+    return columns | {"size": alphas * size, "least": least, "most": most}
+
+
+def cover_values(state: State, kept: Floats) -> None:
+    """Find out more of the fluxes where a rule has asked for it."""
+    for crossing, value in zip(state.crossings, kept[::KEPT].tolist(), strict=True):
+        if crossing.junction.has_value and not math.isfinite(value):
+            raise SolverError(
+                f"junction: at t = {state.t:g} no value at the vertex {quoted(state.case.vertices[crossing.vertex])} "
+                "lets out as much as comes in, and it can hold no mass; give its edges more capacity, or let mass pile "
+                'up with junction = "shared"'
+            )
+        for end in crossing.ends if crossing.junction.has_value else ():
+            edge = state.case.edges[end.edge]
+            state.cover(edge.flux, value / edge.alpha, value / edge.alpha)
+
+
+def vertex_values(state: State) -> Floats:
+    """A vertex with no value of its own gets the mean of u over its half cells."""
+    mesh, values = state.mesh, state.nodes[: len(state.case.vertices)].copy()
+    for crossing, value in zip(state.crossings, state.kept[::KEPT].tolist(), strict=True):
+        if crossing.junction.has_value:
+            values[crossing.vertex] = value
+        elif crossing.vertex >= 0:
+            mass = sum(state.u.item(mesh.cell_of(end)) * mesh.dx[end.edge] for end in crossing.ends)
+            values[crossing.vertex] = mass / sum(mesh.dx[end.edge] for end in crossing.ends)
+    return values
+
+
+def queues(state: State) -> tuple[Floats, Floats]:
+    """By edge: what waits to enter it, and the integral of that over time."""
+    found = np.zeros((len(state.case.edges), KEPT))
+    for i, crossing in enumerate(state.crossings):
+        if crossing.vertex < 0:
+            found[crossing.ends[0].edge] += state.kept[KEPT * i : KEPT * (i + 1)]
+    return found[:, WAITING].copy(), found[:, WAITED].copy()
