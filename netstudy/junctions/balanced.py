@@ -24,7 +24,8 @@ class Leg(Arm):
 def excess(arms: Sequence[Leg], c: float) -> float:
     """Set the flows for c. Returns Σ_in - Σ_out, which never rises with c, as 0 if it is only rounding."""
     net = total = 0.0
-    for arm in arms:
+    for i in range(len(arms)):
+        arm = arms[i]
         arm.flow = face_flux(arm, c, arm.near) if arm.inward > 0 else face_flux(arm, arm.near, c)
         net, total = net - arm.inward * arm.flow, total + abs(arm.flow)
     return 0.0 if abs(net) <= 4e-16 * total else net
@@ -70,7 +71,8 @@ def balance(arms: Sequence[Leg], numbers: Floats, kept: Floats, dt: float) -> bo
     """The search begins at the last value. It leaves NaN if there is none."""
     last = kept[0]
     least, most, size = -math.inf, math.inf, abs(last)
-    for arm in arms:
+    for i in range(len(arms)):
+        arm = arms[i]
         least, most, size = max(least, arm.least), min(most, arm.most), max(size, abs(arm.near))
     if not least <= last <= most:
         return False

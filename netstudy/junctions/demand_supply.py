@@ -19,15 +19,18 @@ WAITING, WAITED = range(2)
 class Road(Arm):
     critical: float  # the density at which it carries its capacity
     capacity: float
-    left: float  # of its demand or supply, as the flows are settled; -1 for a road that has its flow
+    most: float  # its demand or its supply
+    priority: float  # 0 once its flow is settled
 
 
 def demand(road: Road) -> float:
-    return road.capacity if road.near >= road.critical else max(flux_at(road, road.near), 0.0)
+    flow = max(flux_at(road, road.near), 0.0)
+    return flow if road.near < road.critical else road.capacity
 
 
 def supply(road: Road) -> float:
-    return road.capacity if road.near <= road.critical else max(flux_at(road, road.near), 0.0)
+    flow = max(flux_at(road, road.near), 0.0)
+    return flow if road.near > road.critical else road.capacity
 
 
 def enter(road: Road, offered: float, kept: Floats, dt: float) -> None:
@@ -40,64 +43,60 @@ def enter(road: Road, offered: float, kept: Floats, dt: float) -> None:
     kept[WAITED] += lasts * (waiting + kept[WAITING]) / 2
 
 
-def send(roads: Sequence[Road], numbers: Floats, arriving: int, i: int, flow: float) -> None:
-    """Settle the flow of the arriving road i."""
-    shares = i * (SHARES + len(roads) - arriving) + SHARES - arriving
-    roads[i].flow, roads[i].left = flow, -1.0
-    for j in range(arriving, len(roads)):
-        roads[j].flow += flow * numbers[shares + j]
+def turning(roads: Sequence[Road], numbers: Floats, arriving: int, j: int) -> float:
+    """What the arriving roads' flows send to the road j."""
+    total = 0.0
+    for i in range(arriving):
+        total += roads[i].flow * numbers[i * (SHARES + len(roads) - arriving) + SHARES + j - arriving]
+    return total
 
 
 def ration(roads: Sequence[Road], numbers: Floats, arriving: int) -> None:
-    """Raise all unsettled flows in step with their priorities, until a demand is met or a supply is used up."""
-    stride = SHARES + len(roads) - arriving
+    """Raise the flows from 0 in step with their priorities, and stop each at its demand or at a used-up supply."""
+    stride, unsettled = SHARES + len(roads) - arriving, arriving
+    for i in range(arriving):
+        given = numbers[i * stride + PRIORITY]
+        # Roads of priority 0 take what the others leave, by their capacities.
+        roads[i].flow, roads[i].priority = 0.0, given if given > 0 else 1e-100 * roads[i].capacity
     for _ in range(arriving):
-        level, scarce = math.inf, -1
+        room, claims, scarce = 1.0, 0.0, arriving  # the level at which a supply is used up is room / claims
         for j in range(arriving, len(roads)):
-            claims = 0.0
+            left, own = roads[j].most, 0.0
             for i in range(arriving):
-                if roads[i].left >= 0:
-                    claims += priority_of(roads, numbers, stride, i) * numbers[i * stride + SHARES + j - arriving]
-            own = max(roads[j].left - roads[j].flow, 0.0) / claims if claims > 0 else math.inf
-            if own < level:
-                level, scarce = own, j
-        is_any_met = False
+                share = numbers[i * stride + SHARES + j - arriving]
+                left, own = left - share * roads[i].flow, own + share * roads[i].priority
+            if own > 0 and max(left, 0.0) * claims <= room * own:
+                room, claims, scarce = max(left, 0.0), own, j
+        level, before = room / claims if claims > 0 else math.inf, unsettled
         for i in range(arriving):
-            if 0 <= roads[i].left <= level * priority_of(roads, numbers, stride, i):
-                send(roads, numbers, arriving, i, roads[i].left)
-                is_any_met = True
-        for i in range(0 if is_any_met or scarce < 0 else arriving):
-            if roads[i].left >= 0 and numbers[i * stride + SHARES + scarce - arriving] > 0:
-                send(roads, numbers, arriving, i, level * priority_of(roads, numbers, stride, i))
-
-
-def priority_of(roads: Sequence[Road], numbers: Floats, stride: int, i: int) -> float:
-    """Roads of priority 0 take what the others leave, by their capacities."""
-    given: float = numbers[i * stride + PRIORITY]
-    return given if given > 0 else 1e-100 * roads[i].capacity
+            if roads[i].priority > 0 and roads[i].most <= level * roads[i].priority:
+                roads[i].flow, roads[i].priority, unsettled = roads[i].most, 0.0, unsettled - 1
+        for i in range(arriving if unsettled == before else 0):
+            if roads[i].priority > 0 and numbers[i * stride + SHARES + scarce - arriving] > 0:
+                roads[i].flow, roads[i].priority, unsettled = level * roads[i].priority, 0.0, unsettled - 1
+        if not unsettled:
+            return
 
 
 def cross(roads: Sequence[Road], numbers: Floats, kept: Floats, dt: float) -> bool:
     """An entrance is a vertex that one road leaves, with one number: the flow offered. An exit has no shares."""
     arriving = 0
-    for road in roads:
-        arriving += road.inward < 0
-        road.flow = 0.0
-    if arriving == 0:
-        if len(numbers):
-            enter(roads[0], numbers[0], kept, dt)
+    for i in range(len(roads)):
+        arriving += roads[i].inward < 0
+    if arriving == 0 and len(numbers):
+        enter(roads[0], numbers[0], kept, dt)
         return True
-    stride = SHARES + len(roads) - arriving
     for i in range(arriving):
-        send(roads, numbers, arriving, i, min(demand(roads[i]), numbers[i * stride + GATE] * roads[i].capacity))
+        gate = numbers[i * (SHARES + len(roads) - arriving) + GATE]
+        roads[i].flow = roads[i].most = min(demand(roads[i]), gate * roads[i].capacity)
     is_short = False
     for j in range(arriving, len(roads)):
-        roads[j].left = supply(roads[j])
-        is_short |= roads[j].flow > roads[j].left
+        roads[j].most, roads[j].flow = supply(roads[j]), turning(roads, numbers, arriving, j)
+        is_short |= roads[j].flow > roads[j].most
     if is_short:
-        for i in range(len(roads)):
-            roads[i].left, roads[i].flow = roads[i].flow if i < arriving else roads[i].left, 0.0
         ration(roads, numbers, arriving)
+        for j in range(arriving, len(roads)):
+            roads[j].flow = turning(roads, numbers, arriving, j)
     return True
 
 

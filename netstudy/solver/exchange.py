@@ -72,6 +72,11 @@ def _rows(history: History) -> Floats:
     return np.column_stack([history.bounds[:-1], history.bounds[1:], constants, series]).ravel()
 
 
+def part(items: Any, start: int, stop: int) -> Any:
+    """Compiled code has its own way to it."""
+    return items[start:stop]
+
+
 def next_switch(timed: Any, pieces: Floats, t: float) -> float:
     """Find the piece that holds just after t, and return its end."""
     while timed.piece > timed.first and pieces[ROW * timed.piece + START] > t:
@@ -111,9 +116,8 @@ def exchange_by(rule: Rule) -> Callable[..., bool]:
         is_known = True
         for i in range(len(sites) - 1):
             site, following, start = sites[i], sites[i + 1], t
-            own = arms[site.arm : following.arm]
-            for arm in own:
-                arm.near, inflows[arm.node] = arm.unit * at_ends[arm.node], 0.0
+            for j in range(site.arm, following.arm):
+                arms[j].near = arms[j].unit * at_ends[arms[j].node]
             while True:
                 stop = t + dt
                 for j in range(site.timed, following.timed):
@@ -121,11 +125,11 @@ def exchange_by(rule: Rule) -> Callable[..., bool]:
                 for j in range(site.timed, following.timed):
                     numbers[timed[j].number] = mean_on(pieces, ROW * timed[j].piece, start, stop)
                 share = 1.0 if start == t and stop == t + dt else (stop - start) / (t + dt - t)
-                is_known &= rule(
-                    own, numbers[site.number : following.number], kept[KEPT * i : KEPT * (i + 1)], share * dt
-                )
-                for arm in own:
-                    inflows[arm.node] += share * arm.inward * arm.flow
+                own, data = part(arms, site.arm, following.arm), part(numbers, site.number, following.number)
+                is_known &= rule(own, data, part(kept, KEPT * i, KEPT * (i + 1)), share * dt)
+                for j in range(len(own)):
+                    so_far = inflows[own[j].node] if start > t else 0.0
+                    inflows[own[j].node] = so_far + share * own[j].inward * own[j].flow
                 if stop == t + dt:
                     break
                 start = stop

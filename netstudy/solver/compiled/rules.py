@@ -8,7 +8,7 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic, overload, register_jitable
+from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
 from netstudy.expressions.compiler import machine_code
@@ -19,15 +19,10 @@ from netstudy.solver.arms import arm_columns, groups_of
 from netstudy.solver.compiled import rows
 from netstudy.solver.compiled.lanes import at_a_cell
 from netstudy.solver.compiled.records import Records, RuleCall, dtype_of, filled, records
+from netstudy.solver.compiled.spans import span_at
 from netstudy.solver.compiled.traced import Traced, traced
 from netstudy.solver.jit import c_function
 from netstudy.solver.state import State
-
-# The arrays come as addresses, and their sites say where they end.
-_ENDLESS = 2**40
-_pointer = intrinsic(
-    lambda _, address: (numba.types.voidptr(address), lambda c, b, s, x: b.inttoptr(x[0], ir.IntType(8).as_pointer()))
-)
 
 
 class _Code:
@@ -73,30 +68,27 @@ def compile_rule(junction: Junction) -> Any:
     beside = [item for item in vars(sys.modules[home]).values() if inspect.isfunction(item) and item.__module__ == home]
     for function in (at_all_sites, exchange.next_switch, exchange.mean_on, *beside):
         _jitable(function)
-    site, arm, timed, number = (
-        dtype_of(exchange.Site),
-        dtype_of(_arm_of(junction)),
-        dtype_of(exchange.Timed),
-        np.dtype(float),
-    )
+    kinds = (RuleCall, exchange.Site, _arm_of(junction), exchange.Timed)
+    calls_at, sites_at, arms_at, timed_at = (span_at(numba.from_dtype(dtype_of(kind))) for kind in kinds)
+    numbers_at = span_at(numba.float64)
 
-    def apply(calls: Any, at_ends: Any, kept: Any, inflows: Any, t: float, dt: float) -> None:
-        call = numba.carray(calls, 1)[0]
+    def apply(address: int, at_ends: int, kept: int, inflows: int, t: float, dt: float) -> None:
+        """Only the sites need their count, since they say where the others end."""
+        call = calls_at(address, 1)[0]
         call.is_known = at_all_sites(
-            numba.carray(_pointer(call.sites), call.site_count, site),
-            numba.carray(_pointer(call.arms), _ENDLESS, arm),
-            numba.carray(_pointer(call.timed), _ENDLESS, timed),
-            numba.carray(_pointer(call.numbers), _ENDLESS, number),
-            numba.carray(_pointer(call.pieces), _ENDLESS, number),
-            at_ends,
-            numba.carray(kept, _ENDLESS),
-            inflows,
+            sites_at(call.sites, call.site_count),
+            arms_at(call.arms, 0),
+            timed_at(call.timed, 0),
+            numbers_at(call.numbers, 0),
+            numbers_at(call.pieces, 0),
+            numbers_at(at_ends, 0),
+            numbers_at(kept, 0),
+            numbers_at(inflows, 0),
             t,
             dt,
         )
 
-    calls, numbers = (numba.types.CPointer(kind) for kind in (numba.from_dtype(dtype_of(RuleCall)), numba.float64))
-    signature = numba.void(calls, numbers, numbers, numbers, numba.float64, numba.float64)
+    signature = numba.void(*[numba.intp] * 4, numba.float64, numba.float64)
     return c_function(apply, signature, home if home.startswith("netstudy.junctions.") else None)
 
 

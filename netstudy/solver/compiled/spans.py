@@ -11,6 +11,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from netstudy.solver.exchange import part
+
 
 class Span(types.Type):
     def __init__(self, item: types.Type) -> None:
@@ -44,12 +46,23 @@ as_spans = intrinsic(
 )
 
 
+def span_at(item: types.Type) -> Any:
+    """`span(address, count)` for items of this type."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = builder.inttoptr(values[0], context.get_data_type(item).as_pointer())
+        return cgutils.make_anonymous_struct(builder, [data, values[1]])
+
+    return intrinsic(lambda _, address, count: (Span(item)(types.intp, types.intp), generate))
+
+
 def _declare(operation: Callable[..., Any], typer: Callable[..., Any]) -> None:
     type_callable(operation)(lambda context: typer)
 
 
 _declare(operator.getitem, lambda span, i: span.item(span, types.intp) if isinstance(span, Span) else None)
 _declare(operator.setitem, lambda s, i, x: types.void(s, types.intp, s.item) if isinstance(s, Span) else None)
+_declare(part, lambda span, start, stop: span(span, types.intp, types.intp) if isinstance(span, Span) else None)
 _declare(len, lambda span: types.intp if isinstance(span, Span) else None)
 
 
@@ -62,6 +75,13 @@ def _item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 @lower_builtin(operator.setitem, Span, types.intp, types.Number)
 def _set_item(context: Any, builder: Any, signature: Any, values: Any) -> None:
     builder.store(values[2], builder.gep(builder.extract_value(values[0], 0), [values[1]]))
+
+
+@lower_builtin(part, Span, types.intp, types.intp)
+def _part(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    span, start, stop = values
+    data = builder.gep(builder.extract_value(span, 0), [start])
+    return cgutils.make_anonymous_struct(builder, [data, builder.sub(stop, start)])
 
 
 lower_builtin(len, Span)(lambda context, builder, signature, values: builder.extract_value(values[0], 1))
