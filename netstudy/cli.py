@@ -3,7 +3,6 @@
 import atexit
 import gc
 import io
-import json
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -171,19 +170,13 @@ def plan(studies: Sequence[Path], out: str, workers: int | None, cluster: Path |
 @click.option("--verify", is_flag=True, help="Read every chunk, and mark damaged cases to be run again.")
 def status(store: str, as_json: bool, verify: bool) -> None:
     """Count a store's cases, and list those that are running and those that failed."""
-    from netstudy.status import status_document, status_lines
+    from netstudy.status import status_of
     from netstudy.store import verify as verifying
-    from netstudy.store.failures import failed_in_redo
     from netstudy.store.location import Location
-    from netstudy.store.reader import StoreReader
 
     damage = verifying.verify(Location(store)) if verify else None
-    reader = StoreReader.open(Location(store))
-    if as_json:
-        click.echo(json.dumps(status_document(reader, damage), indent=2))
-    else:
-        click.echo("\n".join(map(printable, status_lines(reader, damage))))
-    has_failures = reader.counts()["failed"] or failed_in_redo(reader).any()
+    text, has_failures = status_of(Location(store), damage, as_json)
+    click.echo(text)
     sys.exit(FAILED_CASES if has_failures or (damage and damage.chunks) else 0)
 
 
@@ -203,9 +196,11 @@ def table(stores: Sequence[str], style: str, sel: Sequence[str], variable: str) 
     from netstudy.analysis.datasets.selection import parse_selection, stores_in
     from netstudy.analysis.tables.contents import tables_of
     from netstudy.analysis.tables.formats import render
+    from netstudy.store.steady import read_steadily
 
     locations, wanted = stores_in(stores), [name.strip() for name in variable.split(",") if name.strip()]
-    click.echo(render(tables_of(locations, parse_selection(sel), style == "csv", wanted), style))
+    tables = read_steadily(locations, lambda: tables_of(locations, parse_selection(sel), style == "csv", wanted))
+    click.echo(render(tables, style))
     if style == "csv":  # it has no caption to say so
         _say_if_outdated(locations)
 
@@ -223,9 +218,11 @@ def plot(store: str, kind: str | None, output: Path | None, sel: Sequence[str], 
     from netstudy.analysis.datasets.selection import parse_selection
     from netstudy.analysis.figures.gallery import Gallery
     from netstudy.store.location import Location
+    from netstudy.store.steady import read_steadily
 
-    click.echo(Gallery(Location(store), parse_selection(sel), **choices).save(kind, output))
-    _say_if_outdated([Location(store)])
+    location, selection = Location(store), parse_selection(sel)
+    click.echo(read_steadily([location], lambda: Gallery(location, selection, **choices).save(kind, output)))
+    _say_if_outdated([location])
 
 
 @main.command()
@@ -235,8 +232,10 @@ def report(stores: Sequence[str], output: Path) -> None:
     """Write one self-contained HTML page about stores."""
     from netstudy.analysis.datasets.selection import stores_in
     from netstudy.analysis.report import report_page
+    from netstudy.store.steady import read_steadily
 
-    output.write_text(report_page(stores_in(stores)), encoding="utf-8")
+    locations = stores_in(stores)
+    output.write_text(read_steadily(locations, lambda: report_page(locations)), encoding="utf-8")
     click.echo(output)
 
 

@@ -1,15 +1,32 @@
 """What `netstudy status` says of a store, as lines or for JSON."""
 
+import json
 from collections.abc import Iterator
 
 from netstudy.base.progress import duration
+from netstudy.errors import printable
 from netstudy.store.failures import Failure, failed_in_redo, failure_lines, failures_of
 from netstudy.store.labels import case_text
+from netstudy.store.location import Location
 from netstudy.store.reader import StoreReader
 from netstudy.store.running import running_in
+from netstudy.store.steady import read_steadily
 from netstudy.store.verify import Damage
 
 MOST_RUNNING = 20
+
+
+def status_of(location: Location, damage: Damage | None, as_json: bool) -> tuple[str, bool]:
+    """The text, and whether any case has failed."""
+
+    def read() -> tuple[str, bool]:
+        store = StoreReader.open(location)
+        has_failures = bool(store.counts()["failed"] or failed_in_redo(store).any())
+        if as_json:
+            return json.dumps(status_document(store, damage), indent=2), has_failures
+        return "\n".join(map(printable, status_lines(store, damage))), has_failures
+
+    return read_steadily([location], read)
 
 
 def status_document(store: StoreReader, damage: Damage | None) -> dict[str, object]:

@@ -8,6 +8,7 @@ import netstudy.analysis.accessor  # noqa: F401
 from netstudy.analysis.datasets.lazy import fields_dataset, study_dataset
 from netstudy.store.location import Location
 from netstudy.store.reader import StoreReader
+from netstudy.store.steady import read_steadily
 
 
 def open_study(store: str | os.PathLike[str]) -> xr.Dataset:
@@ -15,9 +16,11 @@ def open_study(store: str | os.PathLike[str]) -> xr.Dataset:
 
     Values are read on demand, and are those of the cases that were done at this call.
     """
-    return study_dataset(StoreReader.open(Location(store)))
+    location = Location(store)
+    return read_steadily([location], lambda: study_dataset(StoreReader.open(location)))
 
 
 def open_fields(store: str | os.PathLike[str], /, **labels: object) -> xr.Dataset:
     """The arrays at one label of each axis that changes their shape, as in `open_fields(store, level=8)`."""
-    return fields_dataset(StoreReader.open(Location(store)), labels)
+    location = Location(store)
+    return read_steadily([location], lambda: fields_dataset(StoreReader.open(location), labels))

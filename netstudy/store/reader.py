@@ -55,7 +55,9 @@ class StoreReader:
                 if manifest.draft == "whole":
                     return draft
                 store = cls(location, manifest)
-                both = store.under(draft)
+                both, (later, _) = store.under(draft), read_manifest(draft.location)
+                if later and later.variables != draft.manifest.variables:  # its first results came in as we read
+                    continue
                 return both if both._overlay else store
             except StoreError:
                 time.sleep(0.05)

@@ -9,6 +9,7 @@ from numpy import nan
 from numpy.testing import assert_array_equal
 
 import netstudy as ns
+from netstudy.store.reader import StoreReader
 from tests.helpers import ROOT, files_in, slow
 
 
@@ -186,3 +187,19 @@ def test_a_store_of_format_2_that_was_stopped_in_a_redo_opens_and_ends_it(here, 
     assert_array_equal(ns.open_study(tmp_path / "study.zarr").y, [10, 40])
     ended = here(ns.Study(times(20), {"a": [1, 2]}, version=2))
     assert_array_equal([ended.y, ended.run], [[20, 40], [2, 1]])
+
+
+def test_a_command_that_was_reading_as_a_redo_ended_reads_again(here, cli, monkeypatch):
+    def both(value):
+        return ns.Study(lambda a: {"y": value, "z": value}, {"a": [1]})
+
+    def redo_before_z(store, path):
+        if path == "z":
+            monkeypatch.setattr(StoreReader, "array", array)
+            here(both(22.5), on_change="redo")
+        return array(store, path)
+
+    here(both(11.5))
+    array = StoreReader.array
+    monkeypatch.setattr(StoreReader, "array", redo_before_z)
+    assert cli("table", "study.zarr", "--format", "csv").stdout.count("22.5") == 2

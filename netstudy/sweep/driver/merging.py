@@ -17,6 +17,7 @@ from netstudy.store.lock import Lock, refuse_if_in_use
 from netstudy.store.reader import StoreReader
 from netstudy.store.runlog import kept_no_labels
 from netstudy.store.schema import DONE, FAILED, SKIPPED, Arrays, Manifest, Variable, read_manifest
+from netstudy.store.steady import mark_of
 from netstudy.store.writer import StoreWriter, discard
 from netstudy.sweep.definition.function_definition import details_of
 from netstudy.sweep.driver.copying import Source, copy_cases, pieces
@@ -29,7 +30,7 @@ _SKIPPED, _FAILED, _OUTDATED, _DONE = 1, 2, 3, 4
 
 def merge_stores(locations: Sequence[Location], into: Location) -> list[str]:
     """Returns what the user should be told. Until the last write, `into` counts as no store."""
-    stores = _opened(locations, into)
+    marks, stores = list(map(mark_of, locations)), _opened(locations, into)
     manifest, (axes, targets) = _manifest_of(stores), _axes_of(stores)
     ranks = list(map(_ranks, stores))
     best, giver = np.zeros(np.prod([len(axis) for axis in axes], dtype=int), np.uint8), {}
@@ -58,6 +59,8 @@ def merge_stores(locations: Sequence[Location], into: Location) -> list[str]:
         ]
         if notes and not kept_no_labels(last := writer.manifest.runs[-1]):
             last["notes"] = [*last["notes"], *notes]
+        for location in (each for each, mark in zip(locations, marks, strict=True) if mark_of(each) != mark):
+            raise StoreError(f"{location}: a run has begun to rewrite it during the merge; merge again when that ends")
         writer.manifest.discarded = False
         writer.end()
     return [*notes, *filter(None, [merged.mixture()])]
