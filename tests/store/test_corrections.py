@@ -92,7 +92,13 @@ def test_released_stores(tmp_path, monkeypatch, run, capsys):
             run(study(name, [2, 3, 4]), f"{name}.zarr")
         assert files_of(tmp_path / f"{name}.zarr") == before
         assert ns.open_study(f"{name}.zarr").mass.notnull().all()
-    assert run(study("block"), "block.zarr", overwrite=True).mass.values == pytest.approx(0.004, rel=0.3)
+    with pytest.raises(ns.NetstudyError, match="--on-change keep.*--on-change redo"):
+        run(study("network"), "network.zarr")
+    assert run(study("network"), "network.zarr", on_change="redo").run.values.tolist() == [1, 1]
+    kept = run(study("block", [2, 3, 4]), "block.zarr", on_change="keep")
+    assert kept.run.values.tolist() == [0, 0, 1]
+    assert "2 of 3 finished case(s) are of an earlier definition (an earlier netstudy computed them" in kept.outdated
+    assert run(study("block"), "block.zarr", on_change="redo").mass.values == pytest.approx(0.004, rel=0.3)
 
     with monkeypatch.context() as hurried:
         hurried.setattr(audit, "MOST_SECONDS", 0)
