@@ -77,10 +77,11 @@ class Shape:
         panels = self.panels
         if not (math.isfinite(lo) and math.isfinite(hi)):
             return self
-        while lo < panels[0]:
-            panels = (2 * panels[0] - panels[-1], *panels)
-        while hi > panels[-1]:
-            panels = (*panels, 2 * panels[-1] - panels[0])
+        while lo < panels[0] or hi > panels[-1]:  # by turns, or the second side would begin with a vast panel
+            if lo < panels[0]:
+                panels = (2 * panels[0] - panels[-1], *panels)
+            if hi > panels[-1]:
+                panels = (*panels, 2 * panels[-1] - panels[0])
         if panels is self.panels:
             return self
         slack = SLACK * (hi - lo)
