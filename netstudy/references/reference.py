@@ -97,4 +97,4 @@ def reference_solution(
     sharpest = case._replace(level=finest, scheme=SCHEMES["muscl" if case.scheme.limiter else "godunov"], cfl=0.5)
     tracking = FrontTracking(sharpest)  # it may refuse, and should before the long march
     state = march(sharpest, backend, watch=watch).state
-    return ReferenceSolution(*tracking.converged(profiles(state), reference.tolerance))  # type: ignore[arg-type]
+    return ReferenceSolution(*tracking.converged(profiles(state), reference.tolerance))

@@ -1,5 +1,4 @@
 """Front tracking on a network: a reference solution that shares no discretisation with the scheme.
 
-With strictly monotone fluxes all waves run one way. So an edge turns the history of its inflow into
-that of its outflow, and a vertex turns the sum of those into the next edges' inflow.
+`one_way/` serves where all waves run one way, and `two_way/` everywhere else. `tracking.py` chooses.
 """

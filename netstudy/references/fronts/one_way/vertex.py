@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
+from netstudy.errors import LimitError
 from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
-from netstudy.references.fronts.layout import Layout, not_applicable
+from netstudy.references.fronts.one_way.layout import Layout, NotOneWay
 from netstudy.references.norms import Steps, common_bounds
 from netstudy.solver.balance import common_branch
 
@@ -13,8 +14,8 @@ from netstudy.solver.balance import common_branch
 _DOUBLINGS = 10
 
 
-def check_applies(case: Case) -> None:
-    """Raise at once if the data, or the flow that it first sends to a vertex, rules front tracking out."""
+def check_one_way(case: Case) -> None:
+    """Raise at once if the data, or the flow that it first sends to a vertex, makes waves run both ways."""
     layout = Layout(case, 256)
     outflows = layout.first_outflows()
     for name in case.vertices:
@@ -30,18 +31,20 @@ class Vertex:
     """
 
     def __init__(self, layout: Layout, name: str) -> None:
-        self.name, self.sign = name, layout.sign
+        self.sign = layout.sign
         self.upwind = [k for k, _ in layout.side(name, downwind=False)]
         self.downwind = [leg for _, leg in layout.side(name, downwind=True)]
         legs = [leg for _, leg in layout.legs[name]]
         size = layout.size / min(leg.scale for leg in legs) or 1.0
         far = size * 2.0 ** np.arange(1, _DOUBLINGS + 1)
         reach = [far[-1] * leg.scale / leg.edge.alpha for leg in legs]
-        window = common_branch(
-            [leg._replace(shape=leg.shape.covering(-r, r)) for leg, r in zip(legs, reach, strict=True)], self.sign
-        )
+        try:
+            legs = [leg._replace(shape=leg.shape.covering(-r, r)) for leg, r in zip(legs, reach, strict=True)]
+        except LimitError:  # too many features out there, where the solution need never go
+            raise NotOneWay from None
+        window = common_branch(legs, self.sign)
         if window is None:
-            raise self._overloaded()
+            raise NotOneWay
         rungs = np.unique(np.clip(np.concatenate([-far, np.linspace(-size, size, 2049), far]), *window))
         flows = self._carried(rungs)
         self.rungs, self.flows = rungs[np.isfinite(flows)], flows[np.isfinite(flows)]
@@ -50,10 +53,7 @@ class Vertex:
     def check_load(self) -> None:
         """Raise if the latest `history` had to cut the flow."""
         if self._is_overloaded:
-            raise self._overloaded()
-
-    def _overloaded(self) -> Exception:
-        return not_applicable(f"the flow through the vertex {self.name} takes them past that")
+            raise NotOneWay
 
     def history(self, outflows: list[Steps], t_end: float) -> Steps:
         """The vertex's value over time, given each edge's outflow. Too great a flow is cut, and noted."""

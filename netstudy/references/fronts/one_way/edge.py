@@ -5,12 +5,12 @@ jumps at the nodes of a lattice in u.
 """
 
 import heapq
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from netstudy.expressions.trees import Floats
+from netstudy.references.fronts.lattice import Lattice, interval_of, slowest_wave
 from netstudy.solver.jit import as_index, helper, kernel
 
 # A front was at `x` at time `t`, has the state (u, f) on its left, and meets the next at `due`.
@@ -18,14 +18,6 @@ FRONT = np.dtype([(name, "f8") for name in ("x", "t", "speed", "u", "f", "due")]
 # Two fronts that never move stand at the ends of the list; the last holds the rightmost state.
 _FIRST, _LAST = 0, 1
 OUT_OF_ROOM = -1
-
-
-class Lattice(NamedTuple):
-    """`values` is f at the `nodes`. A run (first, last, +1 or -1) is a stretch where f is convex or concave."""
-
-    nodes: Floats
-    values: Floats
-    runs: NDArray[np.int64]
 
 
 @kernel(allocates=True)
@@ -137,47 +129,17 @@ def _meeting(fronts: Any, i: int, t: float) -> Any:
 def _next_on_envelope(
     lattice: Lattice, u: float, f: float, u_end: float, f_end: float, scale: float
 ) -> tuple[float, float, float]:
-    """The state after the slowest wave from (u, f) towards the end state, and that wave's speed.
-
-    This walks the lower convex envelope of f upwards, or the upper concave one downwards. Only a
-    run that curves the same way can touch it, and there the slope from (u, f) has one minimum.
-    """
-    nodes, values, runs = lattice
+    """The state after the slowest wave from (u, f) towards the end state, and that wave's speed."""
+    nodes, values, _ = lattice
     if abs(u_end - u) < 1e-8 * scale:  # the quotient would be mostly rounding
         j = _node_below(nodes, u, 0.0)
         return u_end, f_end, (values[j + 1] - values[j]) / (nodes[j + 1] - nodes[j])
-    best = u_end, f_end, (f_end - f) / (u_end - u)
-    way = 1 if u_end > u else -1
     lowest, highest = _node_below(nodes, min(u, u_end), 1e-2) + 1, _node_below(nodes, max(u, u_end), -1e-2)
-    for r in range(len(runs)):
-        lo, hi = max(runs[r, 0], lowest), min(runs[r, 1], highest)
-        if runs[r, 2] != way or lo > hi:
-            continue
-        near = lo if way > 0 else hi
-        skipped, at_most, probe = 0, hi - lo, 0
-        while skipped < at_most:
-            j = near + way * probe
-            if _slope(lattice, u, f, j + way) < _slope(lattice, u, f, j):
-                skipped = probe + 1
-            else:
-                at_most = probe
-            probe = (skipped + at_most) // 2
-        j = near + way * skipped
-        if _slope(lattice, u, f, j) < best[2]:
-            best = nodes[j], values[j], _slope(lattice, u, f, j)
-    return best
-
-
-@helper
-def _slope(lattice: Lattice, u: float, f: float, j: int) -> float:
-    return float((lattice.values[j] - f) / (lattice.nodes[j] - u))
+    return slowest_wave(lattice, u, f, u_end, f_end, lowest, highest)
 
 
 @helper
 def _node_below(nodes: Floats, u: float, shift: float) -> int:
     """The last node up to u, once u is moved by this share of the spacing there."""
-    j, above = as_index(0), len(nodes) - 1
-    while above - j > 1:
-        middle = (j + above) // 2
-        j, above = (middle, above) if nodes[middle] <= u else (j, middle)
+    j = interval_of(nodes, u)
     return j + int(np.floor((u - nodes[j]) / (nodes[j + 1] - nodes[j]) + shift))

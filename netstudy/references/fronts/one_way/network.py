@@ -1,63 +1,27 @@
-"""Front tracking on the whole network, to a given accuracy."""
+"""Front tracking on the whole network, an edge at a time."""
 
 import math
 from collections import deque
-from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
-from netstudy.references.fronts.edge import FRONT, OUT_OF_ROOM, Lattice, track
-from netstudy.references.fronts.layout import MAX_FRONTS, Layout, too_many
-from netstudy.references.fronts.vertex import Vertex
-from netstudy.references.norms import Steps, l1_distance
+from netstudy.references.fronts.lattice import Lattice, bends_of, runs_of
+from netstudy.references.fronts.one_way.edge import FRONT, OUT_OF_ROOM, track
+from netstudy.references.fronts.one_way.layout import Layout
+from netstudy.references.fronts.one_way.vertex import Vertex
+from netstudy.references.fronts.passes import Pass, Windows, check_work, work_left
+from netstudy.references.norms import Steps
 from netstudy.solver.balance import balanced_value
 
 # What one visit to an edge costs, in fronts.
 _VISIT = 1000
 
 
-# For some edges, a narrow range of u in which the lattice has as many nodes again.
-Windows = Mapping[int, tuple[float, float]]
-
-
-def track_fronts(case: Case, resolution: int, windows: Windows | None = None) -> tuple[list[Steps], int]:
-    """Each edge's solution at t_end, with fans cut into about `resolution` jumps, and the work it took."""
-    tracker = _Tracker(case, resolution, windows or {})
-    return tracker.solve(), tracker.work
-
-
-def converged_fronts(case: Case, scheme: Sequence[Steps], tolerance: float) -> tuple[list[Steps], float]:
-    """A solution with its estimated L¹ error, which is below `tolerance` times that of the `scheme`'s solution.
-
-    The estimate is the distance to a solution of about half the resolution, whose error is twice as large.
-    """
-    resolution = 2 ** min(max(case.level, 8), 18)
-    windows: Windows = {}
-    while True:
-        tracker = _Tracker(case, resolution, windows)
-        fine = tracker.solve()
-        rounding = 1e-13 * sum(float(np.abs(steps.values).max() * steps.bounds[-1]) for steps in fine)
-        target = max(0.9 * tolerance * sum(map(l1_distance, scheme, fine)), rounding)
-        if not windows and (windows := _faint_edges(scheme, tracker.spacing, target)):
-            continue
-        estimate = sum(map(l1_distance, fine, track_fronts(case, int(0.53 * resolution), windows)[0]))
-        if estimate <= target:
-            return fine, estimate
-        growth = 1.25 * estimate / target
-        if growth * max(tracker.work, resolution) > MAX_FRONTS:
-            raise too_many(f", to be within {tolerance:g} of the finest level's error (see reference.tolerance)")
-        resolution = math.ceil(resolution * growth)
-
-
-def _faint_edges(scheme: Sequence[Steps], spacing: float, target: float) -> Windows:
-    """Where what is left at t_end lies between a few nodes, two resolutions would agree in missing it."""
-    ranges = {k: (float(steps.values.min()), float(steps.values.max())) for k, steps in enumerate(scheme)}
-    faint = {k: (lo, hi) for k, (lo, hi) in ranges.items() if 0 < hi - lo < 4 * spacing}
-    if sum((hi - lo) * scheme[k].bounds[-1] for k, (lo, hi) in faint.items()) <= target:
-        return {}
-    return {k: (2 * lo - hi, 2 * hi - lo) for k, (lo, hi) in faint.items() if hi - lo > 1e-9 * max(-lo, hi)}
+def track_one_way(case: Case, resolution: int, windows: Windows) -> Pass:
+    tracker = _Tracker(case, resolution, windows)
+    return Pass(tracker.solve(), tracker.work, [tracker.spacing] * len(case.edges))
 
 
 class _Tracker:
@@ -135,12 +99,11 @@ class _Tracker:
         bounds, t_end = np.ascontiguousarray(initial.bounds), self.case.t_end
         room, made = 2 * (len(states) + len(entering)) + len(lattice.nodes), OUT_OF_ROOM
         while made == OUT_OF_ROOM:
-            fronts, most = np.zeros(room, FRONT), MAX_FRONTS - self.work
+            fronts, most = np.zeros(room, FRONT), work_left(self.work)
             made, outflow, steps = track(bounds, states, entering, lattice, t_end, self.scale, fronts, most)
             room *= 4
         self.work += max(made, len(entering), _VISIT)
-        if self.work > MAX_FRONTS:
-            raise too_many()
+        check_work(self.work)
         return (
             Steps(np.append(outflow[:, 0], t_end), outflow[:, 1]).merged(),
             Steps(np.append(steps[:, 0], bounds[-1]), steps[:, 1]),
@@ -149,8 +112,7 @@ class _Tracker:
     def _lattice(self, k: int, values: Floats) -> Lattice:
         """For edge k, around the `values` that it holds or takes in."""
         first, last = math.floor(values.min() / self.spacing) - 2, math.ceil(values.max() / self.spacing) + 2
-        if last - first > MAX_FRONTS:
-            raise too_many()
+        check_work(last - first)
         nodes = np.arange(first, last + 1) * self.spacing
         if k in self.windows:
             lo, hi = self.windows[k]
@@ -159,18 +121,9 @@ class _Tracker:
             anchor = round(lo / self.spacing) * self.spacing
             own = anchor + step * np.arange(math.floor((lo - anchor) / step), math.ceil((hi - anchor) / step) + 1)
             nodes = np.union1d(nodes[(nodes < own[0] - step) | (nodes > own[-1] + step)], own)
-        f, widths = self.layout.f(k, nodes), np.diff(nodes)
-        bend = np.diff(np.diff(f) / widths)
-        noise = 4e-16 * (np.abs(f[:-1]) + np.abs(f[1:])) / widths
-        rounding = 2 * (noise[:-1] + noise[1:])
-        edge = self.layout.roads[k].edge
-        if edge.flux.quadratic:
-            kind = np.full(len(bend), self.layout.sign * np.sign(edge.flux.quadratic[2]))
+        f, quadratic = self.layout.f(k, nodes), self.layout.roads[k].edge.flux.quadratic
+        if quadratic:
+            bends = np.full(len(nodes) - 2, self.layout.sign * np.sign(quadratic[2]))
         else:
-            kind = np.where(np.abs(bend) > rounding, np.sign(bend), 0)
-        # Bends too slight to tell from rounding join the run before them; in a straight flux there is none.
-        bent = np.flatnonzero(kind)
-        starts = bent[np.diff(kind[bent], prepend=0) != 0]
-        stops = bent[np.diff(kind[bent], append=0) != 0]
-        runs = np.column_stack([starts + 1, stops + 1, kind[starts]]).astype(np.int64)
-        return Lattice(nodes, f, runs)
+            bends = bends_of(nodes, f, 4e-16 * (np.abs(f[:-1]) + np.abs(f[1:])))
+        return Lattice(nodes, f, runs_of(bends))
