@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from netstudy.study import Study
 
 FAILED_CASES, REFUSED, INTERRUPTED = 1, 2, 130
-FIGURES = ("convergence", "profiles", "spacetime", "network", "animation", "heatmap", "cost", "measure")
+FIGURES = ("convergence", "profiles", "spacetime", "network", "animation", "heatmap", "cost", "measure", "cumulative")
 
 
 class _Commands(click.Group):
@@ -212,7 +212,7 @@ def table(stores: Sequence[str], style: str, sel: Sequence[str], variable: str) 
 @_sel
 @click.option("--variable", metavar="NAME", help="The result for convergence, cost, heatmap and measure.")
 @click.option("--over", metavar="A,B", help="A heatmap's two parameters; for a measure, one or time.")
-@click.option("--path", metavar="E1,E2,...", help="The edges for profiles, or along a spacetime diagram.")
+@click.option("--path", metavar="E1,E2,...", help="The edges for profiles, spacetime and cumulative.")
 def plot(store: str, kind: str | None, output: Path | None, sel: Sequence[str], **choices: str | None) -> None:
     """Draw a figure from a store."""
     from netstudy.analysis.datasets.selection import parse_selection

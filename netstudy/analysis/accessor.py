@@ -85,6 +85,12 @@ class DatasetAccessor:
 
         return plot_spacetime(self._dataset, path, ax)
 
+    def plot_cumulative(self, path: Sequence[str], *, ax: Axes | None = None) -> Axes:
+        """Against time: what was offered to the first edge of `path`, what entered it, and what has left each."""
+        from netstudy.analysis.figures.counts import plot_cumulative
+
+        return plot_cumulative(self._dataset, path, ax)
+
     def plot_network(self, *, ax: Axes | None = None) -> Axes:
         """The network at the last time, each cell coloured by u, or by u/α if the α differ."""
         from netstudy.analysis.figures.network import plot_network

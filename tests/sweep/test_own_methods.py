@@ -134,3 +134,20 @@ def test_all_the_rain_is_stored_or_has_run_off(run):
 @pytest.mark.slow
 def test_the_pipes_settle_at_their_exponentials(run):
     np.testing.assert_allclose(bundled("decay_in_pipes", run).l1_error.netstudy.fit_order().order, 1, atol=0.02)
+
+
+@pytest.mark.slow
+def test_the_best_offset_is_the_time_from_one_signal_to_the_next(run):
+    delay = bundled("green_wave", run).delay.sel(green=slice(35, 55))
+    assert (delay.idxmin("offset") == 420 / 14).all()
+
+
+def test_waiting_is_stored_by_time_and_drawn_between_the_cumulative_curves(run, tmp_path):
+    edges = {"road": {"boundary": {"flow": "q"}, "length": 9}}
+    problem = ns.Problem(flux="u*(1 - u)", edges=edges, initial=0, t_end=2, times=[0, 1, 2], level=2)
+    dataset = run(ns.Study(problem, {"q": [0.1, 0.75]}, fields=False))
+    np.testing.assert_allclose(dataset.waiting.sel(edge="road"), [0, 2 * (0.75 - 0.25)])
+    lines = ns.open_fields(tmp_path / "study.zarr", q=0.75).netstudy.plot_cumulative(["road"]).lines
+    assert [line.get_label() for line in lines] == ["offered to road", "into road", "out of road"]
+    np.testing.assert_allclose([line.get_ydata() for line in lines], np.outer([0.75, 0.25, 0], [0, 1, 2]), atol=1e-14)
+    assert "cumulative" in Gallery(Location(tmp_path / "study.zarr"), {}).kinds()

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from netstudy.analysis.datasets.selection import Selection
-from netstudy.analysis.figures import network, profiles, results, style
+from netstudy.analysis.figures import counts, network, profiles, results, style
 from netstudy.analysis.figures.view import View
 from netstudy.analysis.statistics.convergence import SLOPES, cell_size, eoc
 from netstudy.base.progress import say
@@ -47,6 +47,7 @@ class Gallery:
             "heatmap": len(self.view.parameters()) > 1 and bool(self.view.scalars()),
             "cost": has_levels and has_costs and _can_be_drawn(dataset["l1_error"]),
             "measure": bool(self.view.measures() or self.variable) and bool(self.view.abscissas()),
+            "cumulative": "waiting" in dataset and self.view.is_by_time(),
         }
         kinds = [kind for kind, possible in applies.items() if possible]
         # A measure that was asked for comes before the figures that do not show it.
@@ -84,6 +85,8 @@ class Gallery:
             results.plot_cost(dataset, "cell_updates", self.variable or "l1_error", figure.add_subplot())
         elif kind == "measure":
             self._measure(figure)
+        elif kind == "cumulative":
+            counts.plot_cumulative(self.view.fields(), self.path or self.view.some_path()[:3], figure.add_subplot())
         elif kind == "heatmap":
             self._heatmap(figure)
         elif kind == "network":
