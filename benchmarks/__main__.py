@@ -3,11 +3,11 @@
 import platform
 import sys
 
-from benchmarks import methods, release, scaling, solver, sweeps, workers
+from benchmarks import methods, release, scaling, solver, sweeps, traffic, workers
 
 BENCHMARKS = {
     function.__name__: function
-    for module in (solver, methods, release, sweeps, scaling, workers)
+    for module in (solver, methods, traffic, release, sweeps, scaling, workers)
     for function in module.BENCHMARKS
 }
 

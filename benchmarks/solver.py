@@ -111,14 +111,14 @@ def paper():
         compare(f"{path.stem} to the bare stencil", *rates(*runs, rounds=3), 3)
 
 
-def ring_of_short_edges(count, t_end):
+def ring_of_short_edges(count, t_end, **keys):
     """Each vertex has two edges in and two out, of 8 to 50 cells at level 0."""
     rng, vertices = np.random.default_rng(0), count // 2
     edges = {
         f"e{k}": {"from": k // 2, "to": (k // 2 + (1 if k % 2 else 71)) % vertices, "length": int(rng.integers(7, 50))}
         for k in range(count)
     }
-    return ns.Problem(flux="u^2/2", edges=edges, initial="1 + 0.3*sin(x/5)", t_end=t_end)
+    return ns.Problem(edges=edges, t_end=t_end, **{"flux": "u^2/2", "initial": "1 + 0.3*sin(x/5)"} | keys)
 
 
 def many_edges():
