@@ -30,6 +30,8 @@ def is_unset(value: object, name: str, member: object) -> bool:
         return True
     if member is None or (isinstance(member, tuple | list | dict | frozenset | str) and not member):
         return True
+    if type(member).__name__ == "VertexSpecs" and isinstance(member, tuple):
+        return not any(member)
     record = getattr(value, "_statement", value)
     defaults = dict(getattr(record, "_field_defaults", {}))
     if dataclasses.is_dataclass(record):
