@@ -11,6 +11,8 @@ from netstudy.expressions.trees import FLUX_CALLS, FUNCTIONS, Tree, paired, subt
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 100
+# What the name of a column of a network starts with.
+LINK = "link."
 
 _SHORTEN = (
     "name its constant parts as parameters, or give data in x or t as { breaks = [...], values = [...] } "
@@ -21,6 +23,7 @@ _SYMBOLS = str.maketrans(_PASTED | {"≤": "<=", "≥": ">=", "≠": "!="})
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 _NUMBER = r"(?<![\w.])(?>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
 _NAME = re.compile(r"(?<![\w.])(?!(?:and|or|not)\b)[^\W\d]\w*")
+_COLUMN = re.compile(r"(?i)(?<![\w.])link ?\. ?(?=\w)")
 _ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^", ast.Mod: "mod"}
 _COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Eq: "==", ast.NotEq: "!="}
 _REVERSED = {ast.Gt: "<", ast.GtE: "<="}
@@ -74,8 +77,9 @@ def _parse(text: str) -> Tree:
         mended = f"{product[1]}*{product[2]}"
         raise InputError("", f"a * is missing in {quoted(text)}; write {quoted(mended)}")
     try:
-        # The prefix lets a parameter be called lambda, and leaves Python no keyword to act on.
-        body = ast.parse(_NAME.sub(r"_\g<0>", plain), mode="eval").body
+        # The prefix lets a parameter or a column be called lambda, and leaves Python no keyword to act on.
+        prefixed = _NAME.sub(r"_\g<0>", _COLUMN.sub("link._", plain))
+        body = ast.parse(prefixed, mode="eval").body
     except (RecursionError, MemoryError):
         raise _too_deep() from None
     except (SyntaxError, ValueError) as error:
@@ -107,6 +111,8 @@ def _convert(node: ast.expr, depth: int) -> Tree:
         case ast.Name(id=prefixed):
             name = canonical_name(prefixed[1:])
             return math.pi if name.casefold() == "pi" else name
+        case ast.Attribute(value=ast.Name(id="_link"), attr=prefixed):
+            return LINK + canonical_name(prefixed[1:])
         case ast.UnaryOp(op=ast.USub(), operand=operand):
             value = inner(operand)
             return -value if isinstance(value, float) else ("*", -1.0, value)

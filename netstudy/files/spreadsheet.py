@@ -39,6 +39,7 @@ class Sheet:
         if not rows or not any(rows[0][1]):
             raise InputError(str(path), "the file is empty; give a header and a row for each item")
         self.header_line, headings = rows[0]
+        self.headings = headings
         self.columns: dict[str, int] = {}
         for i, heading in enumerate(headings):
             if heading and self.columns.setdefault(recognise(heading) or heading, i) != i:
@@ -72,10 +73,10 @@ class Sheet:
         index = self.columns.get(name)
         return [""] * len(self.rows) if index is None else [row[index] for row in self.rows]
 
-    def names(self, name: str) -> list[str]:
-        """A column of ids, none blank. A spreadsheet may have turned 12 into 12.0."""
+    def names(self, name: str, may_be_blank: bool = False) -> list[str]:
+        """A column of ids. A spreadsheet may have turned 12 into 12.0."""
         texts = self.texts(name)
-        if "" in texts:
+        if "" in texts and not may_be_blank:
             raise self.error(self.lines[texts.index("")], f"{name} is blank; fill it in, or remove the row")
         return [re.sub(r"^(\d+)[.,]0$", r"\1", text) if text.endswith((".0", ",0")) else text for text in texts]
 
@@ -88,6 +89,23 @@ class Sheet:
                 values[text] = self.number(text, line)
                 if values[text] is None and text.casefold() not in _BLANKS:
                     raise self.error(line, f"{name} is {quoted(text)}; write a plain number, without a unit")
+        return [values[text] for text in texts]
+
+    def cells(self, name: str) -> list[float | str | None]:
+        """A column that may never be used: no fault is raised and nothing is guessed, so such cells stay text."""
+
+        def cell(text: str) -> float | str | None:
+            if text.casefold() in _BLANKS:
+                return None
+            if len(text) > 40 or (_EITHER.fullmatch(text) and self._is_new_guess()):
+                return text[:40]
+            try:
+                return text if (value := self.number(text, 0)) is None else value
+            except InputError:
+                return text
+
+        texts = self.texts(name)
+        values = {text: cell(text) for text in set(texts)}
         return [values[text] for text in texts]
 
     def number(self, text: str, line: int) -> float | None:
@@ -109,12 +127,15 @@ class Sheet:
         whole, decimal = text[:-4] + text[-3:], f"{text[:-4]}.{text[-3:]}0"
         if text[-4] != self._decimal_mark(text[-4]):
             raise self.error(line, f"{text} may mean {whole} or {decimal}; write it as one of those")
-        if not self._marks and self.separator != "," and len(self.columns) > 1 and not self._has_guessed_mark:
+        if self._is_new_guess():
             self._has_guessed_mark = True
             self._notes.append(
                 f"{self.path.name}: line {line}: {text} is read as {float(decimal):g}; "
                 "if the mark sets off thousands, save the numbers without it"
             )
+
+    def _is_new_guess(self) -> bool:
+        return not self._marks and self.separator != "," and len(self.columns) > 1 and not self._has_guessed_mark
 
     def _decimal_mark(self, met: str) -> str | None:
         """The mark that the file's other numbers show, or else the one that goes with its separator."""

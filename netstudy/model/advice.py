@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from netstudy.errors import InputError, unknown
+from netstudy.expressions.parser import LINK
 from netstudy.expressions.trees import FLUX_CALLS
 from netstudy.model.formula import Formula
 from netstudy.model.open_formula import OpenFormula
@@ -14,6 +15,7 @@ BOUNDARIES = (
 )
 _SERIES = "{ breaks = [...], values = [...] }, whose values may be expressions"
 _HOMES = {"u": "the flux", "x": "the initial data", "t": "the boundary data"}
+_WITH_LINKS = "an edge's own keys, its initial data, [exact], its priority and what a measure integrates"
 _CUT = "cut the edge in two at a vertex, and give each part its own"
 
 
@@ -24,6 +26,8 @@ def unknown_name(formula: Formula, name: str, known: Collection[str], can_be_giv
         if name in ("u", "x", "t"):
             return InputError(formula.key, f"it cannot depend on {name}; write it in {', '.join(variables)}")
         known = [*known, *variables]
+    if name.startswith(LINK):
+        return InputError(formula.key, f"{name} differs from link to link, so it can stand only in {_WITH_LINKS}")
     if name in ("u", "x", "t"):
         return InputError(formula.key, f"it cannot depend on {name}; {_instead(formula, name)}")
     if formula.key.endswith(".boundary.values") and name in ("neumann", "initial"):

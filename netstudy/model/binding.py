@@ -69,6 +69,12 @@ class Binding:
     def own_schemes(self, swept: Iterable[object]) -> dict[str, str]:
         return {label: name for label, name in self.schemes_in_use(swept).items() if name in self.problem.schemes}
 
+    def boundaries_with_own_alpha(self) -> set[Formula]:
+        """None if a parameter has that name: it has always been what a boundary means by it."""
+        if "alpha" in self.swept or "alpha" in self.problem.parameters.definitions:
+            return set()
+        return {own for edge in self.problem.edges for own in edge.boundary_formulas() if "alpha" in own.names}
+
     def ways(self) -> Ways:
         if self._ways is None:
             self._ways = usual_ways(self.problem.edges, self.problem.network)
@@ -105,11 +111,15 @@ class Binding:
             raise InputError("level", "missing; add one such as level = 8, or sweep it")
         if "initial" not in self.swept and len(self.problem.initial) > 1:
             raise InputError("initial", f"there are the sets {join_quoted(self.problem.initial)}; sweep or name one")
-        check_routed(
-            self.problem.own_vertices,
-            self.problem.edges,
-            DEMAND_SUPPLY if "junction" in self.swept else self.problem.junction,
-        )
+        junction, own = DEMAND_SUPPLY if "junction" in self.swept else self.problem.junction, self.problem.own_vertices
+        check_routed(own, self.problem.edges, junction)
+        if (
+            (network := self.problem.network)
+            and network.demand
+            and DEMAND_SUPPLY not in (junction, *own.junctions.values())
+        ):
+            advice = f'add junction = "{DEMAND_SUPPLY}" above all tables'
+            raise InputError("network.flows", f"a {junction} junction would ignore the turns that they give; {advice}")
 
     def _check_names(self, key: str) -> None:
         known = (self.swept - set(settings.SETTINGS)) | self.problem.parameters.definitions.keys() | {"t_end"}
@@ -117,7 +127,8 @@ class Binding:
         data += [(f, {"alpha", "t"}) for spec in self.problem.exact.values() for f in spec.formulas()]
         common = [*self.formulas(), *self.scheme_formulas()]
         definitions = [v for v in self.problem.parameters.definitions.values() if isinstance(v, Formula)]
-        for formula, local in data + [(formula, set()) for formula in common + definitions]:
+        with_alpha = self.boundaries_with_own_alpha()
+        for formula, local in data + [(f, {"alpha"} if f in with_alpha else set()) for f in common + definitions]:
             if "alpha" in local & formula.names & known:
                 problem = "alpha is both the edge's own and a parameter; rename the parameter"
                 raise InputError(formula.key, problem)

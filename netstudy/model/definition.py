@@ -33,6 +33,8 @@ def common_identity(binding: Binding, spell: Spelling) -> dict[str, str]:
         entries["network (the file's content, or [edges])"] = digest(json.dumps(edges))
     else:
         entries |= _listed_or_digest(edges, "edges", len(described))
+    if binding.boundaries_with_own_alpha():  # so that a new axis called alpha is a change
+        entries["alpha in a boundary"] = "the edge's own"
     own = binding.problem.own_vertices
     entries |= (
         _listed_or_digest(described_vertices, "vertices", len(described_vertices))

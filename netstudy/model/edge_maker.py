@@ -7,6 +7,7 @@ from netstudy.expressions.expression import Expression
 from netstudy.model.case import Edge
 from netstudy.model.curves import Cells
 from netstudy.model.data import DataSpec, ProfileSpec
+from netstudy.model.demand import multiplied, peak_of
 from netstudy.model.density import Density, density_on
 from netstudy.model.edges import NEUMANN, Boundary, EdgeSpec, Offer
 from netstudy.model.flux import Flux, flux_of
@@ -33,15 +34,13 @@ class EdgeMaker:
         if not (length > 0 and alpha > 0 and speed > 0):
             for key, value in (("length", length), ("alpha", alpha), ("speed", speed)):
                 positive(value, f"edges.{name}.{key}")
-        if spec.flux not in self.fluxes:
-            self.fluxes[spec.flux] = flux_of(resolve(spec.flux, values))
-        flux, profile = self.fluxes[spec.flux], self.profile(initial, alpha, length)
+        flux, profile = self._flux(spec.flux), self.profile(initial, alpha, length)
         left, right = (
-            self._boundary(spec.left, profile, length, False),
-            self._boundary(spec.right, profile, length, True),
+            self._boundary(spec.left, profile, alpha, length, False),
+            self._boundary(spec.right, profile, alpha, length, True),
         )
         source = self._source(spec.source, flux, alpha, speed) if spec.source else None
-        offered = self.profile(spec.left.flow) if isinstance(spec.left, Offer) else None
+        offered = self._offered(spec.left, alpha) if isinstance(spec.left, Offer) else None
         gate = self.profile(spec.gate) if spec.gate else None
         return Edge(name, spec.tail, spec.head, length, alpha, speed, flux, left, right, profile, source, offered, gate)
 
@@ -56,6 +55,24 @@ class EdgeMaker:
     def profiles_on(self, data: DataSpec, edges: Sequence[Edge]) -> tuple[Profile, ...]:
         return tuple([self.profile(spec, e.alpha, e.length) for spec, e in zip(data.profiles, edges, strict=True)])
 
+    def _flux(self, given: Value) -> Flux:
+        if given not in self.fluxes:
+            self.fluxes[given] = flux_of(resolve(given, self.values))
+        return self.fluxes[given]
+
+    def _in_time(self, spec: ProfileSpec, alpha: float) -> Profile:
+        """At a boundary, a parameter called alpha hides the edge's own."""
+        is_own = "alpha" not in self.values and any("alpha" in formula.names for formula in spec.formulas())
+        return self.profile(spec, alpha if is_own else None)
+
+    def _offered(self, offer: Offer, alpha: float) -> Profile:
+        profile = self._in_time(offer.flow, alpha)
+        if offer.volume is None or offer.scale is None:
+            return profile
+        scale = positive(number(offer.scale, self.values), "network.flow_scale")
+        peak = 1.0 if offer.times_peak_of is None else peak_of(self._flux(offer.times_peak_of))
+        return multiplied(profile, offer.volume * scale * peak)
+
     def _source(self, formula: OpenFormula, flux: Flux, alpha: float, speed: float) -> Density:
         if formula not in self.sources:
             self.sources[formula] = formula.bound(self.values)
@@ -69,13 +86,15 @@ class EdgeMaker:
             raise InputError("network", f"the link {quoted(name)} has length 0; set min_length to stretch it")
         return length * self.scale
 
-    def _boundary(self, given: Boundary, initial: Profile, length: float, at_head: bool) -> Profile | None:
+    def _boundary(
+        self, given: Boundary, initial: Profile, alpha: float, length: float, at_head: bool
+    ) -> Profile | None:
         if isinstance(given, Offer):
             return None
         if isinstance(given, ProfileSpec):
-            return self.profile(given)
+            return self._in_time(given, alpha)
         if not isinstance(given, str):
-            return Profile((), (resolve(given, self.values),))
+            return Profile((), (resolve(given, {"alpha": alpha, **self.values}),))
         if given == NEUMANN:
             return None
         with within("initial"):

@@ -21,9 +21,16 @@ NEUMANN, INITIAL = "neumann", "initial"
 
 
 class Offer(NamedTuple):
-    """A boundary that is a flow."""
+    """A boundary that is a flow. A network's demand is `flow` times its `volume` and `scale`, and perhaps max f."""
 
     flow: ProfileSpec
+    volume: float | None = None
+    scale: Value | None = None
+    times_peak_of: Value | None = None
+
+    def formulas(self) -> Iterator[Formula]:
+        yield from self.flow.formulas()
+        yield from (value for value in (self.scale, self.times_peak_of) if isinstance(value, Formula))
 
 
 Boundary = Value | str | ProfileSpec | Offer
@@ -51,7 +58,15 @@ class EdgeSpec(NamedTuple):
             if isinstance(value, Formula):
                 yield value
             elif isinstance(value, ProfileSpec | Offer):
-                yield from (value.flow if isinstance(value, Offer) else value).formulas()
+                yield from value.formulas()
+
+    def boundary_formulas(self) -> Iterator[Formula]:
+        """Those in which alpha may be the edge's own."""
+        for side in (self.left, self.right):
+            if isinstance(side, Formula):
+                yield side
+            elif isinstance(side, ProfileSpec | Offer):
+                yield from (side.flow if isinstance(side, Offer) else side).formulas()
 
     def describe(self, spell: Spelling = by_bytecode) -> dict[str, str]:
         ends = {"from": self.tail or "", "to": self.head or ""}
@@ -65,7 +80,9 @@ class EdgeSpec(NamedTuple):
 
 def _boundary_text(given: Boundary, spell: Spelling) -> str:
     if isinstance(given, Offer):
-        return f"flow {_boundary_text(given.flow, spell)}"
+        factors = [show(value, spell) for value in (given.volume, given.scale) if value is not None]
+        factors += [] if given.times_peak_of is None else [f"max of {show(given.times_peak_of, spell)}"]
+        return " times ".join([f"flow {_boundary_text(given.flow, spell)}", *factors])
     if isinstance(given, ProfileSpec):
         text = given.text(spell)
         return text if len(text) < 2000 else digest(text)
@@ -117,7 +134,7 @@ def _idle_boundaries(given: Entries, entries: Entries, network: Network | None) 
 
 def _links_as_entries(network: Network) -> Entries:
     open_nodes = network.open_nodes
-    return {
+    entries: Entries = {
         name: {
             "from": None if link.tail in open_nodes else link.tail,
             "to": None if link.head in open_nodes else link.head,
@@ -128,6 +145,10 @@ def _links_as_entries(network: Network) -> Entries:
         }
         for name, link in network.links.items()
     }
+    for name, volume in network.demand.entering.items() if network.demand else ():
+        if name in entries:
+            entries[name]["boundary"] = (Offer(ProfileSpec((), (1.0,)), volume),)
+    return entries
 
 
 def _read_entry(entry: object, key: str) -> dict[str, Any]:

@@ -27,15 +27,18 @@ class MeasureSpec(NamedTuple):
     edges: tuple[str, ...] | None  # None for all
     given: Value | str | None
     with_waiting: bool = False
+    by_edge: tuple[OpenFormula, ...] = ()  # the density on each of its edges, if it names a column of the network
 
     def formulas(self) -> Iterator[Formula]:
-        if isinstance(self.given, Formula):
+        yield from dict.fromkeys(self.by_edge)
+        if isinstance(self.given, Formula) and not self.by_edge:
             yield self.given
 
     def text(self, spell: Spelling) -> str:
         given = "the end" if self.given is None else self.given
         edges = "all edges" if self.edges is None else ", ".join(self.edges)
         what = given if isinstance(given, str) else show(given, spell)
+        what += f" ({digest(', '.join(map(show, self.by_edge)))})" if self.by_edge else ""
         return (
             f"{self.kind} {what} on {edges if len(edges) < 200 else digest(edges)}{' and waiting' * self.with_waiting}"
         )
@@ -45,8 +48,9 @@ class MeasureSpec(NamedTuple):
         own = {k: edge for k, edge in enumerate(edges) if edge.name in chosen or not chosen}
         measure, given = Measure(self.name, self.kind, tuple(own), with_waiting=self.with_waiting), self.given
         if isinstance(given, OpenFormula):
-            bound = given.bound(values)
-            densities = (density_on(given.key, bound, edge.flux, edge.alpha, edge.speed) for edge in own.values())
+            bound = {formula: formula.bound(values) for formula in set(self.by_edge or [given])}
+            pairs = zip(self.by_edge or [given] * len(own), own.values(), strict=True)
+            densities = (density_on(given.key, bound[f], edge.flux, edge.alpha, edge.speed) for f, edge in pairs)
             return measure._replace(densities=tuple(densities))
         if isinstance(given, str):
             return measure._replace(norm=given)

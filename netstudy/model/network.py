@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from netstudy.base import keys
+from netstudy.model.roads.exchange import write_extras
 from netstudy.model.roads.graph import CORRECTIONS, read_graph
-from netstudy.model.roads.links import Link, open_nodes
+from netstudy.model.roads.links import Columns, Demand, Link, Turns, open_nodes
 
 __all__ = ["Link", "Network"]
 
@@ -17,7 +18,8 @@ class Network:
 
     Nodes in `zones`, and nodes that links only enter or only leave, are open ends. `corrections` has a phrase for
     each way in which the links or open ends differ from what the first release read from the same source.
-    `turns` has, for some links, the links that they lead on to, each with its volume or None.
+    `turns` has, for some links, the links that they lead on to, each with its volume or None. `columns` has the
+    source's own values for `link.NAME`, and `demand` the volumes that enter, if a file of flows gave them.
     """
 
     links: Mapping[str, Link]
@@ -25,7 +27,9 @@ class Network:
     positions: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     notes: tuple[str, ...] = field(default=(), compare=False)
     corrections: tuple[str, ...] = field(default=(), compare=False)
-    turns: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)
+    turns: Turns = field(default_factory=dict)
+    columns: Columns = field(default_factory=dict, compare=False)
+    demand: Demand | None = None
 
     def __repr__(self) -> str:
         return f"<Network of {len(self.links):,} links>"
@@ -55,4 +59,5 @@ class Network:
             graph.add_edge(tail, head, key=name, name=name, length=length, alpha=alpha, speed=speed)
         networkx.set_node_attributes(graph, dict(self.positions), "pos")
         networkx.set_node_attributes(graph, dict.fromkeys(self.zones, True), "zone")
+        write_extras(graph, self.links, self.columns, self.turns, self.demand)
         return graph

@@ -9,8 +9,10 @@ from netstudy.base.ranges import spacing
 from netstudy.errors import InputError, LimitError, unknown
 from netstudy.model import settings
 from netstudy.model.data import UNNAMED, DataSpec, read_data
+from netstudy.model.demand import with_demand
 from netstudy.model.edges import EDGE_KEYS, EdgeSpec, read_edges
 from netstudy.model.formula import Formula, Value, read_value
+from netstudy.model.link_values import LinkValues, many_fluxes_note
 from netstudy.model.measure import MeasureSpec, read_measures
 from netstudy.model.network import Network
 from netstudy.model.own_schemes import SchemeSpec, read_schemes
@@ -91,6 +93,8 @@ class Problem:
         schemes: Mapping[str, object] | None = None,
         measure: Mapping[str, object] | None = None,
         vertices: Mapping[str, Mapping[str, object]] | None = None,
+        demand: object = None,
+        flow_scale: object = None,
     ) -> None:
         if not isinstance(network, Network | None):
             raise InputError("network", "expected a Network; use read_network or Network.from_networkx")
@@ -98,11 +102,14 @@ class Problem:
             raise InputError("network", "min_length and length_scale apply to a network's links; give one")
         notes: list[str] = []
         specs = read_edges({} if edges is None else edges, network, {"flux": flux, "source": source}, notes)
+        links = LinkValues(network)
+        specs = tuple(map(links.in_edge, with_demand(specs, network, demand, flow_scale, notes)))
+        notes += many_fluxes_note(specs) if links.used else ()
         names = dict.fromkeys(edge.name for edge in specs)
         ends = {end for edge in specs for end in (edge.tail, edge.head) if end is not None}
         if initial is None:
             raise InputError("initial", "missing; add a table such as [initial] with default = 0")
-        data = read_data(initial, "initial", names, ends)
+        data = links.in_data(read_data(initial, "initial", names, ends), names)
         solutions = {} if exact is None else read_data(exact, "exact", names, ends)
         measured_against = settings.read_reference(reference)
         numbers = {"level": level, "cfl": cfl, "base_dx": base_dx}
@@ -110,12 +117,16 @@ class Problem:
         end = None if t_end is None else read_value(t_end, "t_end")
         constants = Parameters({} if parameters is None else parameters, end)
         own_schemes = read_schemes({} if schemes is None else schemes)
+        solutions = links.in_data(_exact_in_use(solutions, data, measured_against), names)
+        measures = read_measures({} if measure is None else measure, names, measured_against is not None)
+        measures = tuple(links.in_measure(own, names) for own in measures)
+        own_vertices = links.in_vertices(read_vertices({} if vertices is None else vertices, specs))
         self._statement = Statement(
-            network=network,
+            network=links.spent_network(),
             edges=specs,
             vertices=tuple(sorted(ends, key=keys.natural_order)),
             initial=data,
-            exact=_exact_in_use(solutions, data, measured_against),
+            exact=solutions,
             reference=measured_against,
             numbers={key: read_value(value, key) for key, value in numbers.items() if value is not None},
             scheme=settings.checked("scheme", scheme, "scheme", own_schemes),
@@ -123,8 +134,8 @@ class Problem:
             parameters=constants,
             times=_read_times(times, constants),
             schemes=own_schemes,
-            measures=read_measures({} if measure is None else measure, names, measured_against is not None),
-            own_vertices=read_vertices({} if vertices is None else vertices, specs),
+            measures=measures,
+            own_vertices=own_vertices,
             notes=notes,
         )
 

@@ -73,6 +73,13 @@ def note_heading(table: RoadTable, kind: str, column: Quantity, numbers: list[fl
             table.corrections.append(f"the column {quoted(column.heading)} is now read")
 
 
+def keep_columns(table: RoadTable, sheet: Sheet) -> None:
+    """Each is known to `link.NAME` by its heading, and by the name that the reader has for it, which wins."""
+    for name, index in sheet.columns.items():
+        heading = sheet.headings[index]
+        table.keep_column([name] if heading in sheet.columns else [name, heading], sheet.cells(name))
+
+
 def access_columns(sheet: Sheet) -> dict[str, str]:
     """The headings that say who may use a link, by tag. Shapefiles cut headings to ten characters."""
     tags = {squashed(tag[:size]): tag for size in (10, None) for tag in TAGS}

@@ -2,22 +2,44 @@
 
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 from netstudy.base import keys
 from netstudy.base.plugins import modules_in
 from netstudy.errors import InputError, join_quoted
 from netstudy.model.network import Network
+from netstudy.readers.headings import Headings
 from netstudy.readers.network_file import NetworkFile
 
+PathLike = str | os.PathLike[str]
 
-def read_network(path: str | os.PathLike[str], *, all_links: bool = False) -> Network:
+
+def read_network(
+    path: PathLike,
+    *,
+    all_links: bool = False,
+    columns: Mapping[str, str] | None = None,
+    flows: PathLike | None = None,
+    trips: PathLike | None = None,
+) -> Network:
     """Read a TNTP file, a GMNS folder or its link.csv, or a CSV edge list. `notes` says what was assumed.
 
-    Links closed to cars are left out unless `all_links` is true.
+    Links closed to cars are left out unless `all_links` is true. `columns` says which heading of a CSV file is which,
+    as in {"from": "A", "to": "B"}. `flows` and `trips` are the files that go with a TNTP network.
     """
     links = _link_table(Path(path)) if os.path.isdir(path) else Path(path)
-    file = NetworkFile(links, keys.flag(all_links, "all_links"))
+    if trips is not None and flows is None:
+        raise InputError(
+            "network.trips", "there is no route choice, so trips need flows too; give NAME_flow.tntp as flows"
+        )
+    beside = [None if own is None else Path(own) for own in (flows, trips)]
+    file = NetworkFile(links, keys.flag(all_links, "all_links"), Headings(columns), *beside)
+    if columns and file.is_tntp:
+        raise InputError("network.columns", "the columns of a TNTP file go by position; remove the key")
+    if flows is not None and not file.is_tntp:
+        advice = "in GMNS, give movement.csv a column volume; otherwise, state turns under [vertices]"
+        raise InputError("network.flows", f"these go with a TNTP network; {advice}")
     readers = modules_in("netstudy.readers.formats").values()
     for reader in readers:
         if reader.recognises(file):
@@ -27,7 +49,8 @@ def read_network(path: str | os.PathLike[str], *, all_links: bool = False) -> Ne
         raise InputError(str(file.path), f"this is {file.other_kind.name}; {file.other_kind.advice}")
     first = next((row for row in file.first_rows if any(row)), None)
     start = f"no network is known that starts with {join_quoted(first, 8)}" if first else "the file is empty"
-    raise InputError(str(file.path), "; ".join([start, *(reader.NEEDS for reader in readers)]))
+    mapping = 'other headings can be named, as in columns = { from = "A", to = "B" }'
+    raise InputError(str(file.path), "; ".join([start, *(reader.NEEDS for reader in readers), mapping]))
 
 
 def _link_table(folder: Path) -> Path:

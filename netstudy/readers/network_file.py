@@ -8,6 +8,7 @@ from pathlib import Path
 
 from netstudy.files.text import read_text
 from netstudy.readers import other_kinds
+from netstudy.readers.headings import Headings
 
 _START = 2**16
 _LINK_WORDS = frozenset(("net", "network", "link", "links", "edge", "edges", "road", "roads"))
@@ -16,10 +17,12 @@ _NODE_WORDS = frozenset(("node", "nodes", "coord", "coords", "coordinates", "xy"
 
 
 class NetworkFile:
-    """`all_links` is the user's wish to keep links that are closed to cars."""
+    """`all_links` is the user's wish to keep links that are closed to cars. `flows` and `trips` go with TNTP."""
 
-    def __init__(self, path: Path, all_links: bool) -> None:
-        self.path, self.all_links = path, all_links
+    def __init__(
+        self, path: Path, all_links: bool, headings: Headings, flows: Path | None = None, trips: Path | None = None
+    ) -> None:
+        self.path, self.all_links, self.headings, self.flows, self.trips = path, all_links, headings, flows, trips
         self.notes: list[str] = []
         self._binary_kind = None
         with suppress(OSError):  # read_text says what is wrong
@@ -30,6 +33,14 @@ class NetworkFile:
         self.start = self.text[:_START]
         lines = self.start.split("\n")[:200]
         self.first_rows = [[cell.strip().strip('"') for cell in re.split(r"[,;\t|]", line)] for line in lines]
+        if headings.given and self.text.strip() and not self.is_tntp:
+            self._rename_header(lines)
+
+    def _rename_header(self, lines: list[str]) -> None:
+        """So that the file is judged as if it had the user's headings."""
+        index = self.headings.header_among(self.first_rows)
+        header = self.first_rows[index] = list(map(self.headings.renamed, self.first_rows[index]))
+        self.start = "\n".join([*lines[:index], ",".join(header), *lines[index + 1 :]])
 
     @property
     def is_named_for_results(self) -> bool:

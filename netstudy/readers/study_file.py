@@ -15,7 +15,7 @@ _PROBLEM_KEYS = (
     *("parameters", "edges", "initial", "exact", "source", "schemes", "measure", "vertices"),
 )
 _STUDY_KEYS = ("title", "fields", "network", "sweep", "timeout", "where")
-_NETWORK_KEYS = ("file", "min_length", "length_scale", "all_links")
+_NETWORK_KEYS = ("file", "min_length", "length_scale", "all_links", "columns", "flows", "trips", "demand", "flow_scale")
 
 
 class StudyFile(NamedTuple):
@@ -42,7 +42,9 @@ def read_study(path: Path) -> StudyFile:
             network = keys.keyed(table.pop("network"), "network", _NETWORK_KEYS)
             file = beside(path.parent, network.pop("file", None), "network.file")
             all_links = keys.flag(network.pop("all_links", False), "network.all_links")
-            table |= {"network": read_network(file, all_links=all_links), **network}
+            files = {k: beside(path.parent, network.pop(k), f"network.{k}") for k in ("flows", "trips") if k in network}
+            columns = network.pop("columns", None)
+            table |= {"network": read_network(file, all_links=all_links, columns=columns, **files), **network}
         _mark_paths(table, path.parent)
         return StudyFile(Problem(**table), sweep, title, fields, notes, timeout, where)
 

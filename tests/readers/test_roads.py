@@ -12,18 +12,6 @@ from netstudy.model.network import Link
 GMNS = "link_id,from_node_id,to_node_id,"
 
 
-@pytest.fixture
-def read(tmp_path):
-    """Write the files, given as name, text, name, text, and read the first."""
-
-    def read(*files, **options):
-        for name, text in zip(files[::2], files[1::2], strict=True):
-            (tmp_path / name).write_text(text, encoding="utf-8")
-        return ns.read_network(tmp_path / files[0], **options)
-
-    return read
-
-
 def tntp(*rows, zones=0, first=1):
     """Each row is a tail, a head, a capacity and a speed."""
     lines = [f"{tail} {head} {capacity} 2 1 0.15 4 {speed} 0 1 ;" for tail, head, capacity, speed in rows]

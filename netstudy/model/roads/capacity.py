@@ -45,7 +45,7 @@ def alphas(
         table.note(f"{sum(not count for count in lanes):,} link(s) without a usable lanes value count as one lane")
 
     typical = statistics.median(flow / (count or 1) for flow, count in zip(known, lanes, strict=True) if flow)
-    unit = typical / statistics.median(compress(speeds, known))
+    table.unit_of_capacity = unit = typical / statistics.median(compress(speeds, known))
     table.note(f"alpha follows the capacities: speed × alpha = 1 stands for a capacity of {unit:.6g}")
     flows = known if all(known) else _greatest_flows(table, known, typical, table.open_nodes(zones))
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from netstudy.errors import InputError, quoted
 from netstudy.model.formula import finite
-from netstudy.model.roads import capacity
+from netstudy.model.roads import capacity, exchange
 from netstudy.model.roads.access import Access, words
 from netstudy.model.roads.links import Road, link_names
 from netstudy.model.roads.table import Positions, Reading, RoadTable
@@ -71,7 +71,12 @@ def read_graph(graph: Any, all_links: bool) -> Reading:
         alphas = table.filled("alpha", column, "alpha")
     else:
         alphas = capacity.alphas(table, speeds, zones, was_read=False)
-    return table.reading(table.lengths(), alphas, speeds, zones, _positions(nodes))
+    by_link = {name: tags for names, tags in zip(table.names, kept, strict=True) for name in names}
+    return table.reading(table.lengths(), alphas, speeds, zones, _positions(nodes))._replace(
+        turns=exchange.read_turns(by_link),
+        columns=exchange.read_columns(by_link),
+        demand=exchange.read_demand(graph, by_link),
+    )
 
 
 def _name(value: object) -> str:

@@ -1,9 +1,24 @@
 """A link, its name, and the row of a file or edge of a graph that it comes from."""
 
+import math
+import numbers
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 from netstudy.errors import InputError, quoted
+
+# A number, or the start of text that is none. A blank has no cell.
+Cell = float | str
+Columns = Mapping[str, Mapping[str, Cell]]  # by heading, and then by link
+Turns = Mapping[str, Mapping[str, float | None]]  # by the link that arrives, and then by the one that leaves
+
+
+class Demand(NamedTuple):
+    """The volume that is `entering` by each link from an open end, and the `capacity` of speed × alpha = 1, or 0."""
+
+    entering: Mapping[str, float]
+    capacity: float
 
 
 class Link(NamedTuple):
@@ -36,6 +51,19 @@ class Road(NamedTuple):
     def directions(self) -> list[tuple[str, str]]:
         forward = (self.tail, self.head)
         return [forward] if self.is_directed else [forward, (self.head, self.tail)]
+
+
+def as_cell(value: object) -> Cell | None:
+    if value is None or (isinstance(value, str) and not value.strip()):
+        return None
+    if not isinstance(value, str | numbers.Real):
+        return f"a {type(value).__name__}"  # a geometry is dear to print
+    with suppress(ValueError, OverflowError):
+        if math.isnan(number := float(value)):
+            return None
+        if math.isfinite(number):
+            return number
+    return str(value)[:40]
 
 
 def open_nodes(tails: set[str], heads: set[str], zones: frozenset[str]) -> frozenset[str]:

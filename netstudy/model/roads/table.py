@@ -2,13 +2,13 @@
 
 import math
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress
 from typing import NamedTuple
 
 from netstudy.errors import InputError, join_quoted
 from netstudy.model.roads import survey
-from netstudy.model.roads.links import Link, Road, link_names, open_nodes
+from netstudy.model.roads.links import Cell, Columns, Demand, Link, Road, Turns, link_names, open_nodes
 
 Column = Sequence[float | None]
 Positions = Mapping[str, tuple[float, float]]
@@ -22,18 +22,25 @@ class Reading(NamedTuple):
     positions: Positions
     notes: tuple[str, ...]
     corrections: tuple[str, ...]
+    turns: Turns
+    columns: Columns
+    demand: Demand | None = None
 
 
 class RoadTable:
     """The roads that are open to cars, or with `all_links` all of them. `source` is the name that notes start with."""
 
     def __init__(self, source: str, roads: Sequence[Road], notes: list[str], all_links: bool) -> None:
-        self.source, self.notes = source, notes
+        self.source, self.notes, self.all_links = source, notes, all_links
+        self.unit_of_capacity = 0.0  # what speed × alpha = 1 stands for, once that is known
+        self.columns: dict[str, Mapping[str, Cell]] = {}
+        self.turns: Turns = {}
         self.corrections: list[str] = []
         # Named before any is left out, so that a name means the same link with and without all_links.
         names = link_names(roads)
-        is_kept = [all_links or not road.is_closed for road in roads]
+        self._is_kept = is_kept = [all_links or not road.is_closed for road in roads]
         self.names, self.roads = list(compress(names, is_kept)), list(compress(roads, is_kept))
+        self.left_out = {own[0] for own, kept in zip(names, is_kept, strict=True) if not kept}
         both_ways = {node for road in self.roads if not road.is_directed for node in (road.tail, road.head)}
         self._tails = {road.tail for road in self.roads} | both_ways
         self._heads = {road.head for road in self.roads} | both_ways
@@ -53,6 +60,17 @@ class RoadTable:
 
     def open_nodes(self, zones: frozenset[str]) -> frozenset[str]:
         return open_nodes(self._tails, self._heads, zones)
+
+    def ends(self) -> dict[str, tuple[str, str]]:
+        """The tail and head of each link."""
+        pairs = zip(self.names, self.roads, strict=True)
+        return {name: ends for names, road in pairs for name, ends in zip(names, road.directions(), strict=True)}
+
+    def keep_column(self, headings: Iterable[str], cells: Sequence[Cell | None]) -> None:
+        """For `link.NAME`. There is a cell for each road of the source, and it holds for both its directions."""
+        pairs = zip(self.names, compress(cells, self._is_kept), strict=True)
+        by_link = {name: cell for names, cell in pairs if cell is not None for name in names}
+        self.columns |= dict.fromkeys(headings, by_link)
 
     def refuse_negative(self, name: str, column: Column, zero_too: bool = False) -> None:
         for road, value in zip(self.roads, column, strict=True):
@@ -123,4 +141,5 @@ class RoadTable:
             f"{len(open_ends):,} nodes are open ends; {len(zones) if zone_count is None else zone_count:,} zones"
         )
         places = {node: place for node, place in (positions or {}).items() if node in self.nodes}
-        return Reading(links, zones, places, (summary, *self.notes), tuple(dict.fromkeys(self.corrections)))
+        corrections = tuple(dict.fromkeys(self.corrections))
+        return Reading(links, zones, places, (summary, *self.notes), corrections, self.turns, self.columns)

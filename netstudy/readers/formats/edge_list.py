@@ -14,7 +14,7 @@ from netstudy.model.roads.access import Access
 from netstudy.model.roads.links import Road
 from netstudy.model.roads.table import RoadTable
 from netstudy.readers import other_kinds
-from netstudy.readers.link_sheet import Quantity, access_columns, closed_to_cars, note_heading, quantity
+from netstudy.readers.link_sheet import Quantity, access_columns, closed_to_cars, keep_columns, note_heading, quantity
 from netstudy.readers.network_file import NetworkFile, line_places
 
 NEEDS = "in a CSV edge list the header needs from, to"
@@ -27,7 +27,8 @@ def recognises(file: NetworkFile) -> bool:
 
 def read(file: NetworkFile) -> Network:
     notes: list[str] = []
-    sheet = Sheet(file.path, notes, _proper)
+    sheet = Sheet(file.path, notes, file.headings.before(_proper))
+    file.headings.check_read(sheet, set(COLUMNS), "an edge list")
     sheet.require("from", "to")
     if {"alpha", "lanes"} <= sheet.columns.keys():
         raise sheet.error(sheet.header_line, "alpha and lanes mean the same; keep one of them")
@@ -67,6 +68,7 @@ def read(file: NetworkFile) -> Network:
         table.note(f"{quoted(flow.heading)} is taken to be that of {meaning}")
     if not length.heading and any(map(other_kinds.is_volume, sheet.columns)):
         table.note("with volumes and no lengths this may be a table of link flows; if so, give the network instead")
+    keep_columns(table, sheet)
     return Network(*table.reading(lengths, alphas, speeds))
 
 

@@ -14,8 +14,9 @@ from netstudy.model.roads import capacity
 from netstudy.model.roads.access import Access, words
 from netstudy.model.roads.links import Road
 from netstudy.model.roads.table import RoadTable
+from netstudy.readers.gmns_movements import read_movements
 from netstudy.readers.gmns_nodes import COLUMNS, NO, YES, note_nodes, proper_heading, read_nodes, released_zones
-from netstudy.readers.link_sheet import Quantity, closed_to_cars, note_heading, quantity
+from netstudy.readers.link_sheet import Quantity, closed_to_cars, keep_columns, note_heading, quantity
 from netstudy.readers.network_file import NetworkFile, line_places
 
 NEEDS = "in GMNS it needs link_id, from_node_id, to_node_id"
@@ -39,12 +40,14 @@ def recognises(file: NetworkFile) -> bool:
 
 def read(file: NetworkFile) -> Network:
     notes: list[str] = []
-    sheet = Sheet(file.path, notes, proper_heading)
+    sheet = Sheet(file.path, notes, file.headings.before(proper_heading))
+    file.headings.check_read(sheet, set(COLUMNS), "a GMNS table")
     sheet.require("link_id", "from_node_id", "to_node_id")
     columns = {kind: quantity(sheet, kind, proper) for kind, proper in _QUANTITIES.items()}
     node_file = file.node_file([".csv"])
     nodes = read_nodes(node_file, notes)
-    table = RoadTable(file.path.name, _roads(sheet, columns, nodes.centroids, notes), notes, file.all_links)
+    access = Access(_use_groups(sheet.path.parent, notes))
+    table = RoadTable(file.path.name, _roads(sheet, columns, nodes.centroids, access, notes), notes, file.all_links)
     if blank := sheet.texts("directed").count(""):
         table.note(f"{blank:,} link(s) with directed left blank count as directed")
 
@@ -61,14 +64,17 @@ def read(file: NetworkFile) -> Network:
     note_nodes(table, node_file, nodes)
     if table.open_nodes(zones) != table.open_nodes(released_zones(file.path.parent, node_file, nodes)):
         table.corrections.append("external nodes and centroids are now open ends")
+    keep_columns(table, sheet)
+    table.turns = read_movements(file.path, table, zones, access)
     return Network(*table.reading(lengths, alphas, speeds, zones, nodes.positions, len(nodes.centroids & table.nodes)))
 
 
-def _roads(sheet: Sheet, columns: dict[str, Quantity], centroids: frozenset[str], notes: list[str]) -> list[Road]:
+def _roads(
+    sheet: Sheet, columns: dict[str, Quantity], centroids: frozenset[str], access: Access, notes: list[str]
+) -> list[Road]:
     lanes = columns["lanes"].values
     # A column of nothing but zeros was never filled in.
     has_lanes = any(lanes)
-    access = Access(_use_groups(sheet.path.parent, notes))
     closed = closed_to_cars(sheet, access, [has_lanes and count == 0 for count in lanes], notes)
     names, tails, heads = map(sheet.names, ("link_id", "from_node_id", "to_node_id"))
     is_per_lane = _is_per_lane(sheet, columns["capacity"], lanes, notes)

@@ -10,13 +10,16 @@ from netstudy.errors import InputError, quoted
 from netstudy.files.text import read_text
 from netstudy.model.network import Network
 from netstudy.model.roads import capacity
-from netstudy.model.roads.links import Road
+from netstudy.model.roads.assignment import Assignment
+from netstudy.model.roads.links import Road, as_cell
 from netstudy.model.roads.table import Positions, RoadTable
 from netstudy.readers.network_file import NetworkFile, line_places
+from netstudy.readers.tntp_flows import read_trips, read_volumes
 
 NEEDS = "a TNTP file has <END OF METADATA> or the suffix .tntp"
 # Headers are unreliable, so columns go by position.
 CAPACITY, LENGTH, TIME, SPEED = 2, 3, 4, 7
+_STANDARD = ("capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "link_type")
 _STANDARD_WIDTH = 10
 _TAG = re.compile(r"<([^>]*)>(.*)")
 _NODE = re.compile(r"[0-9]{1,30}(\.0*)?")
@@ -43,10 +46,29 @@ def read(file: NetworkFile) -> Network:
     table = RoadTable(path.name, roads, file.notes, file.all_links)
     if re.search(r"^(link[ _]?)?(id|no)\b|\blength\b.*\bcapacity\b", " ".join(header)):
         table.note("whatever the header says, the columns are read as tail, head, capacity, length; reorder any others")
-    zones, zone_count = _zones(table, metadata, path)
+    zones, zone_count = _zones(table, metadata, path, has_trips=bool(file.trips))
     lengths, speeds = table.lengths(), table.relative_speeds(speed_source)
     alphas = capacity.alphas(table, speeds, zones)
-    return Network(*table.reading(lengths, alphas, speeds, zones, _positions(file, table), zone_count))
+    _keep_columns(table, header, rows)
+    if file.flows is None:
+        return Network(*table.reading(lengths, alphas, speeds, zones, _positions(file, table), zone_count))
+    volumes = read_volumes(file.flows, table.ends(), table.notes)
+    trips = read_trips(file.trips, table.nodes, table.notes) if file.trips else None
+    reading = table.reading(lengths, alphas, speeds, zones, _positions(file, table), zone_count)
+    return Network(*Assignment(reading, volumes, table.unit_of_capacity, file.flows.name).applied(trips))
+
+
+def _keep_columns(table: RoadTable, header: list[str], rows: Rows) -> None:
+    """The standard ones by position, and any more by their headings if there is one for each."""
+    width = len(next(iter(rows.values())))
+    names = dict(enumerate(_STANDARD[: width - 2], start=2))
+    names |= {
+        i: header[i] for i in range(_STANDARD_WIDTH, width) if len(header) == width and header[i] not in _STANDARD
+    }
+    names |= {width - 1: "lanes"} if header[-1:] == ["lanes"] else {}
+    for index, name in names.items():
+        cells = {text: as_cell(text) for text in {row[index] for row in rows.values()}}
+        table.keep_column([name], [cells[row[index]] for row in rows.values()])
 
 
 def _doubt_short_rows(file: NetworkFile, metadata: dict[str, str], texts: dict[int, str]) -> None:
@@ -91,7 +113,7 @@ def _roads(path: Path, header: list[str], rows: Rows) -> tuple[list[Road], str]:
     return list(map(Road, places, tails, heads, lengths, lanes, flows, speeds)), source
 
 
-def _zones(table: RoadTable, metadata: dict[str, str], path: Path) -> tuple[frozenset[str], int]:
+def _zones(table: RoadTable, metadata: dict[str, str], path: Path, has_trips: bool) -> tuple[frozenset[str], int]:
     """The nodes that traffic may not pass through, and the number of zones, which may be through nodes too."""
     first_through = _whole(metadata, "FIRST THRU NODE", path)
     if first_through is None:
@@ -99,10 +121,12 @@ def _zones(table: RoadTable, metadata: dict[str, str], path: Path) -> tuple[froz
     closed = frozenset(node for node in table.nodes if first_through and int(node) < first_through)
     declared = metadata.get("NUMBER OF ZONES", "")
     count = int(declared) if re.fullmatch("[0-9]{1,30}", declared) else len(closed)
-    if through := sum(1 <= int(node) <= count for node in table.nodes - table.open_nodes(closed)):
+    through = sum(1 <= int(node) <= count for node in table.nodes - table.open_nodes(closed))
+    if through and not has_trips:
         table.note(
             f"{through:,} of the {count:,} zones are through nodes, so they are vertices where no traffic enters or "
-            f"leaves the network; <FIRST THRU NODE> {count + 1} would make them open ends"
+            f"leaves the network; <FIRST THRU NODE> {count + 1} would make them open ends, and flows with trips "
+            "would give them entrances and exits"
         )
     return closed, count
 
