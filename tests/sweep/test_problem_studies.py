@@ -138,10 +138,14 @@ def test_bundled_studies_converge_to_front_tracking(run, name):
     assert (dataset.l1_error.netstudy.fit_order().order > 0.5).all()
 
 
-def test_a_closed_lane_holds_traffic_back_only_above_its_capacity(run):
-    """One lane of u(1 - u) carries 1/4. The light demand is less than that, and the heavy one more."""
-    dataset = run(ns.Study.from_file(ROOT / "studies/lane_closure/lane_closure.toml"))
-    out = dataset.throughput.sel(edge=["exit", "town_exit"]).sum("edge").isel(level=-1)
-    lost = out.sel(place=0) - out
+def test_a_closed_lane_costs_the_delay_of_queueing_theory(run):
+    """A lane carries 2,000 an hour, so 2,500 pass the fork. The rest of the hour's demand queues, and then clears."""
+    dataset = run(ns.Study.from_file(ROOT / "studies/lane_closure/lane_closure.toml")).isel(level=-1)
+    demand = dataset.demand.values
+    queue = (demand - 2500).clip(min=0)
     assert dataset.physical.all()
-    assert (lost.isel(demand=-1).max() > 10 * lost.isel(demand=0).max()).item()
+    assert dataset.delay.sel(place=0).values == pytest.approx(0, abs=1e-6)
+    assert dataset.delay.sel(place=1).values == pytest.approx(queue * (1 + queue / 2500) / 2, rel=0.01, abs=1e-6)
+    free = 2 / 100 + 0.8 * 3 / 100 + 0.2 * 1.5 / 30 + 0.1 * (1 + 1.5) / 50 + 0.9 * 1.5 / 100
+    for place in dataset.place:
+        assert (dataset.hours - dataset.delay).sel(place=place).values == pytest.approx(free * demand, rel=0.02)
