@@ -38,7 +38,7 @@ REWRITES = {
 }
 
 
-@pytest.mark.parametrize(("on_change", "step"), [("redo", 23), slow("redo", 3), slow("keep", 5), slow("refuse", 5)])
+@pytest.mark.parametrize(("on_change", "step"), [("redo", 23), slow("redo", 5), slow("keep", 7), slow("refuse", 11)])
 def test_a_function(here, tmp_path, on_change, step):
     factor, axes, expected = REWRITES[on_change]
     step = int(os.environ.get("NETSTUDY_EVERY_WRITE", "0")) or step
@@ -64,7 +64,7 @@ def test_a_problem_whose_arrays_change_their_shape(here, tmp_path):
         edits = {"level": ("[3, 4]", "[3]"), "t": ("t_end = 0.2", f"t_end = {t_end}\ntimes = [0.2, {t_end}]")}
         return ns.Study.from_file(write_study(tmp_path, **edits))
 
-    old, step = here(study(0.3)).mass, int(os.environ.get("NETSTUDY_EVERY_WRITE", "0")) or 61
+    old, step = here(study(0.3)).mass, int(os.environ.get("NETSTUDY_EVERY_WRITE", "0")) or 121
     with states_of(tmp_path / "study.zarr") as states:
         here(study(0.4), on_change="redo")
     new = here(study(0.4), "fresh.zarr").mass

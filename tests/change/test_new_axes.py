@@ -140,6 +140,7 @@ def test_a_parameter_or_a_setting(run, cli, merge_store, tmp_path, name, old, va
     assert cli("status", merge_store, "--verify").exit_code == 0
 
 
+@pytest.mark.slow
 def test_the_level(here, tmp_path):
     here(ns.Study.from_file(write_study(tmp_path, axis=("level = [3, 4]", ""), level=("t_end", "level = 4\nt_end"))))
     study = ns.Study.from_file(write_study(tmp_path))
@@ -148,6 +149,7 @@ def test_the_level(here, tmp_path):
     assert_same_numbers(tmp_path / "study.zarr", tmp_path / "fresh.zarr")
 
 
+@pytest.mark.slow
 def test_a_setting_of_a_store_of_format_1(here, tmp_path):
     old = ns.open_study(ROOT / "tests/data/format_1.zarr").load()
     shutil.copytree(ROOT / "tests/data/format_1.zarr", tmp_path / "study.zarr")

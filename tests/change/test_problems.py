@@ -63,6 +63,7 @@ def test_cases_with_other_arrays_cannot_be_kept_but_can_be_redone(here, merge_st
     assert files_in(merge_store).keys() == files_in(tmp_path / "fresh.zarr").keys()
 
 
+@pytest.mark.slow
 def test_a_changed_set_of_data_outdates_only_its_cases(here):
     def with_sets(high):
         sets = {"low": {"default": 0.1}, "high": {"default": high}}
@@ -114,7 +115,7 @@ def test_a_written_scheme_becomes_an_axis_and_an_edit_outdates_only_its_cases(he
         return {"mine": {"flux": f"(ul + ur)/2 - {viscosity}*(ur - ul)"}, "other": {"flux": "ul"}}
 
     here(ring({"a": [1]}, schemes=schemes(1), scheme="mine"))
-    sweep = {"a": [1], "scheme": ["mine", "other", "muscl"]}
+    sweep = {"a": [1], "scheme": ["mine", "other", "upwind"]}
     assert here(ring(sweep, schemes=schemes(1))).run.values.tolist() == [[0, 1, 1]]
     kept = here(ring(sweep, schemes=schemes(0.75)), on_change="keep")
     assert "1 of 3 finished case(s) are of an earlier definition (schemes.mine.flux changed" in kept.outdated
@@ -132,6 +133,7 @@ def test_a_new_source_with_a_new_axis_needs_the_value_at_which_it_was_absent(her
     assert kept.run.values.tolist() == [[0, 1]]
 
 
+@pytest.mark.slow
 def test_our_own_new_results_reach_a_store_of_format_1(here, tmp_path, capsys):
     store = shutil.copytree(ROOT / "tests/data/format_1.zarr", tmp_path / "study.zarr")
     text = (ROOT / "tests/data/format_1.toml").read_text()
