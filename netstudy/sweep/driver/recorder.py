@@ -147,7 +147,7 @@ class Recorder:
         try:
             return shelf.accepted(given)
         except Mismatch as error:
-            advice = "; cases of an earlier definition count too, so give the result a new name, or overwrite the store"
+            advice = '; cases of an earlier definition count too, so rename the result, or use on_change="redo"'
             raise Mismatch(f"{error}{advice * shelf.has_other_definitions}") from None
 
     def _refuse_to_mix(self, given: Arrays, stored: Arrays) -> None:
