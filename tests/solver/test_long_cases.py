@@ -80,14 +80,19 @@ def test_a_case_goes_on_from_any_snapshot_to_the_same_bits(seed, backend, level,
 
 
 @pytest.mark.parametrize(("backend", "level"), [("numba", 7), ("numpy", 2)])
-def test_sources_slopes_and_measures_go_on_from_any_snapshot(backend, level):
+@pytest.mark.parametrize("is_traffic", [False, True])
+def test_sources_queues_and_measures_go_on_from_any_snapshot(is_traffic, backend, level):
     measure = {
         "hours": {"accumulated": "u"},
         "count": {"passed": "in1", "x": 0.1},
         "all": lambda s: s.history["in1"].sum(),
     }
     keys = {"source": "sin(9*t)*x - u^2", "measure": measure, "times": [0, 0.1, 0.2, 0.3], **MUSCL}
-    problem = star(["x"], [0.3, 0.1], flux="u^2/2", t_end=0.3, level=level, edges={"in1": {"length": 1.5}}, **keys)
+    keys |= {"flux": "u^2/2", "edges": {"in1": {"length": 1.5}}}
+    if is_traffic:
+        edges = {"in1": {"boundary": {"flow": "0.6*(t < 0.15)"}, "gate": "t % 0.07 < 0.03"}}
+        keys = {"flux": "u*(1 - u)", "junction": "demand-supply", "edges": edges, "times": keys["times"]}
+    problem = star(["x"], [0.3, 0.1], t_end=0.3, level=level, **keys)
 
     def results(watch):
         evaluation = Evaluation(Binding(problem, []), {})
