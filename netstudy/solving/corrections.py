@@ -186,5 +186,11 @@ CORRECTIONS = (
     ),
     Correction(2, "a flux that is undefined at 0 now has its limit there", _has_general_flux, _has_new_jam_density),
     Correction(2, "front tracking now resolves a faint remainder of the data", _is_tracked, _is_faint),
+    Correction(
+        2,
+        "front tracking now sees a flux turn between the values of two edges",
+        lambda problem: _is_tracked(problem) and _has_general_flux(problem),
+        lambda stored: not stored.result("monotone"),
+    ),
 )
 NUMERICS_VERSION = max(correction.version for correction in CORRECTIONS)
