@@ -142,7 +142,7 @@ def test_the_best_offset_is_the_time_from_one_signal_to_the_next(run):
     assert (delay.idxmin("offset") == 420 / 14).all()
 
 
-def test_waiting_is_stored_by_time_and_drawn_between_the_cumulative_curves(run, tmp_path):
+def test_waiting_is_stored_by_time_and_drawn_between_the_cumulative_curves(run, cli, tmp_path):
     edges = {"road": {"boundary": {"flow": "q"}, "length": 9}}
     problem = ns.Problem(flux="u*(1 - u)", edges=edges, initial=0, t_end=2, times=[0, 1, 2], level=2)
     dataset = run(ns.Study(problem, {"q": [0.1, 0.75]}, fields=False))
@@ -150,4 +150,6 @@ def test_waiting_is_stored_by_time_and_drawn_between_the_cumulative_curves(run, 
     lines = ns.open_fields(tmp_path / "study.zarr", q=0.75).netstudy.plot_cumulative(["road"]).lines
     assert [line.get_label() for line in lines] == ["offered to road", "into road", "out of road"]
     np.testing.assert_allclose([line.get_ydata() for line in lines], np.outer([0.75, 0.25, 0], [0, 1, 2]), atol=1e-14)
+    table = cli("table", "study.zarr", "--sel", "edge=road", "--variable", "waiting", "--format", "csv").stdout
+    assert rows_of(table) == [["q", "waiting"], ["0.1", "0"], ["0.75", "1"]]
     assert "cumulative" in Gallery(Location(tmp_path / "study.zarr"), {}).kinds()

@@ -38,7 +38,7 @@ class Gallery:
         has_levels = dataset.sizes.get("level", 0) > 1
         has_errors = has_levels and bool("l1_error" in dataset or self.view.has_fields or self.variable)
         has_costs = "l1_error" in dataset and "cell_updates" in dataset
-        is_a_value = self.variable in self.view.measures()
+        is_a_value = self.variable in (*self.view.measures(), "waiting")
         applies = {
             "convergence": has_errors and not is_a_value and _can_be_drawn(self.view.errors(self.variable)),
             "profiles": self.view.has_fields,
@@ -50,10 +50,10 @@ class Gallery:
             "cumulative": "waiting" in dataset and self.view.is_by_time(),
         }
         kinds = [kind for kind, possible in applies.items() if possible]
-        # A measure that was asked for comes before the figures that do not show it.
+        # A result that was asked for comes before the figures that do not show it.
         first = "heatmap" if len(self.over) == 2 or not (self.over or self.view.is_by_time()) else "measure"
-        is_asked = self.variable in dataset and "measure" in dataset[self.variable].attrs
-        order = ("convergence", first, "measure", "heatmap") if is_asked else ()
+        is_asked = self.variable is not None
+        order = (first if self.over else "convergence", "convergence", first, "measure", "heatmap") if is_asked else ()
         return list(dict.fromkeys([kind for kind in order if kind in kinds] + kinds))
 
     def save(self, kind: str | None, output: Path | None) -> Path:

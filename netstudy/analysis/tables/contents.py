@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from netstudy.analysis.datasets.selection import Selection, check_names
 from netstudy.analysis.tables.convergence import Series, convergence_table, series_of
-from netstudy.analysis.tables.results import PLACES, is_real, results_table
+from netstudy.analysis.tables.results import PLACES, is_real, results_by_place, results_table
 from netstudy.analysis.tables.table import Table
 from netstudy.errors import InputError, unknown
 from netstudy.store.location import Location
@@ -24,8 +24,10 @@ def tables_of(
     known = [name for reader in readers for axis in reader.axes for name in axis.coordinates()]
     check_names(selection, [*known, *PLACES] if any(r.manifest.is_of_a_problem for r in readers) else known)
     names_a_place = any(place in selection and place not in known for place in PLACES)
-    results = [name for reader in readers for name in _scalars(reader)]
+    results = [name for reader in readers for name in (*_scalars(reader), *results_by_place(reader, selection))]
     for name in (name for name in wanted if name not in results):
+        for place in (place for place, own in PLACES.items() if name in own and place not in selection):
+            raise InputError("--variable", f"{name} is by {place}; pick one with --sel {place}=...")
         raise InputError("--variable", unknown("result with one value a case", name, dict.fromkeys(results)))
     series: dict[str, list[Series]] = {}
     captions: dict[str, list[str]] = {}
@@ -38,6 +40,7 @@ def tables_of(
             series.setdefault("" if in_full else name, []).extend(found)
             captions.setdefault("" if in_full else name, []).extend(caveats + remarks)
         others = [name for name in _shown(store, wanted, in_full, bool(errors)) if name not in errors]
+        others += [name for name in results_by_place(store, selection) if name in wanted or not wanted]
         if others or not (errors or wanted):
             tables.append(results_table(store, others, selection, in_full, caveats))
     return [*(convergence_table(series[key], " ".join(dict.fromkeys(captions[key]))) for key in series), *tables]

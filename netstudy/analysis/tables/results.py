@@ -17,7 +17,7 @@ from netstudy.store.schema import DONE
 
 MOST_ROWS = 40
 # Selecting an edge or a vertex adds its results to the table.
-PLACES = {"edge": ("edge_mass", "throughput"), "vertex": ("u_vertex",)}
+PLACES = {"edge": ("edge_mass", "throughput", "waiting"), "vertex": ("u_vertex",)}
 
 
 def results_table(
@@ -25,12 +25,12 @@ def results_table(
 ) -> Table:
     positions = selected_positions(store.axes, selection)
     title, grid = store.title, np.ix_(*positions.values())
-    is_ours = store.manifest.is_of_a_problem
-    results = {name: np.ravel(_values(store, name)[grid]) for name in names}
+    is_ours, by_place = store.manifest.is_of_a_problem, results_by_place(store, selection)
+    results = {name: np.ravel(_values(store, name)[grid]) for name in names if name not in by_place}
     for dim in PLACES if is_ours and store.manifest.variables else ():
         if dim in selection:
             index = int(matching(dim, store.variable(dim).values, selection[dim]).argmax())
-            results |= {name: np.ravel(store.result(name, index)[grid]) for name in PLACES[dim]}
+            results |= {name: np.ravel(store.result(name, index)[grid]) for name in PLACES[dim] if name in names}
     done = np.ravel(store.status[grid] == DONE)
     if len(done) > MOST_ROWS and not in_full:
         rows: list[list[Cell]] = [[name, *_percentiles(v[done])] for name, v in results.items() if v.dtype.kind == "f"]
@@ -46,6 +46,13 @@ def results_table(
         rows.append([*labels, *(_cell(values[i]) for values in results.values())])
     columns = [*(name for axis in store.axes for name in axis.columns), *results]
     return Table(columns, rows, caption=". ".join([title, *remarks]))
+
+
+def results_by_place(store: StoreReader, selection: Selection) -> list[str]:
+    """Those that the selection of an edge or a vertex makes one value a case."""
+    stored = (store.manifest.variables or []) if store.manifest.is_of_a_problem else []
+    names = [name for dim in PLACES if dim in selection for name in PLACES[dim] if name in stored]
+    return [name for name in names if store.array(name).ndim > len(store.axes)]
 
 
 def is_real(store: StoreReader, name: str) -> bool:
