@@ -31,7 +31,7 @@ class OpenFormula(Formula):
 
 
 def read_open(given: object, key: str, leading: Sequence[str], others: Sequence[str] = ()) -> OpenFormula:
-    """A callable takes variables by their names, but may call the `leading` ones what it likes if they come first."""
+    """A callable takes variables by their names, but may call a scheme's `leading` ones anything if they come first."""
     offered = (*leading, *others)
     if callable(given):
         return _of_callable(given, key, leading, offered)
@@ -54,7 +54,8 @@ def _of_callable(function: Callable[..., Any], key: str, leading: Sequence[str],
         raise InputError(key, f"its arguments must have names, as in lambda {', '.join(leading)}: ...")
     required = required_arguments(function)
     meanings = {name: canonical_name(name) for name in required if canonical_name(name) in offered}
-    if set(leading).isdisjoint(meanings.values()):
+    # A density need not depend on u, so there an unknown name may be anything.
+    if set(leading).isdisjoint(meanings.values()) and "u" not in leading:
         meanings |= {name: variable for name, variable in zip(required, leading, strict=False) if name not in meanings}
     keywords = tuple(name for name in required if name not in meanings)
     names = frozenset(map(canonical_name, keywords))

@@ -82,6 +82,13 @@ def test_a_blow_up_is_an_error_that_names_the_source(backend):
         ns.solve(ns.Problem(flux="u", edges=RING, source="u^2", initial=1, t_end=2), 1, backend=backend)
 
 
+def test_a_callable_takes_no_unknown_name_for_u():
+    problem = ns.Problem(flux="u", edges=RING, source=lambda rate: rate, initial=1, t_end=1)
+    assert ns.solve(problem, 2, rate=3).mass == pytest.approx(4)
+    with pytest.raises(ns.NetstudyError, match='source: unknown name "rate"'):
+        ns.solve(problem, 2)
+
+
 def test_a_parameter_called_source_keeps_its_meaning():
     problem = ns.Problem(flux="u", edges={"e": {"boundary": "source"}}, initial="0*ul", t_end=0.25)
     assert ns.solve(problem, 5, source=2, ul=1).mass == pytest.approx(0.5)
