@@ -16,6 +16,8 @@ BOUNDARIES = (
 _SERIES = "{ breaks = [...], values = [...] }, whose values may be expressions"
 _HOMES = {"u": "the flux", "x": "the initial data", "t": "the boundary data"}
 _WITH_LINKS = "an edge's own keys, its initial data, [exact], its priority and what a measure integrates"
+_ALSO = {"u": ", sources and measures", "x": ", [exact], sources and measures"}
+_ALSO["t"] = f", gates, turns, priorities{_ALSO['x']}"
 _CUT = "cut the edge in two at a vertex, and give each part its own"
 
 
@@ -53,6 +55,8 @@ def _instead(formula: Formula, name: str) -> str:
         return "write the solution in x and t"
     if name == "x" and formula.key.endswith((".alpha", ".speed", "flux")):
         return f"where it changes, {_CUT}"
+    if name == "t" and formula.key.endswith((".alpha", ".speed", "flux")):
+        return "to lower its capacity for a while, give the edge a gate"
     if name == "u" and formula.key.endswith((".alpha", ".speed")):
         return "put that into the edge's flux"
-    return f"only {_HOMES[name]}{'' if name == 'u' else ' and [exact]'} can, so remove it"
+    return f"only {_HOMES[name]}{_ALSO[name]} can, so remove it"

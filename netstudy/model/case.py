@@ -59,7 +59,8 @@ class Measure(NamedTuple):
     place: float | None = None  # None for an edge's end
     norm: str = ""
     function: Callable[[Any], Any] | None = None
-    with_waiting: bool = False
+    flows: tuple[float, ...] = ()  # for each of `edges`, the multiple of f(u) that is left out of its density
+    waiting: tuple[float, ...] = ()  # for each of `edges`, the weight of what waits to enter it, if that counts
 
 
 class Routing(NamedTuple):

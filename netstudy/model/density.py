@@ -1,17 +1,20 @@
 """A quantity for each length of an edge, in u, x and t: a source, or what a measure integrates."""
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 from netstudy.errors import InputError
 from netstudy.expressions import trees
 from netstudy.expressions.expression import Expression
-from netstudy.expressions.separation import separated
+from netstudy.expressions.separation import is_affine, separated
 from netstudy.expressions.trees import Tree
 from netstudy.model.curves import Curve
-from netstudy.model.flux import Flux
+from netstudy.model.flux import LEAST_NUDGE, Flux
 from netstudy.model.open_formula import OpenFormula, read_open
 from netstudy.model.profile import Profile
+
+_FLOW = "the flow"  # no name of a user's has a space
 
 
 class Density(NamedTuple):
@@ -41,11 +44,54 @@ def density_on(key: str, expression: Expression, flux: Flux, alpha: float, speed
             raise InputError(key, f"it can call f or df only if the flux can be traced, but {flux.untraced}")
         return ("*", factor, trees.substitute(tree, {"u": ("/", u, alpha)}))
 
-    calls = {
+    def slope(u: Tree) -> Tree:
+        """df(0) is the free speed: the limit from above, where the formula may have a kink or no value."""
+        return on_edge(flux.slope_tree, speed, alpha * LEAST_NUDGE if u == 0.0 else u)
+
+    calls: dict[str, Callable[[Tree], Tree]] = {
         "f": functools.partial(on_edge, flux.value.tree, speed * alpha),
-        "df": functools.partial(on_edge, flux.slope_tree, speed),
+        "df": slope,
     }
     return _of_tree(key, trees.substitute(trees.expanded(expression.tree, calls), {"alpha": alpha}))
+
+
+def flow_apart(key: str, expression: Expression, flux: Flux, alpha: float, speed: float) -> tuple[Density, float]:
+    """The density without c·f(u), and c, if that is how it has f(u); else the whole, and 0.
+
+    f of a cell's average is off by O(1) at each shock, but the scheme knows what has flowed.
+    """
+
+    def marked(tree: Tree) -> Tree:
+        if not isinstance(tree, tuple):
+            return tree
+        return _FLOW if tree == ("f", "u") else (tree[0], *map(marked, tree[1:]))
+
+    tree = marked(expression.tree or 0.0)
+    if _FLOW in trees.names_in(tree) and is_affine(tree, _FLOW):
+        factor = density_on(key, Expression(trees.derivative(tree, _FLOW)), flux, alpha, speed).rest.tree
+        if isinstance(factor, float):
+            return density_on(key, Expression(trees.substitute(tree, {_FLOW: 0.0})), flux, alpha, speed), factor
+    return density_on(key, expression, flux, alpha, speed), 0.0
+
+
+def weight_at_rest(key: str, expression: Expression, flux: Flux, alpha: float, speed: float) -> float:
+    """What a unit of mass that stands still adds to the integral of a density."""
+
+    def standing(tree: Tree) -> Tree:
+        if not isinstance(tree, tuple):
+            return tree
+        return 0.0 if tree[0] == "f" and "u" in trees.names_in(tree) else (tree[0], *map(standing, tree[1:]))
+
+    if expression.tree is not None:
+        rest = density_on(key, Expression(standing(expression.tree)), flux, alpha, speed).rest
+        line = trees.quadratic_coefficients(rest.tree or 0.0) if rest.names <= {"u"} else None
+        if line and line[0] == line[2] == 0:
+            return line[1]
+    advice = 'as "u" and "60*(u - f(u)/df(0))" are; leave waiting out, and read the result `waiting`'
+    raise InputError(
+        key,
+        f"what waits has no density, so with waiting = true and f(u) = 0 this must be a multiple of u, {advice}",
+    )
 
 
 @functools.lru_cache(maxsize=256)

@@ -161,8 +161,7 @@ def _read_entry(entry: object, key: str) -> dict[str, Any]:
             sides = list(value) if keys.is_list(value) else [value]
             read[word] = tuple(_read_boundary(side, place) for side in sides)
         elif word == "gate":
-            gate = read_profile(value, place, "t")
-            read[word] = None if gate == ProfileSpec((), (1.0,)) else gate
+            read[word] = read_profile(value, place, "t")
         elif word == "source":
             source = read_density(value, place)
             read[word] = None if source.source == 0.0 else source
@@ -185,6 +184,8 @@ def _read_boundary(value: object, key: str) -> Boundary:
 
 def _spec(name: str, entry: dict[str, Any]) -> EdgeSpec:
     tail, head = entry.get("from"), entry.get("to")
+    if head is not None and entry.get("gate") == ProfileSpec((), (1.0,)):  # an open one frees the road beyond it
+        entry = entry | {"gate": None}
     sides = entry.get("boundary", (NEUMANN,))
     open_ends = (tail is None) + (head is None)
     if entry.get("own boundary") and not open_ends:

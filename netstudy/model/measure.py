@@ -1,6 +1,7 @@
 """The `[measure]` table: further results, of the user's choice."""
 
 import functools
+import itertools
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from netstudy.errors import InputError, quoted, unknown
 from netstudy.expressions.parser import canonical_name
 from netstudy.model import patterns
 from netstudy.model.case import Edge, Measure
-from netstudy.model.density import density_on, read_density
+from netstudy.model.density import density_on, flow_apart, read_density, weight_at_rest
 from netstudy.model.formula import Formula, Spelling, Value, number, read_value, required_arguments, show
 from netstudy.model.open_formula import OpenFormula
 
@@ -46,12 +47,18 @@ class MeasureSpec(NamedTuple):
     def at(self, values: Mapping[str, float], edges: Sequence[Edge]) -> Measure:
         chosen = set(self.edges or ())
         own = {k: edge for k, edge in enumerate(edges) if edge.name in chosen or not chosen}
-        measure, given = Measure(self.name, self.kind, tuple(own), with_waiting=self.with_waiting), self.given
+        measure, given = Measure(self.name, self.kind, tuple(own)), self.given
         if isinstance(given, OpenFormula):
             bound = {formula: formula.bound(values) for formula in set(self.by_edge or [given])}
-            pairs = zip(self.by_edge or [given] * len(own), own.values(), strict=True)
-            densities = (density_on(given.key, bound[f], edge.flux, edge.alpha, edge.speed) for f, edge in pairs)
-            return measure._replace(densities=tuple(densities))
+            formulas = self.by_edge or [given] * len(own)
+            each = [
+                (given.key, bound[f], e.flux, e.alpha, e.speed) for f, e in zip(formulas, own.values(), strict=True)
+            ]
+            waiting = tuple(itertools.starmap(weight_at_rest, each if self.with_waiting else ()))
+            if self.kind == "integral":
+                return measure._replace(densities=tuple(itertools.starmap(density_on, each)), waiting=waiting)
+            densities, flows = zip(*itertools.starmap(flow_apart, each), strict=True)
+            return measure._replace(densities=densities, flows=flows, waiting=waiting)
         if isinstance(given, str):
             return measure._replace(norm=given)
         if isinstance(given, Formula) and callable(given.source) and self.kind == "callable":

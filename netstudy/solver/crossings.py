@@ -11,7 +11,7 @@ from netstudy.junctions.demand_supply import JUNCTION as DEMAND_SUPPLY
 from netstudy.junctions.junction import Junction
 from netstudy.model.case import Case, Edge
 from netstudy.model.profile import Profile
-from netstudy.solver.diagram import Diagram, diagram_of
+from netstudy.solver.diagram import Diagram, diagram_of, is_steep_at_jam
 from netstudy.solver.history import GAUSS_POINTS, History, history_of
 from netstudy.solver.mesh import End, Mesh
 
@@ -53,6 +53,9 @@ def diagram_on(edge: Edge, needs_capacity: bool = True) -> Diagram:
         raise InputError(
             key, f"it rises without bound, but a demand-supply junction or a gate needs a capacity; {advice}"
         )
+    if needs_capacity and is_steep_at_jam(edge.flux):
+        advice = "bound it, as in min(..., w*(jam - u)) with the speed w at which a queue's front moves back"
+        raise InputError(key, f"its slope has no bound at the jam density, so a queue would stop the clock; {advice}")
     return Diagram(edge.alpha * diagram.critical, edge.speed * edge.alpha * diagram.capacity)
 
 

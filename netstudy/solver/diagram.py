@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netstudy.model.flux import Flux
+from netstudy.model.flux import Flux, jam_density
 from netstudy.solver.shape import shape_of
 
 
@@ -17,7 +17,22 @@ class Diagram(NamedTuple):
     capacity: float = math.inf
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=2**14)
+def is_steep_at_jam(flux: Flux) -> bool:
+    """Whether its slope has no bound there, so that a standing queue would stop the clock."""
+    diagram = diagram_of(flux)
+    if (
+        flux.quadratic
+        or not diagram
+        or diagram.critical == math.inf
+        or not (jam := jam_density(flux, diagram.critical))
+    ):
+        return False
+    near, nearer = np.abs(flux.slope(jam * (1 - np.array([1e-6, 1e-12])), jam)) if flux.derivative else (1.0, 1.0)
+    return bool(nearer > 10 * near)
+
+
+@functools.lru_cache(maxsize=2**14)
 def diagram_of(flux: Flux) -> Diagram | None:
     """None unless it rises from f(0) = 0. What the samples miss, a run finds on the values that it meets."""
     if flux.quadratic:

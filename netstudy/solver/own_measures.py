@@ -20,6 +20,7 @@ class OwnMeasures:
             if own.kind == "integral"
             for k, density in zip(own.edges, own.densities, strict=True)
         }
+        self._moments = _moments(state) if any(any(own.flows) for own in measures) else None
         accumulated = [own.name for own in measures if own.kind == "accumulated"]
         self._ledgers = {name: j for j, name in enumerate(accumulated, case.has_source)}
         self._at_first = {own.name: _carried_beyond(state, own) for own in measures if own.kind == "passed"}
@@ -32,11 +33,14 @@ class OwnMeasures:
             elif own.kind == "accumulated":
                 masses = state.mesh.masses(state.ledgers[self._ledgers[own.name]])
                 found[own.name] = float(masses[list(own.edges)].sum())
+                if self._moments is not None:  # ∫∫ f dx dt, by parts from the conservation law
+                    carried = throughput * state.mesh.lengths + _moments(state) - self._moments
+                    found[own.name] += float(carried[list(own.edges)] @ own.flows)
             elif own.kind == "passed":  # it has either left the edge, or is still beyond the place
                 stayed = _carried_beyond(state, own) - self._at_first[own.name]
                 found[own.name] = float(throughput[list(own.edges)].sum() + stayed)
-            if own.with_waiting:
-                found[own.name] += float(queues(state)[own.kind == "accumulated"][list(own.edges)].sum())
+            if own.waiting:
+                found[own.name] += float(queues(state)[own.kind == "accumulated"][list(own.edges)] @ own.waiting)
         return found
 
     def _integral(self, state: State, own: Measure) -> float:
@@ -47,6 +51,12 @@ class OwnMeasures:
             in_t = {f"t{j}": profile.values[0](state.t) for j, profile in enumerate(density.in_t)}  # type: ignore[operator]
             total += float(np.sum(density.rest(u=state.u[cells], **in_x, **in_t) * state.mesh.widths[cells]))
         return total
+
+
+def _moments(state: State) -> Floats:
+    """∫ x u dx on each edge, without what sources have added."""
+    x = np.concatenate([state.mesh.centres(k) for k in range(len(state.case.edges))])
+    return state.mesh.masses(x * (state.u - state.sourced(slice(None))))
 
 
 def _carried_beyond(state: State, own: Measure) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from netstudy.errors import join_quoted, quoted
 from netstudy.solver.arms import queues
+from netstudy.solver.diagram import diagram_of
 from netstudy.solver.history import History
 from netstudy.solver.measures import Measures, Start
 from netstudy.solver.mesh import End
@@ -30,8 +31,13 @@ def remarks_on(state: State, start: Start, measures: Measures) -> Iterator[Remar
     is_fed = state.case.has_source or "waiting" in measures
     if "waiting" in measures:
         yield from _waits(state)
-    if not piles and not is_fed and (min(state.seen_lo) < lo or max(state.seen_hi) > hi):
+    reached, size = max(-min(state.seen_lo), max(state.seen_hi)), max(-state.data_lo, state.data_hi)
+    if state.case.scheme.written and not piles and not is_fed and reached > 10 * size:
+        yield Remark("unstable", f"|u| grew from {size:.4g} to {reached:.4g}, so your scheme is probably unstable here")
+    elif not piles and not is_fed and (min(state.seen_lo) < lo or max(state.seen_hi) > hi):
         yield from _excursions(state, lo, hi)
+    if state.crossings:
+        yield from _flooded(state, start, measures)
     if state.ghosts.count(None) < len(state.ghosts):
         yield from _queues(state, start, measures)
 
@@ -39,7 +45,7 @@ def remarks_on(state: State, start: Start, measures: Measures) -> Iterator[Remar
 def _waits(state: State) -> Iterator[Remark]:
     """Time spent at the entrances, if a measure over time leaves it out."""
     waited, measures = queues(state)[1], [own for own in state.case.measures if own.kind == "accumulated"]
-    if any(own.with_waiting for own in measures):
+    if any(own.waiting for own in measures):
         return
     for own in measures:
         if (total := waited[list(own.edges)].sum()) > 0:
@@ -139,6 +145,31 @@ def _queues(state: State, start: Start, measures: Measures) -> Iterator[Remark]:
             "queue",
             f"the queue reached the entrance of {join_quoted(lost, 3)}: {missing:,.4g} of the {offered:,.4g} that the "
             "boundary data carries never entered, since a boundary is a density. A longer edge would hold the queue",
+        )
+
+
+def _flooded(state: State, start: Start, measures: Measures) -> Iterator[Remark]:
+    """Neumann entrances that a queue has reached: they feed at the density that they then have."""
+    if all(crossing.junction.has_value for crossing in state.crossings) or state.case.has_source:
+        return
+    flooded = []
+    for (k, _, inward), ghost in zip(state.mesh.open_ends, state.ghosts, strict=True):
+        edge, diagram = state.case.edges[k], diagram_of(state.case.edges[k].flux)
+        if inward > 0 and ghost is None and not edge.offered and diagram:
+            first = edge.initial.end_value(edge.length, at_head=False)
+            offered = state.case.t_end * float(edge.f(np.array(first)))
+            entered = measures["edge_mass"][k] - start.edge_mass[k] + measures["throughput"][k]
+            is_reached = first / edge.alpha < diagram.critical < state.seen_hi[k]
+            if (
+                is_reached
+                and abs(entered - offered) > 0.01 * offered + state.mesh.dx[k] * edge.alpha * state.seen_hi[k]
+            ):
+                flooded.append(edge.name)
+    if flooded:
+        yield Remark(
+            "flooded",
+            f"the queue reached the entrance of {join_quoted(flooded, 3)}, which has no boundary, and so feeds at the "
+            "density that it has, not at its first flow; give it boundary = { flow = ... }",
         )
 
 

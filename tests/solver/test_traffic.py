@@ -90,10 +90,9 @@ def test_a_signal_discharges_its_capacity_for_just_its_green_time(is_at_a_vertex
 
 
 def assert_delay(problem, exact, at_free_speed):
-    """The vehicle-hours beyond those at free speed, and the density of delay, which is off by O(dx) at each shock."""
-    coarse, fine = (ns.solve(problem, level) for level in (7, 10))
-    assert fine.hours - at_free_speed == pytest.approx(exact, rel=1e-3)
-    assert abs(fine.delay - exact) < abs(coarse.delay - exact) / 7
+    """The vehicle-hours beyond those at free speed, and the measure of delay."""
+    solution = ns.solve(problem, 8)
+    assert (solution.hours - at_free_speed, solution.delay) == pytest.approx((exact, exact), rel=1e-3)
 
 
 def test_a_signals_delay_is_websters_uniform_term():
@@ -115,12 +114,13 @@ def test_a_lane_drops_delay_is_that_of_queueing_theory(length):
 @pytest.mark.parametrize("backend", BACKENDS)
 @pytest.mark.parametrize("level", [0, 3])
 def test_what_cannot_enter_waits_and_enters_later(level, backend):
-    times, measure = np.array([0, 0.7, 1, 2, 3.5]), {"waited": {"accumulated": 0, "waiting": True}}
+    times, measure = np.array([0, 0.7, 1, 2, 3.5]), {"minutes": {"accumulated": "60*u", "waiting": True}}
+    measure |= {"on_road": {"accumulated": "u"}}
     edges = {"road": {"boundary": {"flow": {"breaks": [1], "values": [1, 0]}}}}
     problem = ns.Problem(flux=TRIANGULAR, edges=edges, initial=0, t_end=3.5, times=times, measure=measure)
     solution = ns.solve(problem, level, backend=backend)
     np.testing.assert_allclose(solution.by_time["waiting"]["road"], [0, 0.7 * 2 / 3, 2 / 3, 1 / 3, 0], atol=1e-14)
-    assert solution.waited == pytest.approx(2 / 3 * 3 / 2, rel=1e-13)
+    assert solution.minutes / 60 - solution.on_road == pytest.approx(2 / 3 * 3 / 2, rel=1e-13)
     assert solution.mass + solution.throughput["road"] == pytest.approx(1, rel=1e-13)
     assert abs(solution.mass_defect) < 1e-14
 
@@ -129,6 +129,29 @@ def test_a_measure_that_leaves_out_the_waiting_says_so():
     edges, measure = {"road": {"boundary": {"flow": 1}}}, {"hours": {"accumulated": "u"}}
     with pytest.warns(UserWarning, match='measure.hours leaves out 0.3333 spent waiting to enter "road"'):
         ns.solve(ns.Problem(flux=TRIANGULAR, edges=edges, initial=0, t_end=1, measure=measure), 2)
+
+
+@pytest.mark.parametrize(
+    "flux",
+    ["max(0, min(u, (1 - u)/2))", "0.25 + u/4 - abs(0.75*u - 0.25)", "min(u, u*log(1/u))", "u*(1 - exp(1 - 1/u))"],
+)
+def test_the_documented_measures_hold_however_the_flux_is_written(flux):
+    """A standing queue of length 1 and density 1 is all delay, and the empty road beside it has neither."""
+    measure = DELAY | {"queue": {"integral": "df(u) <= 0 and f(u) < 0.5*df(0)*u"}, "speed": {"integral": "df(0)/2"}}
+    keys = {"flux": flux, "junction": "demand-supply", "edges": {"in1": {"gate": 0}}, "measure": measure}
+    solution = ns.solve(star([1], [0], t_end=0.5, **keys), 2)
+    assert solution.measures == pytest.approx({"hours": 0.5, "delay": 0.5, "queue": 1, "speed": 1})
+
+
+def test_an_open_gate_frees_the_road_beyond_it():
+    problem = ns.Problem(flux=TRIANGULAR, edges={"road": {"gate": 1}}, initial=1, t_end=0.3)
+    assert ns.solve(problem, 3).throughput["road"] == pytest.approx(0.1)
+
+
+def test_a_queue_that_floods_an_entrance_with_no_boundary_gets_a_remark():
+    problem = ns.Problem(flux=TRIANGULAR, edges={"road": {"gate": "t > 5", "length": 0.2}}, initial=0.1, t_end=12)
+    with pytest.warns(UserWarning, match='reached the entrance of "road", which has no boundary'):
+        ns.solve(problem, 5)
 
 
 def test_second_order_through_an_entrance_and_a_diverge():
@@ -167,6 +190,8 @@ def test_second_order_through_an_entrance_and_a_diverge():
         ({"edges": {"out1": {"boundary": {"flow": 1}}}}, "a flow is offered where an edge begins"),
         ({"edges": {"in1": {"alpha": 0.1}}}, "edges.in1: u reaches 0.2.*jam density"),
         ({"flux": "u^2/2"}, "rises without bound"),
+        ({"flux": "u*sqrt(1 - u)"}, "no bound at the jam density"),
+        ({"measure": {"queue": {"integral": "u > 0.5", "waiting": True}}}, "must be a multiple of u"),
         ({"flux": "-u"}, r"rises from f\(0\) = 0"),
         ({"flux": "u*(1 - u)*(1.1 + sin(60*u))"}, "at most one peak"),
         ({"reference": "front-tracking"}, "front.tracking"),
