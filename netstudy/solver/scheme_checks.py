@@ -8,6 +8,7 @@ import numpy as np
 from netstudy.errors import InputError, SolverError, quoted
 from netstudy.expressions.trees import Floats
 from netstudy.model.case import Edge
+from netstudy.model.settings import JUNCTIONS
 from netstudy.schemes.scheme import LocalFlux, WrittenFlux, WrittenLimiter
 from netstudy.solver.diagram import diagram_of
 from netstudy.solver.half_cells import is_only_a_cell
@@ -57,8 +58,16 @@ def _check_diagrams(state: State) -> None:
             raise SolverError(
                 f"edges.{edge.name}: u reaches {edge.alpha * value:.6g}, but a demand-supply junction, a gate or an "
                 "offered flow needs u between 0 and the jam density, and a flux with at most one peak there; check "
-                "its data, alpha and flux"
+                f"its data, alpha and flux{_other_causes(state, edge)}"
             )
+
+
+def _other_causes(state: State, edge: Edge) -> str:
+    case = state.case
+    junctions = [case.own_junctions.get(name, case.junction) for name in (edge.tail, edge.head) if name is not None]
+    can_overfill = any(junction in (JUNCTIONS["shared"], JUNCTIONS["balanced"]) for junction in junctions)
+    junction = '. A shared or balanced vertex can overfill a narrow road; use junction = "demand-supply"'
+    return ". Its source must stop at 0 and at the jam density" * bool(edge.source) + junction * can_overfill
 
 
 def check_consistency(state: State) -> None:
@@ -67,12 +76,12 @@ def check_consistency(state: State) -> None:
             _compare_with_f(written, edge, flux, u)
 
 
-def scheme_notes(state: State) -> Iterator[tuple[str, str]]:
-    """Each with what it is about, so that a study can keep one of a kind."""
+def scheme_notes(state: State, level: int) -> Iterator[tuple[str, str]]:
+    """For the case on that level. Each comes with what it is about, so that a study can keep one of a kind."""
     case, scheme = state.case, state.case.scheme
     if isinstance(written := scheme.face_flux, WrittenFlux):
-        for fault in filter(None, (_monotony_fault(written, *trial[1:]) for trial in _trials(state))):
-            advice = "It is run as written, but may oscillate, or converge to a solution that is not the entropy one"
+        for fault in filter(None, (_monotony_fault(written, state, *trial[1:]) for trial in _trials(state, level))):
+            advice = "It is run as written, but may oscillate, blow up, or miss the entropy solution"
             yield written.key, f"{written.key}: it is not monotone on the data: {fault}. {advice}"
     if isinstance(scheme.limiter, WrittenLimiter):
         yield from _limiter_notes(scheme.limiter)
@@ -86,15 +95,16 @@ def scheme_notes(state: State) -> Iterator[tuple[str, str]]:
             )
 
 
-def _trials(state: State) -> Iterator[tuple[Edge, LocalFlux, Floats]]:
+def _trials(state: State, level: int | None = None) -> Iterator[tuple[Edge, LocalFlux, Floats]]:
     """For each flux, its edges of least and greatest capacity, with values across the data."""
     edges, ranges = state.case.edges, state.by_flux(state.seen_lo, state.seen_hi)
-    pace = max(state.paces(state.seen_lo, state.seen_hi))
+    finer = 1.0 if level is None else 2.0 ** (level - state.case.level)
+    pace = finer * max(state.paces(state.seen_lo, state.seen_hi))
     dt = min(state.case.cfl / pace if 0 < pace < np.inf else np.inf, state.case.t_end)
     for flux, (lo, hi) in ranges.items():
         own = sorted((edge.alpha, edge.speed, k) for k, edge in enumerate(edges) if edge.flux == flux)
         for k in dict.fromkeys((own[0][-1], own[-1][-1])):
-            edge, dx = edges[k], state.mesh.dx[k]
+            edge, dx = edges[k], state.mesh.dx[k] / finer
             local = state.shapes[flux].local_flux(edge, -np.inf, np.inf, pace * dx, dx, dt)
             u = edge.alpha * np.unique(np.clip(lo + (hi - lo) * _SHARES, lo, hi))
             with np.errstate(all="ignore"):
@@ -121,7 +131,7 @@ def _compare_with_f(written: WrittenFlux, edge: Edge, flux: LocalFlux, u: Floats
 
 
 @np.errstate(all="ignore")
-def _monotony_fault(written: WrittenFlux, flux: LocalFlux, u: Floats) -> str | None:
+def _monotony_fault(written: WrittenFlux, state: State, flux: LocalFlux, u: Floats) -> str | None:
     if len(u) < 2:
         return None
     left, right = (grid.ravel() for grid in np.meshgrid(u, u, indexing="ij"))
@@ -134,9 +144,18 @@ def _monotony_fault(written: WrittenFlux, flux: LocalFlux, u: Floats) -> str | N
             i, j = np.unravel_index(wrong_way.argmax(), wrong_way.shape)
             return f"F {text}, at ul = {u[i]:.4g} and ur = {u[j]:.4g}"
     # Between near states, a cell's new value must not fall as its old one rises.
-    beyond = flux.ratio * (np.diagonal(F, -1) - np.diagonal(F, 1) - slack) - np.diff(u)
-    if beyond.max() > 0:
-        return f"it has more viscosity at u = {u[beyond.argmax()]:.4g} than the time step bears, so lower cfl"
+    from_left, from_right = np.diagonal(F, -1) - np.diagonal(F)[:-1], np.diagonal(F)[:-1] - np.diagonal(F, 1)
+    mesh, loads = state.mesh, {"the time step bears": from_left + from_right}
+    halves = "the half cells at the edges' ends bear, which is half as much as whole ones"
+    if any(ghost is not None for ghost in state.ghosts):
+        loads[halves] = 2 * (from_left + from_right)
+    elif mesh.open_ends or not all(is_only_a_cell(state.case, mesh, i) for i in range(len(mesh.arms))):
+        loads[halves] = 2 * np.maximum(from_left, from_right)
+    for what, load in loads.items():
+        if (beyond := flux.ratio * (load - slack) - np.diff(u)).max() > 0:
+            advice = "give it less" if "dt" in written.expression.names else "lower cfl"
+            place = f"at u = {u[beyond.argmax()]:.4g} and dx = {flux.dx:.3g}"
+            return f"{place} it has more viscosity than {what}, so {advice}"
     return None
 
 

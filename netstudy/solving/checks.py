@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator, Mapping, Sequence
 
+from netstudy.base.keys import folded
 from netstudy.errors import InputError, LimitError, NetstudyError
 from netstudy.model.binding import Binding
 from netstudy.model.case import Case
@@ -33,7 +34,7 @@ def checked(
         except Exception as error:  # from a callable
             errors.append(InputError("problem", f"{type(error).__name__}: {error}"))
         else:
-            notes = _notes(binding, case, levels) + _unused_schemes(binding, labels)
+            notes = _notes(binding, case, levels) + _unused_schemes(binding, labels) + _unused_turns(binding, labels)
             notes += _errors_by_time(binding, parameters, case) + _errors_of_steps(binding, labels)
             return notes + method_notes(_methods(binding, labels, parameters, case))
         if time.monotonic() - began > MOST_SECONDS:
@@ -74,6 +75,14 @@ def _unused_schemes(binding: Binding, labels: Mapping[str, Array]) -> list[str]:
     return [f'schemes.{name}: no case has this scheme; set scheme = "{name}" above all tables, or sweep scheme']
 
 
+def _unused_turns(binding: Binding, labels: Mapping[str, Array]) -> list[str]:
+    own, others = binding.problem.own_vertices, [w for w in labels.get("junction", ()) if folded(w) != "demand_supply"]
+    routed = own.turns.keys() | own.priorities.keys()
+    if others and any(edge.name in routed and edge.head not in own.junctions for edge in binding.problem.edges):
+        return [f"vertices: the cases with junction = {others[0]} ignore turns and priority"]
+    return []
+
+
 def _errors_by_time(binding: Binding, parameters: Parameters, case: Case) -> list[str]:
     names = [own.name for own in case.measures if own.kind == "error"]
     if not names or case.times[0] == case.t_end or binding.exact_at(parameters, case.edges, case.t_end):
@@ -99,7 +108,7 @@ def _errors_of_steps(binding: Binding, labels: Mapping[str, Array]) -> list[str]
 def _methods(binding: Binding, labels: Mapping[str, Array], parameters: Parameters, case: Case) -> Iterator[Case]:
     """The case with each swept scheme, and then with each other label in turn: every word, and the extreme numbers."""
     changes: list[dict[str, object]] = [{}]
-    for name in labels.keys() - {"level", "scheme"} if binding.problem.schemes else labels.keys() & {"junction"}:
+    for name in labels.keys() - {"scheme"} if binding.problem.schemes else labels.keys() & {"junction"}:
         own = sorted(set(labels[name].tolist()))
         changes += [{name: label} for label in (own if isinstance(own[0], str) else (own[0], own[-1]))]
     schemes = [{"scheme": name} for name in dict.fromkeys(labels["scheme"].tolist())] if "scheme" in labels else [{}]

@@ -31,7 +31,7 @@ def method_notes(cases: Iterable[Case], is_compiled: bool = True) -> list[str]:
         except NetstudyError:  # the case will fail with this
             continue
         check_consistency(state)
-        for kind, note in [*scheme_notes(state), *(_untraced_notes(case.scheme) if is_compiled else ())]:
+        for kind, note in [*scheme_notes(state, case.level), *(_untraced_notes(case.scheme) if is_compiled else ())]:
             notes.setdefault(kind, note)
     return list(notes.values())
 

@@ -145,7 +145,8 @@ def test_a_mistaken_flux_is_refused(flux, message):
     ("scheme", "note"),
     [
         (RUSANOV, None),
-        ("(f(ul) + f(ur))/2 - dx/dt*(ur - ul)/2", None),
+        ("(f(ul) + f(ur))/2 - dx/dt*(ur - ul)/4", None),
+        ("(f(ul) + f(ur))/2 - dx/dt*(ur - ul)/2", "than the half cells.*give it less"),
         ("where(ul == ur, f(ul), where((f(ur) - f(ul))/(ur - ul) > 0, f(ul), f(ur)))", "not monotone on the data"),
         ("f(ul)", "not monotone on the data: F falls as ul rises"),
         ("(f(ul) + f(ur))/2 - 1.1*(ur - ul)", "more viscosity.*lower cfl"),
@@ -163,3 +164,11 @@ def test_what_a_scheme_lacks_gets_a_note(scheme, note):
     if note:
         with pytest.warns(UserWarning, match=note):
             warnings.warn(notes[0].message, stacklevel=1)
+
+
+def test_a_viscosity_that_grows_with_the_level_is_noted_on_that_level_and_its_blow_up_too():
+    ring, diffusing = {"ring": {"from": "v", "to": "v"}}, {"mine": "f(ul) - 0.01*(ur - ul)/dx"}
+    problem = ns.Problem(flux="u", edges=ring, initial="x < 0.5", t_end=0.2, schemes=diffusing, scheme="mine")
+    assert ns.solve(problem, 5).u_max <= 1
+    with pytest.warns(UserWarning, match="probably unstable"), pytest.warns(UserWarning, match="viscosity.*lower cfl"):
+        ns.solve(problem, 7)
