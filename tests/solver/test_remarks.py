@@ -146,7 +146,7 @@ def test_a_fast_link_is_named(tmp_path, run, capsys):
             {"boundary": "morning"},
             r"parameters\.morning: it cannot depend on t; .* the boundary data, or give that as \{ breaks",
         ),
-        ({"speed": "1 + t"}, "speed: it cannot depend on t; only the boundary data and .exact. can"),
+        ({"speed": "1 + t"}, "speed: it cannot depend on t; to lower its capacity for a while, give the edge a gate"),
         ({"alpha": "1 + x"}, "alpha: it cannot depend on x; where it changes, cut the edge in two"),
         ({"boundary": "zero-flux"}, 'lets nothing through, give the edge a vertex of its own there, as in to = "wall"'),
         ({"boundary": {"breaks": ["t"], "values": [0, 1]}}, "breaks: it cannot depend on t; write a number"),
