@@ -77,6 +77,7 @@ def one_case():
 
         def seconds(version, rows):
             command = ["run", write_sweep(folder, rows, 200), "--workers", 1, "--overwrite"]
+            command += ["--out", f"results {versions.index(version)}"]  # the release cannot replace a newer store
             return python(*NETSTUDY, *command, cwd=folder, environment=version)[0]
 
         few, many = (by_turns(lambda version, n=n: seconds(version, n), versions, min) for n in (1, 201))
