@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import filelock
@@ -93,10 +94,16 @@ def kernel(*, allocates: bool) -> Callable[[Function], Function]:
     return decorate
 
 
-def c_function(function: Callable[..., Any], signature: Any, name: str | None) -> Any:
-    """Compile a function for kernels to call by its address. With a `name`, it is kept between processes."""
-    folder = _cache_folder() if name else None
-    function.__qualname__ = name or function.__qualname__
+def twin(function: Function, name: str, **others: object) -> Function:
+    """The function under another name, with other values for some of its globals. A closure could not be cached."""
+    other = FunctionType(function.__code__, function.__globals__ | others, name)
+    other.__qualname__ = name
+    return cast(Function, other)
+
+
+def c_function(function: Callable[..., Any], signature: Any, is_kept: bool) -> Any:
+    """Compile a function for kernels to call by its address. If `is_kept`, that lasts between processes."""
+    folder = _cache_folder() if is_kept else None
     with off_the_clock(), _compiling, _settings(CACHE_DIR=str(folder or "")):
         with suppress(Exception):  # a full disk or a damaged cache; a true compiler error comes again below
             return numba.cfunc(signature, cache=folder is not None, error_model="numpy")(function)

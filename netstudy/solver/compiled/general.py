@@ -26,7 +26,7 @@ def step_to_end_of_epoch(work: Work, extras: Extras) -> int:
                 allowed = dt if settled else 0.0 if is_rough else clock.cfl / pace
             if allowed >= dt and not clock.lacking:
                 ends.extrapolate(work, extras, dt)
-                crossings.apply_rules(work, extras.outer, dt)
+                crossings.apply_rules(work.crossings, clock, extras.outer, nodes.outer, dt)
                 inflow = ends.flow_through(work, extras, dt, pace)
                 all_free = bounds.try_step(nodes, extras.staged_nodes, dt, clock.tiny)
                 allowed = dt if all_free or settled else clock.cfl / bounds.reassess(work, False)
@@ -50,7 +50,8 @@ def step_to_end_of_epoch(work: Work, extras: Extras) -> int:
         if arrives:
             terms.stage_unchanged(work, extras)
             ends.extrapolate(work, extras, SHORT * dt)
-            crossings.fit_values(work, extras.outer, dt)
+        crossings.keep(work.crossings, clock, extras.outer, nodes.outer, dt)
+        if arrives:
             return ARRIVED
         if clock.lacking:  # the old forms held for this step
             return NEEDS_TABLES
@@ -61,7 +62,6 @@ def step_to_end_of_epoch(work: Work, extras: Extras) -> int:
 def _take_step(work: Work, extras: Extras, dt: float, pace: float) -> None:
     plan, nodes, rows = extras.plan[0], work.nodes, extras.staged_rows
     terms.accumulate(work, extras, dt)
-    crossings.keep(work, False)
     bounds.take_step(nodes)
     for k in range(len(work.edges)):
         edge, tail, head = work.edges[k], extras.tips[2 * k], extras.tips[2 * k + 1]

@@ -1,7 +1,5 @@
 """The time loop. Each step makes the same choices as `NumpyStepper.step`."""
 
-from typing import Any
-
 from netstudy.solver.compiled import bounds, crossings, general
 from netstudy.solver.compiled.extras import Extras
 from netstudy.solver.compiled.lanes import address, greater, lesser, spread, step_row, store
@@ -10,27 +8,16 @@ from netstudy.solver.compiled.records import ARRIVED, DUE, NEEDS_TABLES, PAUSED,
 from netstudy.solver.compiled.rows import WIDTH
 from netstudy.solver.compiled.spans import as_spans
 from netstudy.solver.compiled.tiles import from_lanes, gather, keep_rims, offer_tiles, scatter, take_tiles
-from netstudy.solver.jit import inlined, kernel, merged
+from netstudy.solver.jit import inlined, kernel, merged, twin
 
 # Python gets control back after about this many cell updates, so that Ctrl-C is heard.
 WORK_PER_CALL = 2 * 10**8
 AS_HELPER = 0
 
 
-@kernel(allocates=False)
-def advance(arrays: Work, threads: int) -> int:
+def _advance(arrays: Work, more: Extras | None, threads: int) -> int:
     """Lead so many threads, this one included; or, `AS_HELPER`, be one of the others."""
-    return _advance(as_spans(arrays), None, threads, True)
-
-
-@kernel(allocates=False)
-def advance_generally(arrays: Work, extras: Extras, threads: int) -> int:
-    """The same for a case that is not plain. It is compiled apart, so that plain ones never wait for it."""
-    return _advance(as_spans(arrays), as_spans(extras), threads, False)
-
-
-@merged
-def _advance(work: Work, extras: Any, threads: int, is_plain: bool) -> int:
+    work, extras = as_spans(arrays), as_spans(more)
     clock, edges, details, nodes = work.clock[0], work.edges, work.details, work.nodes
     if threads == AS_HELPER:
         take_tiles(work.room, edges, details, work.tables.forms, clock, threads == AS_HELPER)
@@ -50,10 +37,7 @@ def _advance(work: Work, extras: Any, threads: int, is_plain: bool) -> int:
             nodes.lo[i] = nodes.hi[i] = nodes.value[i]
         clock.begun, first = 1, clock.steps
 
-        if is_plain:  # noqa: SIM108 (Numba drops the other branch only from a statement)
-            outcome = _step_to_end_of_epoch(work)
-        else:
-            outcome = general.step_to_end_of_epoch(work, extras)
+        outcome = _step_to_end_of_epoch(work, extras)
 
         # Nothing is flushed at a pause in mid-epoch, so that a pause changes nothing.
         tiny = clock.tiny if outcome == ARRIVED or clock.steps % clock.epoch == 0 else 0.0
@@ -74,7 +58,7 @@ def _advance(work: Work, extras: Any, threads: int, is_plain: bool) -> int:
 
 
 @merged
-def _step_to_end_of_epoch(work: Work) -> int:
+def _step_to_end_of_epoch(work: Work, _: None) -> int:
     """Step the rows and the nodes, and note each step's dt and pace for the tiles."""
     clock, nodes = work.clock[0], work.nodes
     bounds.assess(work)
@@ -87,7 +71,7 @@ def _step_to_end_of_epoch(work: Work) -> int:
         while True:
             if not settled and not dt >= lesser(clock.shortest, remaining):
                 return STALLED
-            crossings.apply_rules(work, nodes.value, dt)
+            crossings.apply_rules(work.crossings, clock, nodes.value, nodes.outer, dt)
             inflow = open_flows(work, dt)
             all_free = bounds.try_step(nodes, nodes.value, dt, clock.tiny)
             allowed = dt if all_free or settled else clock.cfl / bounds.reassess(work, False)
@@ -104,14 +88,13 @@ def _step_to_end_of_epoch(work: Work) -> int:
         if not all_free:
             bounds.reassess(work, True)
         bounds.take_step(nodes)
-        crossings.keep(work, False)
         _step_rows(work, dt, pace)
         work.room.taken[2 * step], work.room.taken[2 * step + 1] = dt, pace
         clock.inflow += dt * inflow
         clock.steps += 1
         clock.t = clock.t_end if arrives else clock.t + dt
+        crossings.keep(work.crossings, clock, nodes.value, nodes.outer, dt)
         if arrives:
-            crossings.fit_values(work, nodes.value, dt)
             return ARRIVED
         if clock.lacking:  # the old forms held for this step
             return NEEDS_TABLES
@@ -134,3 +117,10 @@ def _step_rows(work: Work, dt: float, pace: float) -> None:
         edge.outflow = edge.weight * at_head
         inner[edge.tail] -= edge.weight * at_tail
         inner[edge.head] += edge.outflow
+
+
+advance = kernel(allocates=False)(_advance)
+# For a case that is not plain. With a flag to choose, each kernel would spend seconds on compiling the other's steps.
+advance_generally = kernel(allocates=False)(
+    twin(_advance, "_advance_generally", _step_to_end_of_epoch=general.step_to_end_of_epoch)
+)

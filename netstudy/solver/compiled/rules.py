@@ -21,7 +21,7 @@ from netstudy.solver.compiled.lanes import at_a_cell
 from netstudy.solver.compiled.records import Records, RuleCall, dtype_of, filled, records
 from netstudy.solver.compiled.spans import span_at
 from netstudy.solver.compiled.traced import Traced, traced
-from netstudy.solver.jit import c_function
+from netstudy.solver.jit import c_function, twin
 from netstudy.solver.state import State
 
 
@@ -68,28 +68,37 @@ def compile_rule(junction: Junction) -> Any:
     beside = [item for item in vars(sys.modules[home]).values() if inspect.isfunction(item) and item.__module__ == home]
     for function in (at_all_sites, exchange.next_switch, exchange.mean_on, *beside):
         _jitable(function)
-    kinds = (RuleCall, exchange.Site, _arm_of(junction), exchange.Timed)
-    calls_at, sites_at, arms_at, timed_at = (span_at(numba.from_dtype(dtype_of(kind))) for kind in kinds)
-    numbers_at = span_at(numba.float64)
-
-    def apply(address: int, at_ends: int, kept: int, inflows: int, t: float, dt: float) -> None:
-        """Only the sites need their count, since they say where the others end."""
-        call = calls_at(address, 1)[0]
-        call.is_known = at_all_sites(
-            sites_at(call.sites, call.site_count),
-            arms_at(call.arms, 0),
-            timed_at(call.timed, 0),
-            numbers_at(call.numbers, 0),
-            numbers_at(call.pieces, 0),
-            numbers_at(at_ends, 0),
-            numbers_at(kept, 0),
-            numbers_at(inflows, 0),
-            t,
-            dt,
-        )
-
+    own = twin(_apply, home, _at_all_sites=at_all_sites, _arms_at=_records_at(_arm_of(junction)))
     signature = numba.void(*[numba.intp] * 4, numba.float64, numba.float64)
-    return c_function(apply, signature, home if home.startswith("netstudy.junctions.") else None)
+    return c_function(own, signature, is_kept=home.startswith("netstudy.junctions."))  # the cache knows no other source
+
+
+def _records_at(kind: type) -> Any:
+    return span_at(numba.from_dtype(dtype_of(kind)))
+
+
+_calls_at, _sites_at, _timed_at = map(_records_at, (RuleCall, exchange.Site, exchange.Timed))
+_numbers_at = span_at(numba.float64)
+# Each rule's twin of `_apply` has its own.
+_at_all_sites: Any = None
+_arms_at: Any = None
+
+
+def _apply(address: int, at_ends: int, kept: int, inflows: int, t: float, dt: float) -> None:
+    """Only the sites need their count, since they say where the others end."""
+    call = _calls_at(address, 1)[0]
+    call.is_known = _at_all_sites(
+        _sites_at(call.sites, call.site_count),
+        _arms_at(call.arms, 0),
+        _timed_at(call.timed, 0),
+        _numbers_at(call.numbers, 0),
+        _numbers_at(call.pieces, 0),
+        _numbers_at(at_ends, 0),
+        _numbers_at(kept, 0),
+        _numbers_at(inflows, 0),
+        t,
+        dt,
+    )
 
 
 def packed_calls(state: State, units: NDArray[Any], in_use: list[object]) -> Records[RuleCall]:

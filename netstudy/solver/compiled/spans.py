@@ -27,12 +27,16 @@ class _Model(models.StructModel):
 
 
 def _spanned(kind: Any) -> Any:
+    if kind == types.none:
+        return kind
     if isinstance(kind, types.Array):
         return Span(kind.dtype)
     return types.NamedTuple([_spanned(member) for member in kind], kind.instance_class)
 
 
 def _converted(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if kind == types.none:
+        return value
     if isinstance(kind, types.Array):
         array = context.make_array(kind)(context, builder, value)
         return cgutils.make_anonymous_struct(builder, [array.data, array.nitems])

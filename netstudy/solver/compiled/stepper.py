@@ -152,7 +152,7 @@ class CompiledStepper:
         return tables_for(case.scheme, tuple(self.state.shapes.values()), is_bounded, upwind_branches(self.state))
 
     def _kernel(self, work: Work, threads: int) -> int:
-        return kernel.advance_generally(work, self.extras, threads) if self.extras else kernel.advance(work, threads)
+        return (kernel.advance_generally if self.extras else kernel.advance)(work, self.extras, threads)
 
     def _by_edge(self, name: str) -> ByEdge:
         return column(self.work.details, name)[self.layout.places].tolist()  # type: ignore[no-any-return]
