@@ -34,8 +34,9 @@ def apply_rules(crossings: Crossings, clock: Clock, at_ends: Floats, inflows: Fl
 def keep(crossings: Crossings, clock: Clock, at_ends: Floats, inflows: Floats, dt: float) -> None:
     """Once a step is taken. After the last, the vertices' values are found again, to fit the last state."""
     calls, kept, next_kept = crossings
-    for i in range(len(kept)):
-        kept[i] = next_kept[i]
+    for r in range(len(calls)):
+        for i in range(calls[r].first_kept, calls[r].last_kept):
+            kept[i] = next_kept[i]
     if clock.t == clock.t_end:
         apply_rules(crossings, clock, at_ends, inflows, SHORT * dt)
         for r in range(len(calls)):

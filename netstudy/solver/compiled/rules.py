@@ -12,7 +12,7 @@ from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
 from netstudy.expressions.compiler import machine_code
-from netstudy.junctions.junction import Junction, face_flux, flux_at
+from netstudy.junctions.junction import KEPT, Junction, face_flux, flux_at
 from netstudy.schemes import godunov
 from netstudy.solver import exchange
 from netstudy.solver.arms import arm_columns, groups_of
@@ -125,7 +125,9 @@ def packed_calls(state: State, units: NDArray[Any], in_use: list[object]) -> Rec
         sites = records(exchange.Site, len(group.crossings) + 1, **schedule.sites)
         timed = records(exchange.Timed, len(schedule.timed["number"]), **schedule.timed)
         filled(call, code=compile_rule(group.junction).address, has_value=group.junction.has_value)
-        filled(call, first_kept=group.kept.start, last_kept=group.kept.stop, site_count=len(sites))
+        # Without a value, only the open ends keep anything, and they stand first.
+        keeping = sum(group.junction.has_value or crossing.vertex < 0 for crossing in group.crossings)
+        filled(call, first_kept=group.kept.start, last_kept=group.kept.start + KEPT * keeping, site_count=len(sites))
         filled(call, sites=address(sites), arms=address(arms), timed=address(timed))
         filled(call, numbers=address(schedule.numbers), pieces=address(schedule.pieces))
     return calls  # type: ignore[no-any-return]
