@@ -153,3 +153,11 @@ def test_waiting_is_stored_by_time_and_drawn_between_the_cumulative_curves(run, 
     table = cli("table", "study.zarr", "--sel", "edge=road", "--variable", "waiting", "--format", "csv").stdout
     assert rows_of(table) == [["q", "waiting"], ["0.1", "0"], ["0.75", "1"]]
     assert "cumulative" in Gallery(Location(tmp_path / "study.zarr"), {}).kinds()
+
+
+def test_a_swept_junction_that_ignores_the_turns_gets_a_note(run):
+    vertices = {"v": {"turns": {"in1": {"out1": 1}}}}
+    problem = star([0.2], [0, 0], flux="u*(1 - u)", t_end=0.1, level=2, vertices=vertices)
+    dataset = run(ns.Study(problem, {"junction": ["demand-supply", "shared"]}))
+    assert "the cases with junction = shared ignore turns and priority" in dataset.runs
+    assert (dataset.edge_mass.sel(edge="out2") > 0).values.tolist() == [False, True]
