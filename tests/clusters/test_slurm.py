@@ -34,7 +34,7 @@ from netstudy.sweep.worker.minder import Minder
 
 def dask_setup(worker, asked=Minder.wants_snapshot):
     def slowly(self, share):
-        if self._subject.is_reference and share > self._first_share:
+        if self.subject.is_reference and share > self._first_share:
             pathlib.Path(f"{self._first_share}.start").touch()
             while len(list(pathlib.Path().glob("*.start"))) < 3 and not self.host.is_retiring:
                 time.sleep(0.1)
