@@ -18,11 +18,9 @@ class CellSizes(NamedTuple):
 
 def result_form(task: SolverTask) -> Arrays:
     """The results as variables of no cases. The labels of edges and vertices are among the task's constants."""
-    constants, kind = task.constants(), task.reference.kind if task.reference else None
-    is_given = {"l1_error": kind is not None, "reference_error": kind == "front-tracking"}
-    variables = {}
-    for name in task.described:
-        if is_given.get(name, True) and not name.startswith(IN_FIELDS):
+    constants, variables = task.constants(), {}
+    for name in task.result_keys():
+        if not name.startswith(IN_FIELDS):
             dims, attributes = task.described[name]
             variables[name] = Variable(dims, np.empty((0, *(len(constants[dim].values) for dim in dims))), attributes)
     return Arrays(variables, {})
