@@ -38,17 +38,18 @@ class SolverTask(Task):
     uniform = True
 
     def __init__(self, problem: Problem, axes: Sequence[Axis], fields: bool) -> None:
-        check_names([name for axis in axes for name in axis.coordinates()], (*RESULTS, *OTHER_NAMES))
+        axis_names = [name for axis in axes for name in axis.coordinates()]
+        check_names(axis_names, (*RESULTS, *OTHER_NAMES))
         labels = {name: column for axis in axes for name, column in axis.columns.items()}
         for name in labels.keys() - set(settings.SETTINGS):
             check_name(name, "sweep")
         self._problem = problem
         self.binding = binding = Binding(problem, labels)
         self.reference = reference = binding.problem.reference
-        check_measure_names(binding.problem.measures, [name for axis in axes for name in axis.coordinates()])
+        check_measure_names(binding.problem.measures, axis_names)
         self._labels, self.described = labels, described(binding.problem)
-        check_names([name for axis in axes for name in axis.coordinates()], self.described)
-        self._describe_by_time([name for axis in axes for name in axis.coordinates()])
+        check_names(axis_names, self.described)
+        self._describe_by_time(axis_names)
         self.split = frozenset(binding.mesh_names())
         self.fields = (("u", "u_reference") if reference else ("u",)) if fields else ()
         self.initial_names = [binding.initial_name(n, "sweep.initial") for n in set(labels.get("initial", [None]))]
