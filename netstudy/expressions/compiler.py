@@ -8,12 +8,11 @@ from typing import NamedTuple
 from llvmlite import binding as llvm
 from llvmlite import ir
 
-from netstudy.expressions.trees import Tree
+from netstudy.expressions.trees import TESTS, Tree
 from netstudy.expressions.vectors import Vectors
 
 _INSTRUCTIONS = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
 _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor"}
-_TESTS = ("<", "<=", "==", "!=", "and", "or")
 _MAY_GIVE_NAN = ("/", "^", "fractional power", "mod", "sqrt", "log")
 _llvm_in_use = threading.Lock()
 
@@ -65,7 +64,7 @@ class Emitter:
 
     def _test(self, tree: Tree) -> ir.Value:
         v = self.vectors
-        if not isinstance(tree, tuple) or tree[0] not in _TESTS or tree in self.known:
+        if not isinstance(tree, tuple) or tree[0] not in TESTS or tree in self.known:
             return v.fcmp_unordered("!=", self.value(tree), v.number(0))
         name, a, b = tree
         if name in ("and", "or"):
@@ -74,7 +73,7 @@ class Emitter:
 
     def _operation(self, tree: tuple[Tree, ...]) -> ir.Value:
         v, name = self.vectors, str(tree[0])
-        if name in _TESTS:
+        if name in TESTS:
             return v.select(self._test(tree), v.number(1), v.number(0))
         if name == "where":
             return v.select(self._test(tree[1]), self.value(tree[2]), self.value(tree[3]))

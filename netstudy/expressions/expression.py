@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from netstudy.expressions.tracing import Term, Untraceable, as_term, trace_by_name
-from netstudy.expressions.trees import FLUX_CALLS, Tree, evaluate_with, expanded, names_in, substitute
+from netstudy.expressions.trees import FLUX_CALLS, Tree, evaluate, expanded, names_in, substitute
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Expression:
             return self._call({name: given[name] for name in self.arguments})
         if not any(isinstance(value, Term) for value in given.values()):
             with np.errstate(all="ignore"):
-                return evaluate_with(self.tree, given)
+                return evaluate(self.tree, given)
         calls = {name: functools.partial(_on_tree, given.pop(name)) for name in FLUX_CALLS if name in given}
         trees = {name: as_term(value).tree for name, value in given.items()}
         return Term(expanded(substitute(self.tree, trees, fold=False), calls))

@@ -5,13 +5,13 @@ Where an operation is defined on part of an interval the bounds are for that par
 """
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from netstudy.expressions.trees import OPERATIONS, Floats
+from netstudy.expressions.trees import OPERATIONS, Floats, Tree, chain_rule
 
 # One value for all the intervals, or one for each.
 Numbers: TypeAlias = float | Floats
@@ -162,3 +162,28 @@ def bounds_of(operation: str, *operands: Range) -> Range:
         return rule(*operands)
     function = OPERATIONS[operation]
     return Range(function(*[a.lo for a in operands]), function(*[a.hi for a in operands]))
+
+
+def slopes_of(operation: str, values: Sequence[Range], slopes: Sequence[Range], result: Range) -> Range:
+    """Bounds on the derivative, from the operands' `values` and `slopes`, where the operation does not switch."""
+    names, derivatives = "abc"[: len(values)], ("da", "db", "dc")[: len(values)]
+    tree = ("^", "a", values[1].lo) if operation == "^" and values[1].is_number else (operation, *names)
+    known: dict[Tree, Range] = dict(zip((tree, *names, *derivatives), (result, *values, *slopes), strict=True))
+
+    def bounded(part: Any) -> Range:
+        if part in known:
+            return known[part]
+        return bounds_of(part[0], *map(bounded, part[1:])) if isinstance(part, tuple) else exactly(part)
+
+    return bounded(chain_rule(tree, derivatives))
+
+
+def narrowed(values: Range, slopes: Range, ends: Floats, over: Range) -> Range:
+    """By the mean value theorem, from the values at both `ends` of the intervals `over`."""
+    first, last = ends
+    width = over.hi - over.lo
+    fall, rise = np.minimum(slopes.lo, 0) * width, np.maximum(slopes.hi, 0) * width
+    reach = Range(np.maximum(first + fall, last - rise), np.minimum(first + rise, last - fall))
+    reach = hull(reach, Range(np.minimum(first, last), np.maximum(first, last)))
+    common = Range(np.fmax(values.lo, reach.lo), np.fmin(values.hi, reach.hi))
+    return chosen(np.isfinite(rise - fall + first + last), common, values)

@@ -17,8 +17,9 @@ from netstudy.expressions.intervals import (
     exactly,
     hull,
     magnitude,
+    narrowed,
+    slopes_of,
 )
-from netstudy.expressions.slopes import narrowed, slopes_of
 from netstudy.expressions.trees import COMPARISONS, OPERATIONS, TESTS, Floats, Tree, quadratic_coefficients, subtrees
 
 # The findings, as bits. SWITCHES: it may jump, bend or end. BLURRED: it does so, and rounding hides just where.

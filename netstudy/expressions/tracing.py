@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from netstudy.expressions.parser import MAX_DEPTH, MAX_LENGTH
-from netstudy.expressions.trees import FLUX_CALLS, Tree, evaluate_with, substitute
+from netstudy.expressions.trees import FLUX_CALLS, Tree, evaluate, substitute
 
 _RENAMED = {
     "add": "+",
@@ -99,7 +99,7 @@ def trace_by_name(function: Callable[..., Any], names: Sequence[str]) -> Tree:
             raise Untraceable("it has too many operations")
         tree = substitute(term.tree, {})
         with np.errstate(all="ignore"):
-            replayed, values = evaluate_with(tree, _samples(names)), function(**_samples(names))
+            replayed, values = evaluate(tree, _samples(names)), function(**_samples(names))
             agrees = np.allclose(replayed, values, rtol=1e-12, atol=0, equal_nan=True)
     except Exception as error:
         raise Untraceable(f"it needs more than NumPy's elementwise operations ({type(error).__name__})") from None

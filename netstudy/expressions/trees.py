@@ -77,18 +77,11 @@ def paired(join: Callable[[Item, Item], Item], items: Sequence[Item]) -> Item:
     return join(paired(join, items[:half]), paired(join, items[half:])) if half else items[0]
 
 
-def evaluate(tree: Tree, variable: Floats) -> Any:
-    """The value of a tree in which only one name is left."""
-    if isinstance(tree, tuple):
-        return OPERATIONS[tree[0]](*[evaluate(operand, variable) for operand in tree[1:]])
-    return variable if isinstance(tree, str) else tree
-
-
-def evaluate_with(tree: Tree, given: Mapping[str, Any]) -> Any:
+def evaluate(tree: Tree, given: Mapping[str, Any]) -> Any:
     """The value of a tree, given its names and the `FLUX_CALLS` in it."""
     if isinstance(tree, tuple):
         operation = OPERATIONS.get(tree[0]) or given[tree[0]]
-        return operation(*[evaluate_with(operand, given) for operand in tree[1:]])
+        return operation(*[evaluate(operand, given) for operand in tree[1:]])
     return given[tree] if isinstance(tree, str) else tree
 
 
@@ -155,10 +148,14 @@ def derivative(tree: Tree, by: str | None = None) -> Tree:
         return 0.0
     if not isinstance(tree, tuple):
         return 1.0 if isinstance(tree, str) else 0.0
-    operation, a, b = tree[0], tree[1], tree[-1]
+    return chain_rule(tree, [derivative(operand, by) for operand in tree[1:]])
+
+
+def chain_rule(tree: tuple[Any, ...], derivatives: Sequence[Tree]) -> Tree:
+    """The derivative of an operation, from those of its operands."""
+    operation, a, b, da, db = tree[0], tree[1], tree[-1], derivatives[0], derivatives[-1]
     if operation == "where":
-        return ("where", a, derivative(tree[2], by), derivative(b, by))
-    da = derivative(a, by)
+        return ("where", a, *derivatives[1:])
     if len(tree) == 2:
         outer: dict[str, Tree] = {
             "abs": ("sign", a),
@@ -172,7 +169,6 @@ def derivative(tree: Tree, by: str | None = None) -> Tree:
             "tanh": ("-", 1.0, ("*", tree, tree)),
         }
         return _times(outer.get(operation, 0.0), da)
-    db = derivative(b, by)
     if operation == "^" and isinstance(b, float):
         return _times(_times(b, ("^", a, b - 1)), da)
     rules: dict[str, Tree] = {

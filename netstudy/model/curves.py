@@ -1,5 +1,6 @@
 """Functions of one variable, with every parameter put in."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -28,7 +29,7 @@ class Curve:
     def __call__(self, variable: float | Floats) -> Floats:
         points = np.asarray(variable, dtype=float)
         with np.errstate(all="ignore"):
-            values = self._call(points) if self.tree is None else trees.evaluate(self.tree, points)
+            values = self._call(points) if self.tree is None else trees.evaluate(self.tree, defaultdict(lambda: points))
         values = np.asarray(values, dtype=float)
         return values if values.shape == points.shape else np.full(points.shape, values)
 

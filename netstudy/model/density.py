@@ -60,13 +60,7 @@ def flow_apart(key: str, expression: Expression, flux: Flux, alpha: float, speed
 
     f of a cell's average is off by O(1) at each shock, but the scheme knows what has flowed.
     """
-
-    def marked(tree: Tree) -> Tree:
-        if not isinstance(tree, tuple):
-            return tree
-        return _FLOW if tree == ("f", "u") else (tree[0], *map(marked, tree[1:]))
-
-    tree = marked(expression.tree or 0.0)
+    tree = trees.expanded(expression.tree or 0.0, {"f": lambda u: _FLOW if u == "u" else ("f", u)})
     if _FLOW in trees.names_in(tree) and is_affine(tree, _FLOW):
         factor = density_on(key, Expression(trees.derivative(tree, _FLOW)), flux, alpha, speed).rest.tree
         if isinstance(factor, float):
@@ -76,14 +70,9 @@ def flow_apart(key: str, expression: Expression, flux: Flux, alpha: float, speed
 
 def weight_at_rest(key: str, expression: Expression, flux: Flux, alpha: float, speed: float) -> float:
     """What a unit of mass that stands still adds to the integral of a density."""
-
-    def standing(tree: Tree) -> Tree:
-        if not isinstance(tree, tuple):
-            return tree
-        return 0.0 if tree[0] == "f" and "u" in trees.names_in(tree) else (tree[0], *map(standing, tree[1:]))
-
     if expression.tree is not None:
-        rest = density_on(key, Expression(standing(expression.tree)), flux, alpha, speed).rest
+        standing = trees.expanded(expression.tree, {"f": lambda u: 0.0 if "u" in trees.names_in(u) else ("f", u)})
+        rest = density_on(key, Expression(standing), flux, alpha, speed).rest
         line = trees.quadratic_coefficients(rest.tree or 0.0) if rest.names <= {"u"} else None
         if line and line[0] == line[2] == 0:
             return line[1]

@@ -25,9 +25,10 @@ from netstudy.solving.recent_references import remembered
 from netstudy.solving.results import EDGE_NAME, OTHER_NAMES, RESULTS, check_measure_names, described
 from netstudy.solving.solution import BY_EDGE
 from netstudy.solving.stored_definition import ProblemDefinition
+from netstudy.store.definitions import Definition
 from netstudy.store.labels import Axis
 from netstudy.store.reader import StoreReader
-from netstudy.store.schema import Definition, Variable
+from netstudy.store.schema import Variable
 from netstudy.sweep.definition.axes import check_names
 from netstudy.sweep.definition.task import Estimate, Parameters, Record, Remarked, Task, Unmeasured
 from netstudy.sweep.worker.outputs import IN_FIELDS

@@ -1,19 +1,18 @@
 """What the definition of a stored problem says of its constants, for when they become axes."""
 
 import copy
-import functools
-from collections.abc import Collection, Mapping
+import math
+from collections.abc import Collection
 
 from netstudy.errors import InputError
-from netstudy.expressions import trees
-from netstudy.expressions.parser import canonical_name, parse
+from netstudy.expressions.parser import canonical_name
 from netstudy.identity.released import released_text
 from netstudy.model import settings
 from netstudy.model.binding import Binding
 from netstudy.model.data import UNNAMED
 from netstudy.model.definition import data_identity
 from netstudy.model.formula import Formula, by_bytecode, number
-from netstudy.store.definitions import PARAMETER, Definition, is_compared
+from netstudy.store.definitions import PARAMETER, Definition, is_compared, number_in
 from netstudy.store.labels import Label
 from netstudy.sweep.definition.columns import column_of_objects
 from netstudy.sweep.definition.task import Freed
@@ -59,25 +58,11 @@ def _label(name: str, value: float) -> Label:
 
 def _old_number(binding: Binding, stored: Definition, name: str) -> Label | None:
     """None if it was not one number for all cases."""
-    scopes = [stored[""] | section for title, section in stored.items() if is_compared(title)]
-    values = {_value(name, scope) for scope in scopes if _key(name) in scope}
+    key, scopes = _key(name), [stored[""] | own for title, own in stored.items() if is_compared(title)]
+    values = {number_in(scope[key], scope).item() for scope in scopes if key in scope}
     if not values:  # no stored case depends on it, so any place is right
-        values = {binding.problem.parameters.values({}).get(name)}
-    value = values.pop() if len(values) == 1 else None
-    return None if value is None else _label(name, value)
-
-
-def _value(name: str, entries: Mapping[str, str]) -> float | None:
-    @functools.cache
-    def value_of(name: str) -> trees.Tree:
-        tree = parse(entries[_key(name)], "")
-        return trees.substitute(tree, {other: value_of(other) for other in trees.names_in(tree)})
-
-    try:
-        value = value_of(name)
-    except (InputError, KeyError):  # a callable, or an expression of what is swept
-        return None
-    return value if isinstance(value, float) else None
+        values = {binding.problem.parameters.values({}).get(name, math.nan)}
+    return None if len(values) > 1 or math.isnan(value := values.pop()) else _label(name, value)
 
 
 def _freed_initial(binding: Binding, sections: Definition) -> str | None:

@@ -18,9 +18,8 @@ from netstudy.solving.audit import Audit, corrected
 from netstudy.solving.corrections import NUMERICS_VERSION
 from netstudy.solving.stored_constants import constants_of, freed
 from netstudy.solving.stored_mesh import misfit
-from netstudy.store.definitions import section_changes, with_measures_of
+from netstudy.store.definitions import Definition, section_changes, with_measures_of
 from netstudy.store.reader import StoreReader
-from netstudy.store.schema import Definition
 from netstudy.sweep.definition.task import Freed, Identity, Parameters
 
 VERSION = "numerics version"

@@ -10,9 +10,9 @@ import numpy as np
 
 from netstudy.base.digest import digest
 from netstudy.base.watch import Snapshot
+from netstudy.store.definitions import Definition
 from netstudy.store.location import Location
 from netstudy.store.lock import Claim
-from netstudy.store.schema import Definition
 from netstudy.version import __version__
 
 

@@ -1,11 +1,14 @@
 """How two definitions of a study differ, and which cases a difference concerns."""
 
+import functools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypedDict
 
 import numpy as np
 
-from netstudy.errors import StoreError
+from netstudy.errors import InputError, StoreError
+from netstudy.expressions.parser import parse
+from netstudy.expressions.trees import evaluate, names_in
 from netstudy.store.labels import Array, Axis, label_text
 
 # All that decides the results, as text by section and key. The section "" holds for every case, and "scheme=mine"
@@ -124,3 +127,23 @@ def mixture_text(earlier: Sequence[Earlier], numbers: Array, axes: Sequence[Axis
         f"{start}{count:,} of {done:,} finished case(s) are of an earlier definition ({listed(changes, 3)}); "
         f"{how} computes them again"
     )
+
+
+def number_in(text: str, entries: Mapping[str, str], labels: Mapping[str, Array] = {}) -> Array:
+    """The value of an expression in a section's parameters. NaN for a callable, or if it needs other `labels`."""
+
+    @functools.cache
+    def value_of(name: str) -> Array:
+        if name in labels:
+            return labels[name].astype(float)
+        return worked_out(entries[name if name == "t_end" else PARAMETER + name])
+
+    def worked_out(expression: str) -> Array:
+        tree = parse(expression, "")
+        return np.asarray(evaluate(tree, {name: value_of(name) for name in names_in(tree)}))
+
+    try:
+        with np.errstate(all="ignore"):  # the labels of failed cases may give anything
+            return worked_out(text)
+    except (InputError, KeyError, RecursionError):
+        return np.asarray(np.nan)

@@ -11,9 +11,8 @@ from netstudy.store import chunks, kinds
 from netstudy.store.chunks import ZarrArray
 from netstudy.store.labels import Array, Indices
 from netstudy.store.nodes import join, write_group
-from netstudy.store.reader import Group
 from netstudy.store.rewriting import remove_stray_chunks
-from netstudy.store.schema import DONE, Arrays, Variable
+from netstudy.store.schema import DONE, Arrays, Group, Variable
 from netstudy.store.writer import StoreWriter
 
 Region = tuple[slice, ...]

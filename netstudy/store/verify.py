@@ -14,8 +14,8 @@ from netstudy.store.chunks import ZarrArray
 from netstudy.store.labels import Array
 from netstudy.store.location import Location
 from netstudy.store.lock import Lock
-from netstudy.store.reader import NETWORK, Group, StoreReader
-from netstudy.store.schema import DONE, DRAFT, FAILED, PENDING, read_manifest
+from netstudy.store.reader import NETWORK, StoreReader
+from netstudy.store.schema import DONE, DRAFT, FAILED, PENDING, Group, read_manifest
 from netstudy.store.writer import StoreWriter
 
 Region = tuple[int | slice | EllipsisType, ...]

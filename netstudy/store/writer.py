@@ -17,10 +17,20 @@ from netstudy.store.chunks import ZarrArray
 from netstudy.store.labels import Array, Axis, Indices
 from netstudy.store.lock import Claim
 from netstudy.store.nodes import ArrayMaker, join, write_group
-from netstudy.store.reader import FIELDS, NETWORK, Group, StoreReader, group_path
+from netstudy.store.reader import FIELDS, NETWORK, StoreReader, group_path
 from netstudy.store.rewriting import rewrite
 from netstudy.store.scatter import write_cases
-from netstudy.store.schema import BOOKKEEPING, DRAFT, FORMAT, Arrays, AxisEntry, Manifest, Variable, read_manifest
+from netstudy.store.schema import (
+    BOOKKEEPING,
+    DRAFT,
+    FORMAT,
+    Arrays,
+    AxisEntry,
+    Group,
+    Manifest,
+    Variable,
+    read_manifest,
+)
 
 _BOOKKEEPING_TYPES = {"status": np.uint8, "run": np.int32, "wall_time": np.float64, "failure": object}
 

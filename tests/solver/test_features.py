@@ -185,8 +185,8 @@ def test_no_test_in_a_random_expression_changes_inside_a_piece():
             continue
         if bounds is not None:
             tried += 1
-            changes = np.diff(trees.evaluate(tree, points)) != 0
+            changes = np.diff(trees.evaluate(tree, {"x": points})) != 0
             is_cut = np.diff(np.searchsorted(bounds, points)) > 0
-            gap = np.abs(trees.evaluate(("-", *tree[1:]), points)) * np.ones_like(points)
+            gap = np.abs(trees.evaluate(("-", *tree[1:]), {"x": points})) * np.ones_like(points)
             is_rounding = np.fmax(gap[1:], gap[:-1]) < 1e-13
             assert (~changes | is_cut | is_rounding).all(), trees.show(tree)

@@ -44,7 +44,7 @@ def guarded(u):
 )
 def test_a_callable_of_numpy_operations_becomes_a_tree(function):
     u = np.random.default_rng(0).uniform(0.01, 1.5, 50)
-    np.testing.assert_allclose(evaluate(trace(function, "u"), u), function(u), rtol=1e-15)
+    np.testing.assert_allclose(evaluate(trace(function, "u"), {"u": u}), function(u), rtol=1e-15)
 
 
 @pytest.mark.parametrize(

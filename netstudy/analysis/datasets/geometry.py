@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from netstudy.errors import InputError
-from netstudy.expressions.parser import canonical_name, parse
-from netstudy.expressions.trees import OPERATIONS, Tree
+from netstudy.expressions.parser import canonical_name
+from netstudy.store.definitions import number_in
 from netstudy.store.labels import Array
 from netstudy.store.reader import NETWORK, StoreReader
 
@@ -26,7 +25,7 @@ class Geometry:
     def setting(self, key: str, default: float = np.nan) -> Array:
         """A number of the whole problem, such as "base_dx"; `default` if the problem has none."""
         if key in self._definition:
-            return self._number(self._definition[key])
+            return number_in(self._definition[key], self._definition, self._values)
         return self._values.get(key, np.asarray(default))
 
     def alphas(self) -> dict[str, float]:
@@ -52,22 +51,6 @@ class Geometry:
         else:
             formulas = np.array([self._definition.get(f"edges.{edge}.{key}", "") for edge in self._column("edge")])
         for formula in set(formulas[np.isnan(values)].tolist()):
-            values = np.where(formulas == formula, self._number(formula)[..., None], values)
+            number = number_in(formula, self._definition, self._values)
+            values = np.where(formulas == formula, number[..., None], values)
         return values
-
-    def _number(self, text: str) -> Array:
-        try:
-            with np.errstate(all="ignore"):  # the labels of failed cases may give anything
-                return self._evaluate(parse(text, ""))
-        except (InputError, KeyError, RecursionError):
-            return np.asarray(np.nan)
-
-    def _evaluate(self, tree: Tree) -> Array:
-        if isinstance(tree, tuple):
-            return np.asarray(OPERATIONS[tree[0]](*map(self._evaluate, tree[1:])))
-        if not isinstance(tree, str):
-            return np.asarray(tree)
-        if tree not in self._values:
-            text = self._definition[tree if tree == "t_end" else f"parameters.{tree}"]
-            self._values[tree] = self._evaluate(parse(text, ""))
-        return self._values[tree].astype(float)

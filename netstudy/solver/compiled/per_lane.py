@@ -6,12 +6,11 @@ cost nothing; where they do not, they are multiplied in.
 
 from typing import NamedTuple
 
-from netstudy.expressions.trees import Tree, names_in
+from netstudy.expressions.trees import COMPARISONS, Tree, names_in
 
 Powers = tuple[int, int]
 _NONE, _VALUE, _SPEED, _FLUX = (0, 0), (1, 0), (0, 1), (1, 1)
 _OF_NAMES = {"ul": _VALUE, "ur": _VALUE, "dx": _SPEED}
-_COMPARISONS = ("<", "<=", "==", "!=")
 
 
 class _Scaled(NamedTuple):
@@ -49,9 +48,9 @@ def _scaled(tree: Tree) -> _Scaled:
         return _Scaled(("^", a.tree, power), (int(power) * a.powers[0], int(power) * a.powers[1]))
     if operation in ("abs", "sign"):
         return _Scaled((operation, a.tree), a.powers if operation == "abs" else _NONE)
-    if operation in ("+", "-", "min", "max", "where", *_COMPARISONS):
+    if operation in ("+", "-", "min", "max", "where", *COMPARISONS):
         *test, a, b = operands
         common = (a if a.varies or (not b.varies and a.tree != 0.0) else b).powers
         joined = (operation, *(own.tree for own in test), a.with_powers(common), b.with_powers(common))
-        return _Scaled(joined, _NONE if operation in _COMPARISONS else common)
+        return _Scaled(joined, _NONE if operation in COMPARISONS else common)
     return _Scaled((operation, *(operand.with_powers(_NONE) for operand in operands)), _NONE)

@@ -15,10 +15,10 @@ from netstudy.identity import scopes
 from netstudy.identity.fingerprint import Fingerprint
 from netstudy.identity.record import PREFIX, PYTHON, Difference, Digests, compare, python_version, record_of
 from netstudy.identity.released import ReleasedFingerprint
+from netstudy.store.definitions import Definition
 from netstudy.store.labels import column_of, label_key
 from netstudy.store.location import without_secrets
 from netstudy.store.reader import StoreReader
-from netstudy.store.schema import Definition
 from netstudy.sweep.definition.arguments import Arguments
 from netstudy.sweep.definition.columns import Column, column_of_objects
 from netstudy.sweep.definition.naming import is_literal, key_of

@@ -5,9 +5,9 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from netstudy.base import keys
 from netstudy.base.watch import UNWATCHED, Watch
 from netstudy.errors import InputError, unknown
+from netstudy.store.definitions import Definition
 from netstudy.store.labels import Axis
 from netstudy.store.reader import StoreReader
-from netstudy.store.schema import Definition
 from netstudy.sweep.definition.arguments import Arguments
 from netstudy.sweep.definition.function_definition import FunctionDefinition
 from netstudy.sweep.definition.task import Parameters, Record, Task

@@ -5,9 +5,10 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from netstudy.base.watch import UNWATCHED, Watch
+from netstudy.store.definitions import Definition
 from netstudy.store.labels import Array, Axis, Label
 from netstudy.store.reader import StoreReader
-from netstudy.store.schema import Definition, Kind, Variable
+from netstudy.store.schema import Kind, Variable
 from netstudy.sweep.definition.columns import Column
 
 Parameters = Mapping[str, Label]

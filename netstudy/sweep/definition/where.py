@@ -9,7 +9,7 @@ import numpy as np
 
 from netstudy.errors import InputError, NetstudyError, quoted, unknown
 from netstudy.expressions.parser import canonical_name, parse
-from netstudy.expressions.trees import OPERATIONS, Tree, names_in
+from netstudy.expressions.trees import Tree, evaluate, names_in
 from netstudy.store.labels import Array, Axis, Indices, case_text, first_labels_text, is_text
 from netstudy.sweep.definition.grid import Grid
 from netstudy.sweep.definition.naming import readable
@@ -123,16 +123,11 @@ def _called(function: Callable[..., object], given: Mapping[str, object], labels
 
 
 def _evaluated(tree: Tree, rows: Sequence[Mapping[str, object]]) -> Array:
-    columns = {name: np.array([row[name] for row in rows], dtype=object) for name in names_in(tree)}
+    columns = {name: [row[name] for row in rows] for name in names_in(tree)}
     for name, column in columns.items():
         for value in (value for value in column if not isinstance(value, int | float | np.number | np.bool_)):
             advice = "compare it with a label in quotes, or in Python give a function"
             raise InputError("where", f"{name} is {quoted(value)}, and no number; {advice}")
-
-    def value_of(part: Tree) -> Any:
-        if isinstance(part, tuple):
-            return OPERATIONS[part[0]](*map(value_of, part[1:]))
-        return columns[part].astype(float) if isinstance(part, str) else part
-
     with np.errstate(all="ignore"):
-        return np.broadcast_to(np.asarray(value_of(tree)) != 0, len(rows))
+        values = evaluate(tree, {name: np.array(column, dtype=float) for name, column in columns.items()})
+    return np.broadcast_to(np.asarray(values) != 0, len(rows))
