@@ -14,11 +14,17 @@ import numpy as np
 from netstudy.expressions.trees import Floats
 from netstudy.junctions.junction import KEPT, Index, Rule
 from netstudy.solver.crossings import Crossing
-from netstudy.solver.history import GAUSS_POINTS, GAUSS_WEIGHTS, TERMS, History
-
-# A piece of data in t is a row: its start, its stop, its value if that is constant, and its Chebyshev series.
-START, STOP, CONSTANT, SERIES = range(4)
-ROW = SERIES + TERMS
+from netstudy.solver.history import (
+    CONSTANT,
+    GAUSS_POINTS,
+    GAUSS_WEIGHTS,
+    ROW,
+    SERIES,
+    START,
+    STOP,
+    History,
+    tabled,
+)
 
 
 class Site:
@@ -50,9 +56,7 @@ class Schedule(NamedTuple):
 def schedule_of(crossings: Sequence[Crossing]) -> Schedule:
     given = [number for crossing in crossings for number in crossing.numbers]
     changing = {i: number for i, number in enumerate(given) if isinstance(number, History)}
-    histories = {id(history): history for history in changing.values()}
-    counts = (len(history.coefficients) for history in histories.values())
-    first_rows = dict(zip(histories, itertools.accumulate(counts, initial=0), strict=False))
+    first_rows, pieces = tabled(changing.values())
     firsts = [first_rows[id(history)] for history in changing.values()]
     lasts = [first + len(history.coefficients) - 1 for first, history in zip(firsts, changing.values(), strict=True)]
     arms = [0, *itertools.accumulate(len(crossing.ends) for crossing in crossings)]
@@ -61,14 +65,8 @@ def schedule_of(crossings: Sequence[Crossing]) -> Schedule:
         {"arm": arms, "number": numbers, "timed": np.searchsorted(list(changing), numbers).tolist()},
         {"number": list(changing), "first": firsts, "last": lasts, "piece": firsts},
         np.array([0.0 if i in changing else number for i, number in enumerate(given)]),
-        np.concatenate([np.empty(0), *map(_rows, histories.values())]),
+        pieces,
     )
-
-
-def _rows(history: History) -> Floats:
-    series = history.coefficients
-    constants = np.where(series[:, 1:].any(axis=1), np.nan, series[:, 0])
-    return np.column_stack([history.bounds[:-1], history.bounds[1:], constants, series]).ravel()
 
 
 def part(items: Any, start: int, stop: int) -> Any:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,9 @@ from netstudy.model.profile import Piecewise, Profile
 TERMS = 12
 # Gauss's rule on [0, 1].
 GAUSS_POINTS, GAUSS_WEIGHTS = (legendre.leggauss(8)[0] + 1) / 2, legendre.leggauss(8)[1] / 2
+# A piece of data in t is a row: its start, its stop, its value if that is constant, and its Chebyshev series.
+START, STOP, CONSTANT, SERIES = range(4)
+ROW = SERIES + TERMS
 # A callable is first sampled on this many equal pieces.
 SAMPLED_PIECES = 1024
 
@@ -76,6 +80,18 @@ def history_of(profile: Profile, t_end: float) -> History:
         values = _values(data, bounds[rivals], bounds[rivals + 1], fits.pieces[rivals], peaks)
         lo, hi = values.min(initial=lo), values.max(initial=hi)
     return History(bounds, np.ascontiguousarray(coefficients.T), float(lo), float(hi))
+
+
+def tabled(histories: Iterable[History]) -> tuple[dict[int, int], Floats]:
+    """For compiled code: the first row of each by its id, and all their rows, one after another."""
+    firsts: dict[int, int] = {}
+    tables, count = [np.empty(0)], 0
+    for history in {id(history): history for history in histories}.values():
+        series = history.coefficients
+        constants = np.where(series[:, 1:].any(axis=1), np.nan, series[:, 0])
+        tables.append(np.column_stack([history.bounds[:-1], history.bounds[1:], constants, series]).ravel())
+        firsts[id(history)], count = count, count + len(series)
+    return firsts, np.concatenate(tables)
 
 
 def _fitted(data: Piecewise, t_end: float) -> tuple[_Fits, float, float]:

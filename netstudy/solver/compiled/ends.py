@@ -4,8 +4,8 @@ from typing import Any
 
 from netstudy.solver import half_cells
 from netstudy.solver.compiled.extras import Extras, Kit, Tip
+from netstudy.solver.compiled.inflows import mean_flux
 from netstudy.solver.compiled.lanes import address, at_a_cell
-from netstudy.solver.compiled.open_ends import mean_flux
 from netstudy.solver.compiled.records import Work
 from netstudy.solver.half_cells import STANDING
 from netstudy.solver.jit import helper, inlined
@@ -61,7 +61,7 @@ def flow_through(work: Work, extras: Extras, dt: float, pace: float) -> float:
                 if tip.value >= 0:
                     beyond = work.crossings.next_kept[tip.value] / work.details[k].alpha
                 _take_slope(extras, tip, kit, beyond, 1.0, setting)
-            if extras.plan[0].is_second_order and edge.width > 2:
+            if work.clock[0].is_second_order and edge.width > 2:
                 other = _side(kit, tip.inward, tip.at_end, own, rows[tip.cell + 2 * tip.inward], setting)
                 if tip.across >= 0:
                     tip.inner = _side(kit, -tip.inward, own, tip.at_end, rows[tip.across], setting)
@@ -89,9 +89,9 @@ def _open_flows(work: Work, extras: Extras, dt: float, pace: float) -> float:
             continue
         edge, kit, inside = work.edges[end.edge], extras.kits[work.details[end.edge].flux], extras.outer[end.node]
         beyond, setting = inside if end.neumann else end.lo, (edge.reach, dt, pace, address(work.details, end.edge))
-        if end.first_piece < end.last_piece:
+        if end.has_pieces:
             flux = mean_flux(work, end, t, dt, inside, kit.outer_faces, kit.numbers, setting)
-            if extras.plan[0].is_second_order:
+            if work.clock[0].is_second_order:
                 beyond = mean_flux(work, end, t, dt, inside, 0, kit.numbers, setting)
         else:
             left, right = (beyond, inside) if end.inward > 0 else (inside, beyond)

@@ -19,7 +19,6 @@ from netstudy.solver.compiled.records import (
     address_of,
     aligned,
     column,
-    copied,
     filled,
     records,
 )
@@ -27,14 +26,6 @@ from netstudy.solver.compiled.term_rows import term_code
 from netstudy.solver.compiled.traced import Traced, traced
 from netstudy.solver.history import History
 from netstudy.solver.state import State
-
-
-class Plan:
-    has_source: int
-    has_timed_source: int
-    is_second_order: int
-    longest_step: float
-    last_step: float
 
 
 class Kit:
@@ -78,7 +69,6 @@ class Term:
 class Extras(NamedTuple):
     """A `staged` array holds the state half a step of the sources on. Without sources it is the state's own."""
 
-    plan: Records[Plan]
     kits: Records[Kit]
     tips: Records[Tip]
     terms: Records[Term]
@@ -105,20 +95,17 @@ class Packer:
 
     def packed(self, work: Work, first_pieces: dict[int, int]) -> Extras:
         state, case = self.state, self.state.case
-        plan = records(Plan, 1, has_source=case.has_source, has_timed_source=state.has_timed_source)
-        filled(plan, is_second_order=case.scheme.limiter is not None)
-        filled(plan, longest_step=state.longest_step, last_step=state.last_step)
+        filled(work.clock, has_source=case.has_source, has_timed_source=state.has_timed_source)
+        filled(work.clock, is_second_order=case.scheme.limiter is not None, longest_step=state.longest_step)
         terms, in_x, histories = self._terms()
-        timed = records(OpenEnd, len(histories), per_lane=1.0)
+        timed = records(OpenEnd, len(histories))
         for record, history in zip(timed, histories, strict=True):
-            first = first_pieces[id(history)]
-            filled(record, first_piece=first, piece=first, last_piece=first + len(history.coefficients))
-            filled(record, lo=history.lo, hi=history.hi)
+            feed(record, history, first_pieces[id(history)], 1.0)
         traces, outer, beyond = np.zeros((3, len(work.nodes.value)))
         traces[: state.mesh.nodes] = state.traces / self._alphas_by_node()
         ledgers, means = aligned(len(state.ledgers) * self.layout.row_cells), np.zeros(len(histories) + 1)
         staged: Any = [np.empty(0)] * 4
-        extras = Extras(plan, None, self._tips(), terms, timed, means, in_x, ledgers, traces, outer, beyond, *staged)  # type: ignore[arg-type]
+        extras = Extras(None, self._tips(), terms, timed, means, in_x, ledgers, traces, outer, beyond, *staged)  # type: ignore[arg-type]
         return self.with_tables(_with_staging(extras, work), state)
 
     def with_tables(self, extras: Extras, state: State) -> Extras:
@@ -136,10 +123,8 @@ class Packer:
             state.ledgers = extras.ledgers.reshape(len(state.ledgers), -1)[:, cells]
 
     def _alphas_by_node(self) -> Floats:
-        alphas = np.ones(self.state.mesh.nodes)
-        alphas[[tip.node for tip in self.state.tips]] = [
-            self.state.case.edges[tip.edge].alpha for tip in self.state.tips
-        ]
+        mesh, alphas = self.state.mesh, np.ones(self.state.mesh.nodes)
+        alphas[mesh.tails] = alphas[mesh.heads] = self.state.alphas
         return alphas
 
     def _tips(self) -> Records[Tip]:
@@ -175,16 +160,20 @@ class Packer:
         return table, in_x, histories
 
 
+def feed(end: OpenEnd, history: History, first: int, alpha: float) -> None:
+    """Give an end the data whose pieces begin at `first`."""
+    filled(end, first=first, piece=first, last=first + len(history.coefficients) - 1, has_pieces=True)
+    filled(end, per_lane=1 / alpha, lo=history.lo / alpha, hi=history.hi / alpha)
+
+
 def copy_of(extras: Extras, work: Work) -> Extras:
     """To go with `work`, itself a copy."""
-    arrays = {name: getattr(extras, name).copy() for name in ("ledgers", "traces")}
-    own = extras._replace(plan=copied(extras.plan), **arrays)
-    return _with_staging(own, work)
+    return _with_staging(extras._replace(ledgers=extras.ledgers.copy(), traces=extras.traces.copy()), work)
 
 
 def _with_staging(extras: Extras, work: Work) -> Extras:
     rows, nodes, traces, ledger = work.room.rows, work.nodes.value, extras.traces, extras.ledgers
-    if column(extras.plan, "has_source").item():
+    if column(work.clock, "has_source").item():
         rows, nodes, traces, ledger = (aligned(len(like)) for like in (rows, nodes, traces, rows))
     return extras._replace(staged_rows=rows, staged_nodes=nodes, staged_traces=traces, staged_ledger=ledger)
 

@@ -1,11 +1,12 @@
 """The time loop. Each step makes the same choices as `NumpyStepper.step`."""
 
-from netstudy.solver.compiled import bounds, crossings, general
+from typing import Any
+
+from netstudy.solver.compiled import bounds, general
+from netstudy.solver.compiled import plain as steps
 from netstudy.solver.compiled.extras import Extras
-from netstudy.solver.compiled.lanes import address, greater, lesser, spread, step_row, store
-from netstudy.solver.compiled.open_ends import open_flows
+from netstudy.solver.compiled.lanes import greater, lesser
 from netstudy.solver.compiled.records import ARRIVED, DUE, NEEDS_TABLES, PAUSED, REACH, STALLED, Work
-from netstudy.solver.compiled.rows import WIDTH
 from netstudy.solver.compiled.spans import as_spans
 from netstudy.solver.compiled.tiles import from_lanes, gather, keep_rims, offer_tiles, scatter, take_tiles
 from netstudy.solver.jit import inlined, kernel, twin
@@ -58,23 +59,20 @@ def _advance(arrays: Work, more: Extras | None, threads: int) -> int:
 
 
 @inlined
-def _step_to_end_of_epoch(work: Work, _: None) -> int:
+def _step_to_end_of_epoch(work: Work, extras: Any) -> int:
     """Step the rows and the nodes, and note each step's dt and pace for the tiles."""
-    clock, nodes = work.clock[0], work.nodes
+    clock = work.clock[0]
     bounds.assess(work)
     if clock.lacking:
         return NEEDS_TABLES
-    _step_rows(work, 0.0, clock.pace)
-    for step in range(REACH - clock.steps % REACH):
-        pace, remaining = clock.pace, clock.t_end - clock.t
-        dt, settled = lesser(clock.cfl / pace, remaining), False
+    steps.begin(work)
+    for step in range(clock.epoch - clock.steps % clock.epoch):
+        remaining, settled = clock.t_end - clock.t, False
+        dt = lesser(lesser(clock.cfl / clock.pace, remaining), lesser(clock.longest_step, 2 * clock.last_step))
         while True:
             if not settled and not dt >= lesser(clock.shortest, remaining):
                 return STALLED
-            crossings.apply_rules(work.crossings, clock, nodes.value, nodes.outer, dt)
-            inflow = open_flows(work, dt)
-            all_free = bounds.try_step(nodes, clock, nodes.value, dt)
-            allowed = dt if all_free or settled else clock.cfl / bounds.reassess(work, False)
+            allowed, pace, inflow, all_free = steps.try_out(work, extras, dt, settled)
             if clock.lacking:
                 return NEEDS_TABLES
             if allowed >= dt:
@@ -82,18 +80,15 @@ def _step_to_end_of_epoch(work: Work, _: None) -> int:
             settled = allowed >= dt / 2
             dt = allowed if settled else dt / 2
         arrives = remaining - dt <= clock.shortest
-        if (clock.t_end if arrives else clock.t + dt) >= clock.t_due:
+        t_next = clock.t_end if arrives else clock.t + dt
+        if t_next >= clock.t_due:
             return DUE
-
         if not all_free:
             bounds.reassess(work, True)
-        bounds.take_step(nodes, clock)
-        _step_rows(work, dt, pace)
+        steps.take(work, extras, dt, pace, t_next)
         work.room.taken[2 * step], work.room.taken[2 * step + 1] = dt, pace
         clock.inflow += dt * inflow
         clock.steps += 1
-        clock.t = clock.t_end if arrives else clock.t + dt
-        crossings.keep(work.crossings, clock, nodes.value, nodes.outer, dt)
         if arrives:
             return ARRIVED
         if clock.lacking:  # the old forms held for this step
@@ -101,27 +96,7 @@ def _step_to_end_of_epoch(work: Work, _: None) -> int:
     return PAUSED
 
 
-@inlined
-def _step_rows(work: Work, dt: float, pace: float) -> None:
-    """Step each row and end it with the new node values. The next step's flows are summed while it is at hand."""
-    values, inner, next_pace = work.nodes.value, work.nodes.inner, work.clock[0].pace
-    edges, details, forms, rows = work.edges, work.details, work.tables.forms, work.room.rows
-    for i in range(work.clock[0].first_node, len(inner), WIDTH):
-        store(inner, i, spread(0.0))
-    for k in range(len(edges)):
-        edge = edges[k]
-        form, tail, head = forms[edge.form], values[edge.tail] / edge.unit, values[edge.head] / edge.unit
-        cells, detail = address(rows, edge.row), address(details, k)
-        row = (cells, edge.width, edge.reach, dt, pace, detail, next_pace, tail, head)
-        at_tail, at_head = step_row(form.step_row, form.numbers, row)
-        edge.passed += dt * edge.outflow
-        edge.outflow = edge.weight * at_head
-        inner[edge.tail] -= edge.weight * at_tail
-        inner[edge.head] += edge.outflow
-
-
 advance = kernel(allocates=False)(_advance)
 # For a case that is not plain. With a flag to choose, each kernel would spend seconds on compiling the other's steps.
-advance_generally = kernel(allocates=False)(
-    twin(_advance, "_advance_generally", _step_to_end_of_epoch=general.step_to_end_of_epoch)
-)
+_step_generally = inlined(twin(_step_to_end_of_epoch, "_step_generally", steps=general))
+advance_generally = kernel(allocates=False)(twin(_advance, "_advance_generally", _step_to_end_of_epoch=_step_generally))

@@ -66,19 +66,13 @@ class OpenEnd:
     inward: int
     neumann: int
     is_ruled: int  # a junction's rule sets its inflow
-    first_piece: int  # its slice of `Work.pieces`, which is empty if the value beyond it is the constant `lo`
-    last_piece: int
-    piece: int  # the one that was last in use
+    has_pieces: int  # or else the value beyond it is the constant `lo`
+    first: int  # these three are rows of `Work.pieces`, as in `exchange.Timed`
+    last: int
+    piece: int
     per_lane: float  # 1 / α
     lo: float  # the range of the values beyond it
     hi: float
-
-
-class Piece:
-    """A piece of boundary data. Its Chebyshev series is in `Work.series`, at TERMS times its own index."""
-
-    start: float
-    stop: float
 
 
 class Flux:
@@ -147,6 +141,11 @@ class Clock:
     tile_tiny: float
     epoch: int  # its steps
     first_node: int  # the lanes before it are of vertices with rules, which no edge touches
+    has_source: int
+    has_timed_source: int
+    is_second_order: int
+    longest_step: float
+    last_step: float  # infinite without a source, as is the one above
     t: float
     t_end: float
     t_due: float  # the kernel returns before a step that would pass this
@@ -210,8 +209,7 @@ class Work(NamedTuple):
     edges: Records[Edge]
     details: Records[Detail]
     ends: Records[OpenEnd]
-    pieces: Records[Piece]
-    series: Floats
+    pieces: Floats  # as `history.tabled` gives them
     gauss: Floats  # the points of Gauss's rule, then its weights
     touching: NDArray[np.intp]
     first_touching: NDArray[np.intp]

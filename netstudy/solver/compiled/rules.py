@@ -60,11 +60,11 @@ _inlined_once = functools.cache(inlined)
 
 @functools.cache
 def compile_rule(junction: Junction) -> Any:
-    """A C function like `crossings.RULE`."""
+    """A C function like `inflows.RULE`."""
     assert junction.rule
     at_all_sites, home = exchange.exchange_by(junction.rule), junction.rule.__module__
     beside = [item for item in vars(sys.modules[home]).values() if inspect.isfunction(item) and item.__module__ == home]
-    for function in (at_all_sites, exchange.next_switch, exchange.mean_on, *beside):
+    for function in (at_all_sites, exchange.mean_on, *beside):
         _inlined_once(function)
     own = twin(_apply, home, _at_all_sites=at_all_sites, _arms_at=_records_at(_arm_of(junction)))
     signature = numba.void(*[numba.intp] * 4, numba.float64, numba.float64)

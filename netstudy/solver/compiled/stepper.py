@@ -2,31 +2,28 @@
 
 import copy
 import functools
-import itertools
 import math
 
 import numpy as np
 
 from netstudy.base.watch import Snapshot, Watch
-from netstudy.expressions.trees import Floats
 from netstudy.solver.arms import cover_values
 from netstudy.solver.compiled import kernel, records
 from netstudy.solver.compiled.crew import TILES_PER_THREAD, Crew
-from netstudy.solver.compiled.extras import Packer, copy_of
+from netstudy.solver.compiled.extras import Packer, copy_of, feed
 from netstudy.solver.compiled.layout import layout_of
 from netstudy.solver.compiled.records import Crossings, Nodes, Records, Room, Work, aligned, column, copied, filled
 from netstudy.solver.compiled.rows import WIDTH
 from netstudy.solver.compiled.tables import FluxTables, tables_for
 from netstudy.solver.compiled.tiles import CLOSED, SCRATCH
 from netstudy.solver.compiled.upwinding import upwind_branches
-from netstudy.solver.history import GAUSS_POINTS, GAUSS_WEIGHTS, History
+from netstudy.solver.history import GAUSS_POINTS, GAUSS_WEIGHTS, History, tabled
 from netstudy.solver.state import SHORTEST_STEP, ByEdge, State
 
 # Values this far below the data are the dying tail of a wave. Left alone they turn subnormal, and slow.
 NEGLIGIBLE = 1e-100
 _GAUSS = np.append(GAUSS_POINTS, GAUSS_WEIGHTS)
-_NO_CROSSINGS = Crossings(records.records(records.RuleCall, 0), np.empty(0), np.empty(0))
-_NO_PIECES = dict[int, int](), records.records(records.Piece, 0), np.empty(0)
+_NO_CALLS = records.records(records.RuleCall, 0)
 
 
 class CompiledStepper:
@@ -55,23 +52,20 @@ class CompiledStepper:
         )
         histories = [ghost for ghost in state.ghosts if type(ghost) is History]
         histories += [history for term in terms for history in term.in_t]
-        first_pieces, pieces, series = _packed_pieces(histories) if histories else _NO_PIECES
+        first_pieces, pieces = tabled(histories)
         self.work = Work(
             clock=clock,
             edges=self._packed_edges(),
             details=self._packed_details(),
             ends=self._packed_ends(first_pieces),
             pieces=pieces,
-            series=series,
             gauss=_GAUSS,
             touching=layout.touching,
             first_touching=layout.first_touching,
             nodes=nodes,
             tables=self.tables.packed,
             room=room,
-            crossings=Crossings(self._calls(), state.kept.copy(), state.kept.copy())
-            if state.crossings
-            else _NO_CROSSINGS,
+            crossings=Crossings(self._calls() if state.crossings else _NO_CALLS, state.kept.copy(), state.kept.copy()),
         )
         self._packer = None if state.is_plain else Packer(state, layout)
         self.extras = self._packer.packed(self.work, first_pieces) if self._packer else None
@@ -104,18 +98,14 @@ class CompiledStepper:
 
     def snapshot(self) -> Snapshot:
         work = self.work
-        clock = {name: column(work.clock, name) for name in ("t", "steps", "begun", "inflow")}
+        clock = {name: column(work.clock, name) for name in ("t", "steps", "begun", "inflow", "last_step")}
         details = {name: column(work.details, name) for name in ("lo", "hi", "seen_lo", "seen_hi")}
         tiles = {f"tile_{name}": column(work.room.tiles, name) for name in ("lo", "hi")}
         arrays = {"cells": work.room.cells, "nodes": work.nodes.value, "passed": column(work.edges, "passed")}
         if self.state.crossings:
             arrays["kept"] = work.crossings.kept
         if extras := self.extras:
-            arrays |= {
-                "traces": extras.traces,
-                "ledgers": extras.ledgers,
-                "last_step": column(extras.plan, "last_step"),
-            }
+            arrays |= {"traces": extras.traces, "ledgers": extras.ledgers}
         return clock | details | tiles | arrays
 
     def resume(self, saved: Snapshot) -> None:
@@ -217,9 +207,7 @@ class CompiledStepper:
         for i, (end, ghost) in enumerate(zip(state.mesh.open_ends, state.ghosts, strict=True)):
             alpha = state.alphas[end.edge]
             if isinstance(ghost, History):
-                first = firsts[id(ghost)]
-                filled(ends[i], first_piece=first, piece=first, last_piece=first + len(ghost.coefficients))
-                filled(ends[i], per_lane=1 / alpha, lo=ghost.lo / alpha, hi=ghost.hi / alpha)
+                feed(ends[i], ghost, firsts[id(ghost)], alpha)
             elif ghost is not None:
                 column(ends, "lo")[i] = ghost / alpha
         if state.crossings:
@@ -232,16 +220,5 @@ class CompiledStepper:
 def _clock(t_end: float, cfl: float, epoch: int, lo: float, hi: float) -> Records[records.Clock]:
     """At t = 0, for data from `lo` to `hi`."""
     clock: Records[records.Clock] = records.records(records.Clock, 1, t_end=t_end, t_due=math.inf, cfl=cfl, epoch=epoch)
+    filled(clock, longest_step=math.inf, last_step=math.inf)
     return filled(clock, margin=hi - lo, shortest=SHORTEST_STEP * t_end, tiny=NEGLIGIBLE * max(-lo, hi))
-
-
-def _packed_pieces(wanted: list[History]) -> tuple[dict[int, int], Records[records.Piece], Floats]:
-    """With the first piece of each history, by its id."""
-    by_id = {id(history): history for history in wanted}
-    histories = by_id.values()
-    firsts = itertools.accumulate((len(history.coefficients) for history in histories), initial=0)
-    starts = np.concatenate([history.bounds[:-1] for history in histories])
-    stops = np.concatenate([history.bounds[1:] for history in histories])
-    series = np.concatenate([history.coefficients.ravel() for history in histories])
-    pieces = records.records(records.Piece, len(starts), start=starts, stop=stops)
-    return dict(zip(by_id, firsts, strict=False)), pieces, series

@@ -5,8 +5,8 @@ import numpy as np
 from netstudy.expressions.trees import Floats
 from netstudy.solver.compiled import bounds
 from netstudy.solver.compiled.extras import Extras, Term
+from netstudy.solver.compiled.inflows import mean_flux
 from netstudy.solver.compiled.lanes import address, caller, greater, lesser, load, spread, store
-from netstudy.solver.compiled.open_ends import mean_flux
 from netstudy.solver.compiled.records import Work
 from netstudy.solver.compiled.rows import WIDTH
 from netstudy.solver.compiled.term_rows import TERM_ROW
@@ -23,7 +23,7 @@ def first_half(work: Work, extras: Extras, dt: float) -> tuple[float, bool]:
     """Stage the state. Returns the pace there, and whether the sources were far from their tangents."""
     pace, is_rough = work.clock[0].pace, False
     # A source that sets in late in the step must shorten it too.
-    for half in range(1 - extras.plan[0].has_timed_source, 2):
+    for half in range(1 - work.clock[0].has_timed_source, 2):
         own_pace, own_is_rough = _apply_sources(work, extras, work.clock[0].t, dt / (1 + half), 0)
         pace, is_rough = greater(pace, own_pace), is_rough or own_is_rough
     return pace, is_rough
