@@ -92,6 +92,9 @@ class Case(NamedTuple):
         """By vertex."""
         return [self.own_junctions.get(name, self.junction) for name in self.vertices]
 
+    def junctions_of(self, edge: Edge) -> list[Junction]:
+        return [self.own_junctions.get(name, self.junction) for name in (edge.tail, edge.head) if name is not None]
+
     @property
     def has_source(self) -> bool:
         return any(edge.source for edge in self.edges)

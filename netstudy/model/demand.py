@@ -1,18 +1,14 @@
 """A network's demand as flows offered at its entrances, in the unit of the edges' fluxes."""
 
 import dataclasses
-import functools
 from collections import Counter
 from collections.abc import Collection, Sequence
-
-import numpy as np
 
 from netstudy.errors import InputError, join_quoted
 from netstudy.expressions.parser import LINK
 from netstudy.model.curves import Curve, Series
 from netstudy.model.data import read_profile
 from netstudy.model.edges import EdgeSpec, Offer
-from netstudy.model.flux import Flux, jam_density
 from netstudy.model.formula import Formula, Value, read_value
 from netstudy.model.network import Network
 from netstudy.model.profile import Profile
@@ -62,22 +58,6 @@ def _usual_flux(edges: Collection[EdgeSpec], network: Network) -> Value:
     why = "most links have an alpha, speed or flux of your own" if has_unit else "the network has no capacities"
     advice = "give the flux that a volume of 1 stands for, such as flow_scale = 1 if both are in vehicles an hour"
     raise InputError("network.flow_scale", f"missing: {why}, so the unit of flow is not known; {advice}")
-
-
-@functools.lru_cache(maxsize=256)
-def peak_of(flux: Flux) -> float:
-    """max f, of a flux that is bell-shaped, or rises to a cap."""
-    if (jam := jam_density(flux, 1.0)) is None:
-        far, further = flux.sample(np.array([1e50, 1e100])).tolist()
-        if not (0 < further < np.inf and abs(further - far) <= 1e-12 * further):
-            advice = "give the flux that a volume of 1 stands for"
-            raise InputError("network.flow_scale", f"missing: the flux has no greatest flow to go by; {advice}")
-        return float(further)
-    v = np.linspace(0, jam, 1025)
-    for _ in range(12):
-        best = int(np.nanargmax(flux.sample(v)))
-        v = np.linspace(v[max(best - 1, 0)], v[min(best + 1, len(v) - 1)], 65)
-    return float(np.nanmax(flux.sample(v)))
 
 
 def multiplied(profile: Profile, factor: float) -> Profile:

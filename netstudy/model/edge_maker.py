@@ -1,5 +1,6 @@
 """Puts one case's values into edges. Edges that share a formula share what is made of it."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from netstudy.errors import InputError, quoted, within
@@ -7,8 +8,9 @@ from netstudy.expressions.expression import Expression
 from netstudy.model.case import Edge
 from netstudy.model.curves import Cells
 from netstudy.model.data import DataSpec, ProfileSpec
-from netstudy.model.demand import multiplied, peak_of
+from netstudy.model.demand import multiplied
 from netstudy.model.density import Density, density_on
+from netstudy.model.diagram import Diagram, diagram_of
 from netstudy.model.edges import NEUMANN, Boundary, EdgeSpec, Offer
 from netstudy.model.flux import Flux, flux_of
 from netstudy.model.formula import Value, finite, number, positive, resolve
@@ -68,7 +70,7 @@ class EdgeMaker:
         if offer.volume is None or offer.scale is None:
             return profile
         scale = positive(number(offer.scale, self.values), "network.flow_scale")
-        peak = 1.0 if offer.times_peak_of is None else peak_of(self._flux(offer.times_peak_of))
+        peak = 1.0 if offer.times_peak_of is None else _peak_of(self._flux(offer.times_peak_of))
         return multiplied(profile, offer.volume * scale * peak)
 
     def _source(self, formula: OpenFormula, flux: Flux, alpha: float, speed: float) -> Density:
@@ -97,3 +99,10 @@ class EdgeMaker:
             return None
         with within("initial"):
             return Profile((), (finite(initial.end_value(length, at_head), ""),))
+
+
+def _peak_of(flux: Flux) -> float:
+    if (peak := (diagram_of(flux) or Diagram()).capacity) == math.inf:
+        advice = "give the flux that a volume of 1 stands for"
+        raise InputError("network.flow_scale", f"missing: the flux has no greatest flow to go by; {advice}")
+    return peak

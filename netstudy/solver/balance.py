@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netstudy.model.case import Edge
-from netstudy.solver.shape import Shape
+from netstudy.model.shape import Shape
 
 # From one case of a sweep to the next, most edges keep their range.
 _branch_of = functools.lru_cache(maxsize=256)(Shape.branch)

@@ -10,8 +10,8 @@ from netstudy.errors import InputError, quoted, within
 from netstudy.junctions.demand_supply import JUNCTION as DEMAND_SUPPLY
 from netstudy.junctions.junction import Junction
 from netstudy.model.case import Case, Edge
+from netstudy.model.diagram import Diagram, diagram_of, is_steep_at_jam
 from netstudy.model.profile import Profile
-from netstudy.solver.diagram import Diagram, diagram_of, is_steep_at_jam
 from netstudy.solver.history import GAUSS_POINTS, History, history_of
 from netstudy.solver.mesh import End, Mesh
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from netstudy.errors import InputError, within
+from netstudy.errors import within
 from netstudy.model.case import Case
 from netstudy.model.curves import Cells
 from netstudy.model.profile import Profile
@@ -33,9 +33,8 @@ class Data:
 
     def __init__(self, mesh: Mesh, t_end: float, given: Sequence[_Given]) -> None:
         names, initial, left, right = zip(*given, strict=True)
-        self.ghosts = tuple(
-            _ghost(names[k], left[k] if inward > 0 else right[k], t_end) for k, _, inward in mesh.open_ends
-        )
+        beyond = {1: left, -1: right}
+        self.ghosts = tuple(_ghost(names[k], beyond[inward][k], t_end) for k, _, inward in mesh.open_ends)
         self.beyond_lo, self.beyond_hi = [math.inf] * len(names), [-math.inf] * len(names)
         for (k, _, _), ghost in zip(mesh.open_ends, self.ghosts, strict=True):
             if ghost is not None:
@@ -44,10 +43,8 @@ class Data:
 
         self.u = u = np.empty(mesh.cells)
         for k, profile in enumerate(initial):
-            try:
+            with within(f"initial.{names[k]}"):
                 u[mesh.span(k)] = cell_averages(profile, mesh, k)
-            except InputError as error:
-                raise type(error)(f"initial.{names[k]}", error.problem) from None
         u += 0.0  # -0.0 is the same key as 0.0, so it must be the same data
         u.flags.writeable = False
         self.lo: list[float] = list(map(min, np.minimum.reduceat(u, mesh.first_cells).tolist(), self.beyond_lo))

@@ -5,19 +5,18 @@ from collections.abc import Mapping, Sequence
 from netstudy.errors import InputError
 from netstudy.model.case import Case
 from netstudy.model.flux import Flux
+from netstudy.model.shape import Shape
 from netstudy.solver.balance import Leg, balanced_value
 from netstudy.solver.data import Data
 from netstudy.solver.half_cells import is_only_a_cell
 from netstudy.solver.mesh import Mesh
-from netstudy.solver.shape import Shape
 
 
 def scales_of(case: Case) -> list[float]:
     """For each edge, its u for a value of 1 at its nodes."""
     scales = [case.junction.scale(edge.alpha) for edge in case.edges]
     for k, edge in enumerate(case.edges if case.own_junctions else ()):
-        junctions = [case.own_junctions.get(name, case.junction) for name in (edge.tail, edge.head) if name is not None]
-        own = {junction.scale(edge.alpha) for junction in junctions if not junction.rule}
+        own = {junction.scale(edge.alpha) for junction in case.junctions_of(edge) if not junction.rule}
         if len(own) > 1:
             advice = 'give the shared one junction = "balanced", which has the same limit'
             raise InputError("vertices", f"the edge {edge.name} joins a shared and a per-lane vertex; {advice}")

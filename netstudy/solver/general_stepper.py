@@ -19,8 +19,9 @@ from netstudy.schemes.muscl import sides
 from netstudy.schemes.scheme import LocalFlux
 from netstudy.solver.arms import arm_columns, cover_values, groups_of
 from netstudy.solver.exchange import exchange_by, schedule_of
-from netstudy.solver.half_cells import SHORT, STANDING, Tip, half_cell
+from netstudy.solver.half_cells import SHORT, STANDING, half_cell
 from netstudy.solver.history import History
+from netstudy.solver.mesh import Tip
 from netstudy.solver.numpy_stepper import NumpyStepper
 from netstudy.solver.sources import MOST_DEFECT, Source
 from netstudy.solver.state import SHORTEST_STEP, State
@@ -66,8 +67,7 @@ class GeneralStepper(NumpyStepper):
         for k, dx in enumerate(mesh.dx):
             transported[mesh.span(k)][1:-1] -= dt / dx * (trial.F[k][1:] - trial.F[k][:-1])
         before, halfway = state.u, trial.u
-        state.u, state.nodes, state.traces = transported, trial.nodes, trial.traces
-        state.kept = trial.kept
+        state.u, state.nodes, state.traces, state.kept = transported, trial.nodes, trial.traces, trial.kept
         state.mirror_nodes()
         if state.has_source:
             last = self.with_sources(state.t + dt / 2, dt / 2)
@@ -125,7 +125,7 @@ class GeneralStepper(NumpyStepper):
         # The half cells at a vertex mix again.
         masses = np.zeros(mesh.nodes)
         for tip in state.tips:
-            masses[tip.node] += u[self.cell_of(tip)] * mesh.dx[tip.edge] / 2
+            masses[tip.node] += u[mesh.cell_of(tip)] * mesh.dx[tip.edge] / 2
         nodes = np.where(np.array(state.volumes) > 0, masses / state.volumes, state.nodes)
         lo, hi = state.ranges(u)
         size = max(-min(*lo, *state.seen_lo, *self.lo), max(*hi, *state.seen_hi, *self.hi))
@@ -169,7 +169,7 @@ class GeneralStepper(NumpyStepper):
         outer, halves = np.zeros(self.state.mesh.nodes), []
         for tip in self.state.tips:
             is_leaving = tip.has_slope and self.courant(tip, trial) < -STANDING
-            near = trial.u[self.cell_of(tip)]
+            near = trial.u[self.state.mesh.cell_of(tip)]
             halves.append(self.half_cell(tip, trial, trial.traces[tip.node]) if is_leaving else (near, near, near))
             outer[tip.node] = halves[-1][1]
         return outer, halves
@@ -215,23 +215,16 @@ class GeneralStepper(NumpyStepper):
         edge, dx = self.state.case.edges[k], self.state.mesh.dx[k]
         return self.state.shapes[edge.flux].local_flux(edge, -math.inf, math.inf, trial.pace * dx, dx, trial.dt)
 
-    def cell_of(self, tip: Tip) -> int:
-        starts = self.state.mesh.starts
-        return starts[tip.edge] if tip.inward > 0 else starts[tip.edge + 1] - 1
-
     def courant(self, tip: Tip, trial: Trial) -> float:
         """Of the half cell, counted into the edge."""
         flux = self.flux_on(tip.edge, trial)
-        return float(tip.inward * flux.df(trial.u[self.cell_of(tip)]) * self.ratio(tip, trial))
-
-    def ratio(self, tip: Tip, trial: Trial) -> float:
-        return trial.dt / self.state.mesh.dx[tip.edge]
+        return float(tip.inward * flux.df(trial.u[self.state.mesh.cell_of(tip)]) * flux.ratio)
 
     def half_cell(self, tip: Tip, trial: Trial, beyond: float) -> tuple[float, float, float]:
-        edge, courant, cell = self.state.case.edges[tip.edge], self.courant(tip, trial), self.cell_of(tip)
+        flux, courant, cell = self.flux_on(tip.edge, trial), self.courant(tip, trial), self.state.mesh.cell_of(tip)
         near, following = trial.u[cell], trial.u[cell + tip.inward]
-        rise = edge.f(np.array(beyond if courant > 0 else following)) - edge.f(near)
-        return half_cell(near, following, beyond, courant, float(tip.inward * rise * self.ratio(tip, trial)))
+        rise = flux.f(np.array(beyond if courant > 0 else following)) - flux.f(near)
+        return half_cell(near, following, beyond, courant, float(tip.inward * rise * flux.ratio))
 
 
 def _objects(columns: Mapping[str, Sequence[Any]]) -> list[Any]:

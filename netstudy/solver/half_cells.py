@@ -5,29 +5,16 @@ boundary's or the vertex's value. Where they leave, it is what left in the last 
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from netstudy.junctions.junction import KEPT
 from netstudy.model.case import Case
 from netstudy.solver.crossings import Crossing
-from netstudy.solver.mesh import Mesh
+from netstudy.solver.mesh import Mesh, Tip
 
 # A Courant number this small may owe its sign to rounding.
 STANDING = 1e-12
 # The share of a step that stands for none, when the vertices' last values are found.
 SHORT = 1e-6
-
-
-class Tip(NamedTuple):
-    """One end of an edge. `across` is the edge on the other side, if the vertex is only a cell of a uniform road."""
-
-    edge: int
-    node: int
-    inward: int
-    is_ruled: bool
-    value: int  # where the value that it sees is kept; -1 if its rule has none, and it is flat where waves enter
-    has_slope: bool  # as a half cell of its own
-    across: int
 
 
 def tips_of(case: Case, mesh: Mesh, crossings: Sequence[Crossing]) -> list[Tip]:

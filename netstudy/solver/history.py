@@ -54,9 +54,12 @@ class History(NamedTuple):
         return np.asarray(chebyshev.chebval(across, self.coefficients[pieces].T, tensor=False))
 
     def mean(self, start: float, stop: float) -> float:
-        values, weights = self.sampled(start, stop)
-        usual = values[weights.argmax()]  # measured from it, a constant has its mean without any rounding
-        return float(usual + weights @ (values - usual))
+        return weighted_mean(*self.sampled(start, stop))
+
+
+def weighted_mean(values: Floats, weights: Floats) -> float:
+    usual = values[weights.argmax()]  # measured from it, a constant has its mean without any rounding
+    return float(usual + weights @ (values - usual))
 
 
 class _Fits(NamedTuple):

@@ -1,7 +1,6 @@
 """How kernels are compiled, and where the compiled code is kept between processes."""
 
 import functools
-import gc
 import os
 import tempfile
 import threading
@@ -23,6 +22,7 @@ from numba.extending import lower_builtin, type_callable
 
 from netstudy.base.clock import off_the_clock
 from netstudy.base.digest import digest
+from netstudy.base.garbage import uncollected
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -146,12 +146,11 @@ def twin(function: Function, name: str, **others: object) -> Function:
 def c_function(function: Callable[..., Any], signature: Any, is_kept: bool) -> Any:
     """Compile a function for kernels to call by its address. If `is_kept`, that lasts between processes."""
     folder = _cache_folder() if is_kept else None
+    compiler_for = functools.partial(numba.cfunc, signature, error_model="numpy", pipeline_class=_Brief)
     with off_the_clock(), _compiling, _settings(folder):
         with suppress(Exception):  # a full disk or a damaged cache; a true compiler error comes again below
-            return numba.cfunc(signature, cache=folder is not None, error_model="numpy", pipeline_class=_Brief)(
-                function
-            )
-        return numba.cfunc(signature, error_model="numpy", pipeline_class=_Brief)(function)
+            return compiler_for(cache=folder is not None)(function)
+        return compiler_for()(function)
 
 
 def _entry_point(function: Callable[..., Any], kinds: tuple[Any, ...], allocates: bool) -> Any:
@@ -179,12 +178,9 @@ def _entry_point(function: Callable[..., Any], kinds: tuple[Any, ...], allocates
 def _settings(folder: Path | None) -> Iterator[None]:
     """The loops that matter are in lanes already and the others are short, so more optimising would only slow both."""
     values = {"CACHE_DIR": str(folder or ""), "OPT": type(numba.config.OPT)(1), "LOOP_VECTORIZE": 0}
-    with ExitStack() as stack:
+    with ExitStack() as stack, uncollected():
         stack.callback(vars(numba.config).update, {name: getattr(numba.config, name) for name in values})
         vars(numba.config).update(values)
-        if gc.isenabled():  # the compiler makes many objects, and little garbage
-            stack.callback(gc.enable)
-            gc.disable()
         yield
 
 

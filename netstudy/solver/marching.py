@@ -1,6 +1,5 @@
 """One case from its initial data to t_end."""
 
-import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -119,12 +118,8 @@ def numpy_stepper(state: State) -> NumpyStepper:
 def _stepper(state: State, backend: str, watch: Watch) -> Stepper:
     if backend not in ("numba", "numpy"):
         raise InputError("backend", unknown("backend", backend, ("numba", "numpy")))
-    return _compiled_stepper()(state, watch) if backend == "numba" and is_compiled(state) else numpy_stepper(state)
+    if backend == "numpy" or not is_compiled(state):
+        return numpy_stepper(state)
+    from netstudy.solver.compiled.stepper import CompiledStepper  # Numba takes long to import
 
-
-@functools.cache
-def _compiled_stepper() -> Callable[[State, Watch], Stepper]:
-    """Numba takes long to import."""
-    from netstudy.solver.compiled.stepper import CompiledStepper
-
-    return CompiledStepper
+    return CompiledStepper(state, watch)

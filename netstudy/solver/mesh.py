@@ -22,6 +22,18 @@ class End(NamedTuple):
     inward: int  # +1 at x = 0 and -1 at x = length: the sign with which the flux there adds mass
 
 
+class Tip(NamedTuple):
+    """One end of an edge. `across` is the edge on the other side, if the vertex is only a cell of a uniform road."""
+
+    edge: int
+    node: int
+    inward: int
+    is_ruled: bool
+    value: int  # where the value that it sees is kept; -1 if its rule has none, and it is flat where waves enter
+    has_slope: bool  # as a half cell of its own
+    across: int
+
+
 class Mesh:
     """Edge k has n + 1 cells centred on 0, dx, ..., length, at `u[starts[k]:starts[k + 1]]`.
 
@@ -54,7 +66,7 @@ class Mesh:
         self.tails = [node(edge.tail, k, +1) for k, edge in enumerate(case.edges)]
         self.heads = [node(edge.head, k, -1) for k, edge in enumerate(case.edges)]
 
-    def cell_of(self, end: End) -> int:
+    def cell_of(self, end: End | Tip) -> int:
         return self.starts[end.edge] if end.inward > 0 else self.starts[end.edge + 1] - 1
 
     def span(self, k: int) -> slice:
@@ -90,8 +102,6 @@ class Mesh:
 
 
 def ruled_vertices(case: Case) -> tuple[bool, ...]:
-    if not case.own_junctions:
-        return (case.junction.rule is not None,) * len(case.vertices)
     return tuple([junction.rule is not None for junction in case.junctions])
 
 

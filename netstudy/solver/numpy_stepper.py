@@ -9,7 +9,7 @@ import numpy as np
 from netstudy.base.watch import Snapshot
 from netstudy.expressions.trees import Floats
 from netstudy.solver.data import Ghost
-from netstudy.solver.history import History
+from netstudy.solver.history import History, weighted_mean
 from netstudy.solver.mesh import End
 from netstudy.solver.state import SHORTEST_STEP, ByEdge, State
 
@@ -125,8 +125,7 @@ class NumpyStepper:
             beyond, weights = np.array([inside if ghost is None else ghost]), np.ones(1)
         within = np.full(beyond.shape, inside)
         flows = np.broadcast_to(F(beyond, within) if end.inward > 0 else -F(within, beyond), beyond.shape)
-        usual = flows[weights.argmax()]  # measured from it, a constant has its mean without any rounding
-        return float(usual + weights @ (flows - usual))
+        return weighted_mean(flows, weights)
 
     def moved(self, inflows: Floats, dt: float, nodes: Floats) -> Floats:
         volumes = np.array(self.state.volumes)

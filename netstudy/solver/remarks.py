@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from netstudy.errors import join_quoted, quoted
+from netstudy.model.diagram import diagram_of
 from netstudy.solver.arms import queues
-from netstudy.solver.diagram import diagram_of
 from netstudy.solver.history import History
 from netstudy.solver.measures import Measures, Start
 from netstudy.solver.mesh import End

@@ -8,9 +8,9 @@ import numpy as np
 from netstudy.errors import InputError, SolverError, quoted
 from netstudy.expressions.trees import Floats
 from netstudy.model.case import Edge
+from netstudy.model.diagram import diagram_of
 from netstudy.model.settings import JUNCTIONS
 from netstudy.schemes.scheme import LocalFlux, WrittenFlux, WrittenLimiter
-from netstudy.solver.diagram import diagram_of
 from netstudy.solver.half_cells import is_only_a_cell
 from netstudy.solver.state import State
 
@@ -63,9 +63,7 @@ def _check_diagrams(state: State) -> None:
 
 
 def _other_causes(state: State, edge: Edge) -> str:
-    case = state.case
-    junctions = [case.own_junctions.get(name, case.junction) for name in (edge.tail, edge.head) if name is not None]
-    can_overfill = any(junction in (JUNCTIONS["shared"], JUNCTIONS["balanced"]) for junction in junctions)
+    can_overfill = any(own in (JUNCTIONS["shared"], JUNCTIONS["balanced"]) for own in state.case.junctions_of(edge))
     junction = '. A shared or balanced vertex can overfill a narrow road; use junction = "demand-supply"'
     return ". Its source must stop at 0 and at the jam density" * bool(edge.source) + junction * can_overfill
 

@@ -11,15 +11,15 @@ from netstudy.errors import InputError, SolverError
 from netstudy.expressions.trees import Floats
 from netstudy.junctions.junction import KEPT
 from netstudy.model.case import Case
+from netstudy.model.diagram import diagram_of
 from netstudy.model.flux import Flux, jam_density
+from netstudy.model.shape import Shape, shape_of
 from netstudy.solver.crossings import crossings_of
 from netstudy.solver.data import data_of
-from netstudy.solver.diagram import diagram_of
 from netstudy.solver.ends import node_values, scales_of
 from netstudy.solver.epochs import LONGEST_EPOCH, epoch_of
-from netstudy.solver.half_cells import Tip, tips_of
-from netstudy.solver.mesh import mesh_of
-from netstudy.solver.shape import Shape, shape_of
+from netstudy.solver.half_cells import tips_of
+from netstudy.solver.mesh import Tip, mesh_of
 from netstudy.solver.sources import CellTerm, cell_terms
 
 # Relative to t_end: a shorter time step is an error, and a shorter remainder is rounding.

@@ -19,9 +19,9 @@ from netstudy.model.case import Case
 from netstudy.model.formula import Formula
 from netstudy.model.problem import Statement
 from netstudy.model.profile import Profile
+from netstudy.model.survey import kinks_of
 from netstudy.solver.cost import coarse_state
 from netstudy.solver.state import State
-from netstudy.solver.survey import kinks_of
 
 
 @dataclass(frozen=True)

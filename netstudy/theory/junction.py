@@ -11,8 +11,8 @@ from netstudy.expressions.trees import Floats
 from netstudy.model import settings
 from netstudy.model.binding import Binding
 from netstudy.model.problem import Problem
+from netstudy.model.shape import shape_of
 from netstudy.solver.balance import Leg, balanced_value, carrying, common_branch
-from netstudy.solver.shape import shape_of
 
 
 class Junction:

@@ -8,6 +8,7 @@ import numpy as np
 
 from netstudy.expressions.compiler import template_of
 from netstudy.expressions.trees import derivative
+from netstudy.model.shape import Shape
 from netstudy.schemes import godunov
 from netstudy.schemes.scheme import Scheme
 from netstudy.solver.compiled import records
@@ -15,7 +16,6 @@ from netstudy.solver.compiled.rows import compile_curve, compile_face_flux
 from netstudy.solver.compiled.sloped_rows import compile_sloped_row
 from netstudy.solver.compiled.traced import Traced, traced
 from netstudy.solver.compiled.upwinding import Branches
-from netstudy.solver.shape import Shape
 
 
 class FluxTables:

@@ -8,10 +8,10 @@ from netstudy.expressions.expression import Expression
 from netstudy.expressions.tracing import Term, as_term
 from netstudy.expressions.trees import Tree
 from netstudy.model.flux import Flux
+from netstudy.model.shape import Shape
 from netstudy.schemes.muscl import sides
 from netstudy.schemes.scheme import LocalFlux, Scheme, WrittenFlux, WrittenLimiter
 from netstudy.solver.compiled.per_lane import per_lane
-from netstudy.solver.shape import Shape
 
 
 class Traced(NamedTuple):

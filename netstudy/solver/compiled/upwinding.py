@@ -11,8 +11,8 @@ import operator
 from typing import NamedTuple
 
 from netstudy.expressions.trees import Tree, substitute
+from netstudy.model.shape import Shape
 from netstudy.schemes.scheme import WrittenFlux
-from netstudy.solver.shape import Shape
 from netstudy.solver.state import State
 
 MOST_CAPACITIES = 16

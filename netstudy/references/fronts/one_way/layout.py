@@ -4,10 +4,10 @@ import numpy as np
 
 from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
+from netstudy.model.shape import Shape, shape_of
 from netstudy.references.fronts.roads import Road, road_of
 from netstudy.references.norms import Steps
 from netstudy.solver.balance import Leg
-from netstudy.solver.shape import Shape, shape_of
 
 
 class NotOneWay(Exception):

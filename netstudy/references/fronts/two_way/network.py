@@ -6,13 +6,13 @@ from numpy.typing import NDArray
 from netstudy.errors import LimitError, SolverError
 from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
+from netstudy.model.shape import shape_of
 from netstudy.references.fronts.passes import Pass, Windows, check_work, refusal
 from netstudy.references.fronts.roads import Road, road_of
 from netstudy.references.fronts.two_way.events import DONE, MOMENT, OUT_OF_ROOM, PAUSED, advance
 from netstudy.references.fronts.two_way.layout import edges_of, final_steps, initial_steps, let_weak_fronts_wait, net_of
 from netstudy.references.fronts.two_way.records import Net
 from netstudy.references.fronts.two_way.tables import Span, Table, hull, joined, table_of
-from netstudy.solver.shape import shape_of
 
 # How far beyond the data vertex values are sought, one after another, for the data's size.
 _WIDENINGS = (0, 1, 4, 32, 2**10, 2**20)

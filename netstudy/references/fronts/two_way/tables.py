@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netstudy.expressions.trees import Floats
+from netstudy.model.shape import Shape
+from netstudy.model.survey import kinks_of
 from netstudy.references.fronts.lattice import Lattice, bends_of, runs_of
 from netstudy.references.fronts.passes import check_work
 from netstudy.references.fronts.two_way.records import FLUX, Tables
-from netstudy.solver.shape import Shape
-from netstudy.solver.survey import kinks_of
 
 Span = tuple[float, float]
 

@@ -14,8 +14,8 @@ from netstudy.expressions.trees import Floats
 from netstudy.model.case import Edge
 from netstudy.model.curves import Curve
 from netstudy.model.flux import Flux
+from netstudy.model.survey import Survey, size_of
 from netstudy.schemes.scheme import LocalFlux
-from netstudy.solver.survey import Survey, size_of
 
 # Values this close to a turning point, relative to their size, count as being on it.
 MARGIN = 1e-7

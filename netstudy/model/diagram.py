@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netstudy.model.flux import Flux, jam_density
-from netstudy.solver.shape import shape_of
+from netstudy.model.shape import shape_of
 
 
 class Diagram(NamedTuple):
