@@ -26,7 +26,7 @@ from netstudy.sweep.worker.outputs import parted
 
 
 def lazy_dataset(task: Task, axes: Sequence[Axis], notes: Sequence[str], where: Where | None) -> xr.Dataset:
-    attributes = {"title": task.title, "definition": json.dumps(task.definition(), ensure_ascii=False)}
+    attributes = {"title": task.title, "definition": json.dumps(task.identity.today(), ensure_ascii=False)}
     first = [int(axis.order().argmin()) for axis in axes]
     # In the order of analysis from the start, since sorting afterwards would tie chunks together.
     axes = [axis.taken(axis.order()) for axis in axes]
@@ -34,7 +34,7 @@ def lazy_dataset(task: Task, axes: Sequence[Axis], notes: Sequence[str], where: 
     cases = np.flatnonzero(~where.skipped(task.identity, grid)) if where else np.arange(grid.size)
     if not len(cases):
         raise InputError("where", "it is false for every case, so there is nothing to compute; loosen it")
-    for note in [*notes, *task.warnings(), *task.check(grid.spread(cases, 1000))]:
+    for note in [*notes, *task.identity.warnings(), *task.check(grid.spread(cases, 1000))]:
         say(note)
     work, job = estimated(task, grid, cases), Job(pack(task), grid)
     if isinstance(task, SolverTask):

@@ -1,9 +1,10 @@
 """What the names in a function stand for. Comparing a function and sending it both go by this."""
 
+import inspect
 import re
 import sys
 import types
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -99,3 +100,11 @@ def home_read_by_text(function: types.FunctionType) -> types.ModuleType | None:
     home = sys.modules.get(function.__globals__.get("__name__", "__main__"))
     is_module = home is not None and home.__name__ != "__main__" and vars(home) is function.__globals__
     return home if is_module and _text_runners(function) else None
+
+
+def arguments_of(function: Callable[..., object]) -> Mapping[str, inspect.Parameter]:
+    """Those of a built-in, such as numpy.sin, are not known, so it seems to take any."""
+    try:
+        return inspect.signature(function).parameters
+    except ValueError:
+        return inspect.signature(lambda *arguments, **keywords: None).parameters

@@ -1,7 +1,6 @@
 """Whatever may stand where a study wants a number or a function: a number, an expression or a callable."""
 
 import functools
-import inspect
 import math
 import numbers
 from collections.abc import Callable, Mapping
@@ -13,6 +12,7 @@ from netstudy.expressions import trees
 from netstudy.expressions.parser import canonical_name, parse
 from netstudy.expressions.trees import Tree
 from netstudy.identity.fingerprint import Fingerprint
+from netstudy.identity.scopes import arguments_of
 from netstudy.model.curves import Curve, Series
 
 
@@ -28,12 +28,15 @@ class Formula:
 
     def at(self, values: Mapping[str, float]) -> float | Curve:
         """A number if nothing is left to vary, else a curve in the variable."""
-        source = self.source
-        if not callable(source):
-            tree = trees.substitute(source, values)
+        if not callable(self.source):
+            tree = trees.substitute(self.source, values)
             return finite(tree, self.key) if isinstance(tree, float) else Curve(tree)
-        bound = functools.partial(source, **{name: values[canonical_name(name)] for name in self.keywords})
+        bound = self.with_keywords(values)
         return Curve(function=bound) if self.variable else finite(bound(), self.key)
+
+    def with_keywords(self, values: Mapping[str, float]) -> Callable[..., Any]:
+        assert callable(self.source)
+        return functools.partial(self.source, **{name: values[canonical_name(name)] for name in self.keywords})
 
     def __str__(self) -> str:
         return show(self)
@@ -58,15 +61,8 @@ def read_value(given: object, key: str, variable: str | None = None) -> Value:
 
 
 def required_arguments(function: Callable[..., Any]) -> tuple[str, ...]:
-    try:
-        arguments = inspect.signature(function).parameters.values()
-    except ValueError:  # built in, like numpy.sin
-        return ()
-    return tuple(
-        argument.name
-        for argument in arguments
-        if argument.default is argument.empty and argument.kind not in (argument.VAR_POSITIONAL, argument.VAR_KEYWORD)
-    )
+    named = (a for a in arguments_of(function).values() if a.kind not in (a.VAR_POSITIONAL, a.VAR_KEYWORD))
+    return tuple(each.name for each in named if each.default is each.empty)
 
 
 def finite(given: object, key: str) -> float:

@@ -1,6 +1,5 @@
 """The `[measure]` table: further results, of the user's choice."""
 
-import functools
 import itertools
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -8,11 +7,10 @@ from typing import NamedTuple
 from netstudy.base import keys
 from netstudy.base.digest import digest
 from netstudy.errors import InputError, quoted, unknown
-from netstudy.expressions.parser import canonical_name
 from netstudy.model import patterns
 from netstudy.model.case import Edge, Measure
 from netstudy.model.density import density_on, flow_apart, read_density, weight_at_rest
-from netstudy.model.formula import Formula, Spelling, Value, number, read_value, required_arguments, show
+from netstudy.model.formula import Formula, Spelling, Value, number, read_value, show
 from netstudy.model.open_formula import OpenFormula
 
 KINDS = {"integral": ("edges", "waiting"), "accumulated": ("edges", "waiting"), "passed": ("x",), "error": ("edges",)}
@@ -50,9 +48,8 @@ class MeasureSpec(NamedTuple):
         if isinstance(given, OpenFormula):
             bound = {formula: formula.bound(values) for formula in set(self.by_edge or [given])}
             formulas = self.by_edge or [given] * len(own)
-            each = [
-                (given.key, bound[f], e.flux, e.alpha, e.speed) for f, e in zip(formulas, own.values(), strict=True)
-            ]
+            scales = [(edge.flux, edge.alpha, edge.speed) for edge in own.values()]
+            each = [(given.key, bound[formula], *scale) for formula, scale in zip(formulas, scales, strict=True)]
             waiting = tuple(itertools.starmap(weight_at_rest, each if self.with_waiting else ()))
             if self.kind == "integral":
                 return measure._replace(densities=tuple(itertools.starmap(density_on, each)), waiting=waiting)
@@ -60,9 +57,8 @@ class MeasureSpec(NamedTuple):
             return measure._replace(densities=densities, flows=flows, waiting=waiting)
         if isinstance(given, str):
             return measure._replace(norm=given)
-        if isinstance(given, Formula) and callable(given.source) and self.kind == "callable":
-            keywords = {name: values[canonical_name(name)] for name in given.keywords}
-            return measure._replace(function=functools.partial(given.source, **keywords))
+        if isinstance(given, Formula) and self.kind == "callable":
+            return measure._replace(function=given.with_keywords(values))
         place = None if given is None else number(given, values)
         for edge in own.values():
             if place is not None and not 0 <= place <= edge.length * (1 + 1e-12):
@@ -85,9 +81,7 @@ def _read_measure(name: str, entry: object, edges: Collection[str]) -> MeasureSp
     if not name.isidentifier() or name.startswith("_") or len(name.encode()) > 100:
         raise InputError("measure", f"{quoted(name)} cannot name a result; use letters, digits and _")
     if callable(entry):
-        keywords = required_arguments(entry)[1:]
-        names = frozenset(map(canonical_name, keywords))
-        return MeasureSpec(name, "callable", None, Formula(key, "solution", names, entry, keywords))
+        return MeasureSpec(name, "callable", None, read_value(entry, key, "solution"))
     if not isinstance(entry, Mapping):
         written = entry if isinstance(entry, str) and len(entry) < 60 and name not in KINDS else "u^2/2"
         raise InputError(key, f"say what kind of measure it is, as in energy = {{ integral = {quoted(written)} }}")

@@ -1,6 +1,5 @@
 """Formulas in several variables: sources, measures, and the parts of a user's scheme."""
 
-import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -22,11 +21,9 @@ class OpenFormula(Formula):
     arguments: tuple[str, ...] = ()
 
     def bound(self, values: Mapping[str, float]) -> Expression:
-        known = {name: values[name] for name in self.names}
         if not callable(self.source):
-            return Expression(trees.substitute(self.source, known))
-        function = functools.partial(self.source, **{name: known[canonical_name(name)] for name in self.keywords})
-        renamed = dict(zip(self.variables, self.arguments, strict=True))
+            return Expression(trees.substitute(self.source, {name: values[name] for name in self.names}))
+        function, renamed = self.with_keywords(values), dict(zip(self.variables, self.arguments, strict=True))
         return Expression.of(lambda **given: function(**{renamed[name]: given[name] for name in given}), self.variables)
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from netstudy.base.watch import UNWATCHED, Watch
 from netstudy.errors import InputError, unknown
-from netstudy.identity.fingerprint import Fingerprint
 from netstudy.model import settings
 from netstudy.model.binding import Binding
 from netstudy.model.case import Case
@@ -25,9 +24,7 @@ from netstudy.solving.recent_references import remembered
 from netstudy.solving.results import EDGE_NAME, OTHER_NAMES, RESULTS, check_measure_names, described
 from netstudy.solving.solution import BY_EDGE
 from netstudy.solving.stored_definition import ProblemDefinition
-from netstudy.store.definitions import Definition
 from netstudy.store.labels import Axis
-from netstudy.store.reader import StoreReader
 from netstudy.store.schema import Variable
 from netstudy.sweep.definition.axes import check_names
 from netstudy.sweep.definition.task import Estimate, Parameters, Record, Remarked, Task, Unmeasured
@@ -61,7 +58,7 @@ class SolverTask(Task):
         self.initial_names = [binding.initial_name(n, "sweep.initial") for n in set(labels.get("initial", [None]))]
         for name in self.initial_names:
             binding.exact_for(name)
-        self.identity = self._definition = ProblemDefinition(binding, self.initial_names, fields, labels)
+        self.identity = ProblemDefinition(binding, self.initial_names, fields, labels)
         self.levels = sorted(set(labels["level"].tolist())) if "level" in labels else self._fixed_level()
         self.fixed = {"level": self.levels[0]} if self.levels and "level" not in labels else {}
         if reference and self.levels:
@@ -99,12 +96,6 @@ class SolverTask(Task):
             return [settings.checked("level", given.at(values), "level")]
         return [settings.checked("level", given, "level")]
 
-    def definition(self) -> Definition:
-        return self._definition.today()
-
-    def upgraded(self, store: StoreReader) -> Definition:
-        return self._definition.upgraded(store)
-
     def over(self, axes: Sequence[Axis], split: Collection[str]) -> "SolverTask":
         return SolverTask(self._problem, axes, bool(self.fields))
 
@@ -122,20 +113,6 @@ class SolverTask(Task):
         kind = self.reference.kind if self.reference else None
         is_given = {"l1_error": kind is not None, "reference_error": kind == "front-tracking"}
         return [name for name in self.described if is_given.get(name, True)]
-
-    def _fingerprints(self) -> list[Fingerprint]:
-        formulas = self.binding.problem.formulas()
-        callables = {id(formula.source): formula.source for formula in formulas if callable(formula.source)}
-        return [Fingerprint(function) for function in callables.values()]
-
-    def modules(self) -> set[str]:
-        return {module for fingerprint in self._fingerprints() for module in fingerprint.modules}
-
-    def warnings(self) -> list[str]:
-        return sorted({warning for fingerprint in self._fingerprints() for warning in fingerprint.warnings})
-
-    def packages(self) -> dict[str, str]:
-        return {name: version for found in self._fingerprints() for name, version in found.packages.items()}
 
     def prepare(self, parameters: Parameters, watch: Watch = UNWATCHED) -> ReferenceSolution | None:
         if not self.shared or not self.reference:

@@ -1,7 +1,7 @@
 """A problem's definition as a store keeps it, and an earlier store's brought up to date."""
 
 import json
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from netstudy.base.digest import digest
@@ -19,6 +19,7 @@ from netstudy.solving.corrections import NUMERICS_VERSION
 from netstudy.solving.stored_constants import constants_of, freed
 from netstudy.solving.stored_mesh import misfit
 from netstudy.store.definitions import Definition, section_changes, with_measures_of
+from netstudy.store.labels import Array
 from netstudy.store.reader import StoreReader
 from netstudy.sweep.definition.task import Freed, Identity, Parameters
 
@@ -35,14 +36,8 @@ def _by_source(function: Callable[..., Any]) -> str:
 class ProblemDefinition(Identity):
     """The section "" holds for every case, and each swept set of initial data and each own scheme has its own."""
 
-    def __init__(
-        self,
-        binding: Binding,
-        initial_names: Sequence[str],
-        has_fields: bool,
-        labels: Mapping[str, Iterable[object]] = {},
-    ) -> None:
-        self.binding, self.initial_names, self.has_fields = binding, sorted(initial_names), has_fields
+    def __init__(self, binding: Binding, sets: list[str], has_fields: bool, labels: Mapping[str, Array]) -> None:
+        self.binding, self.initial_names, self.has_fields = binding, sorted(sets), has_fields
         self.has_callables = any(callable(formula.source) for formula in binding.problem.formulas())
         self.schemes = binding.own_schemes(labels.get("scheme", ()))
         junctions = set(map(str, labels.get("junction", [binding.problem.junction])))
@@ -53,6 +48,11 @@ class ProblemDefinition(Identity):
         sections = self._spelt(by_bytecode)
         sections[""] = {VERSION: str(NUMERICS_VERSION)} | sections[""]
         return sections | (self._twins() if self.has_callables else {})
+
+    def fingerprints(self) -> list[Fingerprint]:
+        formulas = self.binding.problem.formulas()
+        callables = {id(formula.source): formula.source for formula in formulas if callable(formula.source)}
+        return [Fingerprint(function) for function in callables.values()]
 
     def constants(self) -> Mapping[str, object]:
         return constants_of(self.binding)

@@ -15,7 +15,7 @@ from tests.helpers import MERGE, ROOT, slow, write_study
 
 def meaning(path):
     study = ns.Study.from_file(path)
-    return study._task.definition(), {axis.name: axis.rows() for axis in study._axes}
+    return study._task.identity.today(), {axis.name: axis.rows() for axis in study._axes}
 
 
 ACCENTED = MERGE.replace("in2", "straße")

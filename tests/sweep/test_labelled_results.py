@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 import netstudy as ns
+from netstudy.sweep.definition.function_definition import FunctionDefinition
 from netstudy.sweep.definition.function_task import FunctionTask
 from netstudy.sweep.definition.task import Remarked, Task
 from netstudy.sweep.worker.alignment import Mismatch, conformed
@@ -160,7 +161,7 @@ def test_later_runs_are_aligned_with_the_store_or_fail(run, tmp_path, split_by):
 def test_a_released_store_of_series_by_position_opens_but_takes_no_more(run, tmp_path, capsys, monkeypatch):
     """The store is kept as the release wrote it, with cars and buses swapped. Never regenerate it."""
     store = shutil.copytree(ROOT / "tests/data/by_position.zarr", tmp_path / "study.zarr")
-    monkeypatch.setattr(FunctionTask, "packages", lambda self: {"pandas": pd.__version__})
+    monkeypatch.setattr(FunctionDefinition, "packages", lambda self: {"pandas": pd.__version__})
 
     def study(tolls):
         return ns.Study(lambda toll: {"trips": modes(toll)["trips"]}, {"toll": tolls}, version=1)
@@ -176,7 +177,7 @@ def test_a_released_store_of_series_by_position_opens_but_takes_no_more(run, tmp
 def test_a_uniform_task_gives_the_batches_that_any_other_does():
     class Described(Task):
         described = {"row": (("k",), {"long_name": "a row"})}  # noqa: RUF012
-        definition = run = None
+        run = None
 
     def batches(uniform):
         task = Described()

@@ -11,7 +11,7 @@ from netstudy.errors import StoreError
 from netstudy.store.location import Location
 from netstudy.store.reader import StoreReader
 from netstudy.store.writer import StoreWriter
-from netstudy.sweep.definition.function_task import FunctionTask
+from netstudy.sweep.definition.function_definition import FunctionDefinition
 from netstudy.sweep.definition.task import Remarked
 from netstudy.sweep.worker.remarks import MOST_KINDS, merged, tallied
 
@@ -78,7 +78,7 @@ def test_notes_are_kept_with_their_run(run, notes, tmp_path, capsys):
 
 def test_other_versions_are_named_only_where_they_are_known_to_have_made_cases(run, tmp_path, monkeypatch, capsys):
     def said(values, **packages):
-        monkeypatch.setattr(FunctionTask, "packages", lambda self: packages)
+        monkeypatch.setattr(FunctionDefinition, "packages", lambda self: packages)
         run(study(values))
         return capsys.readouterr().err
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from netstudy.errors import InputError, quoted
+from netstudy.identity.scopes import arguments_of
 from netstudy.identity.walk import Walk
 from netstudy.store.labels import Axis, label_key
 from netstudy.sweep.definition.copies import Original, is_constant
@@ -92,10 +93,7 @@ class Arguments:
 
     def _takes_generator(self, is_seeded: bool) -> bool:
         """An `rng` that has a default gets one only if a seed is given."""
-        try:
-            parameter = inspect.signature(self.function).parameters.get(RNG)
-        except ValueError:  # a built-in, whose arguments are not known
-            return False
+        parameter = arguments_of(self.function).get(RNG)
         if parameter is None or RNG in self.names or RNG in self.fixed:
             return False
         return is_seeded or parameter.default is parameter.empty
@@ -119,8 +117,5 @@ class Arguments:
 
 def argument_names(function: Callable[..., object]) -> list[str]:
     """The names that a function takes, or none if it takes any."""
-    try:
-        arguments = inspect.signature(function).parameters.values()
-    except ValueError:
-        return []
+    arguments = arguments_of(function).values()
     return [] if any(a.kind is a.VAR_KEYWORD for a in arguments) else [a.name for a in arguments]

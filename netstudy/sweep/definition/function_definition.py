@@ -2,7 +2,6 @@
 
 import enum
 import functools
-import inspect
 import json
 import re
 import types
@@ -15,6 +14,7 @@ from netstudy.identity import scopes
 from netstudy.identity.fingerprint import Fingerprint
 from netstudy.identity.record import PREFIX, PYTHON, Difference, Digests, compare, python_version, record_of
 from netstudy.identity.released import ReleasedFingerprint
+from netstudy.identity.scopes import arguments_of
 from netstudy.store.definitions import Definition
 from netstudy.store.labels import column_of, label_key
 from netstudy.store.location import without_secrets
@@ -67,10 +67,7 @@ class FunctionDefinition(Identity):
         return ReleasedFingerprint(self.function)
 
     def _defaults(self) -> dict[str, object]:
-        try:
-            parameters = inspect.signature(self.function).parameters.values()
-        except ValueError:  # a built-in, whose arguments are not known
-            return {}
+        parameters = arguments_of(self.function).values()
         return {each.name: each.default for each in parameters if each.default is not each.empty}
 
     def _defaults_apart(self) -> dict[str, object]:
@@ -99,6 +96,7 @@ class FunctionDefinition(Identity):
 
     def today(self) -> Definition:
         # Each run begins here, and what the function reaches may have changed since the last.
+        self.arguments.forget()
         self.__dict__ = self.__getstate__() | {"_doubts": []}
         return self._definition()
 
@@ -183,19 +181,15 @@ class FunctionDefinition(Identity):
         )
         return Difference([], [note] if unseen else [])
 
-    def _all_prints(self) -> list[Fingerprint]:
+    def fingerprints(self) -> list[Fingerprint]:
         return [self._prints.function, *self._prints.objects.values()]
 
     def warnings(self) -> list[str]:
         function, objects = self._prints
         found = function.warnings if self.version is None else function.generator_warnings
-        return list(dict.fromkeys([*found, *(w for each in objects.values() for w in each.warnings), *self._doubts]))
-
-    def packages(self) -> dict[str, str]:
-        return {name: version for each in self._all_prints() for name, version in each.packages.items()}
-
-    def modules(self) -> set[str]:
-        return {module for each in self._all_prints() for module in each.modules}
+        found = [*found, *(warning for each in objects.values() for warning in each.warnings), *self._doubts]
+        unused = ["seed has no effect, since the function gets no rng; give it an argument of that name to draw from"]
+        return list(dict.fromkeys(found)) + unused * self.arguments.is_seed_unused
 
 
 def _may_be_secret(name: str, value: object) -> bool:

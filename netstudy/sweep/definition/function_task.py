@@ -5,9 +5,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from netstudy.base import keys
 from netstudy.base.watch import UNWATCHED, Watch
 from netstudy.errors import InputError, unknown
-from netstudy.store.definitions import Definition
 from netstudy.store.labels import Axis
-from netstudy.store.reader import StoreReader
 from netstudy.sweep.definition.arguments import Arguments
 from netstudy.sweep.definition.function_definition import FunctionDefinition
 from netstudy.sweep.definition.task import Parameters, Record, Task
@@ -26,7 +24,7 @@ class FunctionTask(Task):
         seed: int | None = None,
         allow_nan: bool = False,
     ) -> None:
-        self.function, self.split = function, frozenset(split_by)
+        self.function, self.split, self.version = function, frozenset(split_by), version
         self.allow_nan = keys.flag(allow_nan, "allow_nan")
         self.title = getattr(function, "__name__", "")
         self.name = str(self.title) or "function"
@@ -34,34 +32,14 @@ class FunctionTask(Task):
         for name in self.split - {*names, *(axis.name for axis in axes)}:
             raise InputError("split_by", unknown("axis", name, [axis.name for axis in axes]))
         self.arguments = Arguments(function, axes, keys.named({} if fixed is None else fixed, "fixed"), seed)
-        self.identity = self._definition = FunctionDefinition(self.arguments, self.split_axes(axes), version)
+        self.identity = FunctionDefinition(self.arguments, self.split_axes(axes), version)
 
     def over(self, axes: Sequence[Axis], split: Collection[str]) -> "FunctionTask":
         names = {name for axis in axes for name in axis.columns}
         fixed = {name: value for name, value in self.arguments.fixed.items() if name not in names}
-        split_by = [
-            *self.split & {*names, *(axis.name for axis in axes)},
-            *(name for name in split if name not in self.arguments.names),
-        ]
-        version, seed = self._definition.version, self.arguments.seed
-        return FunctionTask(self.function, axes, split_by, version, fixed, seed, self.allow_nan)
-
-    def definition(self) -> Definition:
-        self.arguments.forget()
-        return self._definition.today()
-
-    def upgraded(self, store: StoreReader) -> Definition:
-        return self._definition.upgraded(store)
-
-    def warnings(self) -> list[str]:
-        unused = ["seed has no effect, since the function gets no rng; give it an argument of that name to draw from"]
-        return self._definition.warnings() + unused * self.arguments.is_seed_unused
-
-    def packages(self) -> dict[str, str]:
-        return self._definition.packages()
-
-    def modules(self) -> set[str]:
-        return self._definition.modules()
+        kept = self.split & {*names, *(axis.name for axis in axes)}
+        split_by = [*kept, *(name for name in split if name not in self.arguments.names)]
+        return FunctionTask(self.function, axes, split_by, self.version, fixed, self.arguments.seed, self.allow_nan)
 
     def run(self, parameters: Parameters, records: Mapping[str, Record], watch: Watch = UNWATCHED) -> object:
         return self.function(**parameters) if self.arguments.are_labels else self.arguments.call(parameters)

@@ -206,7 +206,7 @@ def pack(task: Task) -> bytes:
 def _packed(task: Task, complete: bool) -> tuple[bytes, set[str]]:
     """The bytes, and the user's modules that are not in them."""
     known = cloudpickle.list_registry_pickle_by_value()
-    modules = [sys.modules[name] for name in task.modules() - known - {"__main__"} if name in sys.modules]
+    modules = [sys.modules[name] for name in task.identity.modules() - known - {"__main__"} if name in sys.modules]
     modules = [module for module in modules if sys.modules.get(module.__name__) is module]
     packed = io.BytesIO()
     pickler = _Pickler(packed, complete)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from netstudy.base.watch import UNWATCHED, Watch
+from netstudy.identity.fingerprint import Fingerprint
 from netstudy.store.definitions import Definition
 from netstudy.store.labels import Array, Axis, Label
 from netstudy.store.reader import StoreReader
@@ -49,24 +50,51 @@ class Freed(NamedTuple):
     labels: dict[str, Column]
 
 
-class Identity:
-    """What a task can tell of its constants, and of the cases of a store that has another definition."""
+class Identity(abc.ABC):
+    """What decides a task's results, and what it can tell of the cases of a store that has another definition."""
 
+    @abc.abstractmethod
+    def today(self) -> Definition:
+        """In sections. The section "" holds for every case."""
+
+    @abc.abstractmethod
+    def upgraded(self, store: StoreReader) -> Definition:
+        """A store's definition as this version would write it, if an earlier one wrote it in another form.
+
+        It raises a `StoreError` if a correction has changed the stored numbers since.
+        """
+
+    @abc.abstractmethod
+    def fingerprints(self) -> Sequence[Fingerprint]:
+        """Of all the user's code that the task runs."""
+
+    def packages(self) -> dict[str, str]:
+        """The versions of the installed packages that the results depend on."""
+        return {name: version for each in self.fingerprints() for name, version in each.packages.items()}
+
+    def modules(self) -> set[str]:
+        """The user's modules whose code must travel to the workers."""
+        return {module for each in self.fingerprints() for module in each.modules}
+
+    def warnings(self) -> list[str]:
+        """Why results may be stale or repeated. A run says so even if it has no case to compute."""
+        return sorted({warning for each in self.fingerprints() for warning in each.warnings})
+
+    @abc.abstractmethod
     def constants(self) -> Mapping[str, object]:
         """All that could be swept but is the same for every case, by name."""
-        return {}
 
     def names(self) -> Collection[str]:
         """Those that have a value in each case, besides the axes."""
         return self.constants().keys()
 
+    @abc.abstractmethod
     def values(self, labels: Parameters, names: Collection[str]) -> Mapping[str, object]:
         """At least these `names`, as they are in one case."""
-        return labels
 
+    @abc.abstractmethod
     def freed(self, store: StoreReader, names: Collection[str], split: Collection[str]) -> Freed:
         """`names` are to become parameters of the store's axes, of which `split` will change the arrays' shapes."""
-        return Freed(store.manifest.definition, {})
 
     def default_label(self, name: str) -> Column | None:
         """What a parameter would be today, were it not swept."""
@@ -88,7 +116,7 @@ class Task(abc.ABC):
 
     kind: Kind = "function"
     title = ""
-    identity = Identity()
+    identity: Identity
     # The seconds that one case may take. It is no part of the definition.
     timeout: float | None = None
     # What the dashboard calls the work of `run`.
@@ -105,22 +133,11 @@ class Task(abc.ABC):
     described: Mapping[str, tuple[tuple[str, ...], Mapping[str, str]]] = {}
 
     @abc.abstractmethod
-    def definition(self) -> Definition:
-        """All that decides the results, in sections. The section "" holds for every case."""
-
-    @abc.abstractmethod
     def run(self, parameters: Parameters, records: Mapping[str, Record], watch: Watch = UNWATCHED) -> object:
         """A mapping of numbers and arrays, or an xarray Dataset; or either as `Remarked`.
 
         A task that has `shared` parameters gives a mapping, and wraps it in `Unmeasured`.
         """
-
-    def upgraded(self, store: StoreReader) -> Definition:
-        """A store's definition as this version would write it, if an earlier one wrote it in another form.
-
-        It raises a `StoreError` if a correction has changed the stored numbers since.
-        """
-        return store.manifest.definition
 
     def over(self, axes: Sequence[Axis], split: Collection[str]) -> "Task":
         """The same task with some of its constants on axes. Of those, `split` change the shape of arrays."""
@@ -134,10 +151,6 @@ class Task(abc.ABC):
         """The results that each case gives, by the names that `run` uses, if they are known before one is run."""
         return ()
 
-    def packages(self) -> dict[str, str]:
-        """The versions of the installed packages that the results depend on."""
-        return {}
-
     def prepare(self, parameters: Parameters, watch: Watch = UNWATCHED) -> object:
         return None
 
@@ -147,10 +160,6 @@ class Task(abc.ABC):
 
     def check(self, samples: Iterator[Parameters]) -> list[str]:
         """Raise a mistake that would fail every case. Returns notes for the user."""
-        return []
-
-    def warnings(self) -> list[str]:
-        """Why results may be stale or repeated. A run says so even if it has no case to compute."""
         return []
 
     def estimate(self, parameters: Parameters) -> Estimate | None:
@@ -164,10 +173,6 @@ class Task(abc.ABC):
     def constants(self) -> dict[str, Variable]:
         """Arrays that hold for the whole study, by their path in the store."""
         return {}
-
-    def modules(self) -> set[str]:
-        """The user's modules whose code must travel to the workers."""
-        return set()
 
     def split_axes(self, axes: Sequence[Axis]) -> list[str]:
         return [axis.name for axis in axes if self.split & {axis.name, *axis.columns}]

@@ -1,6 +1,5 @@
 """Which cases of a sweep are skipped: those for which `where` is false."""
 
-import inspect
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from netstudy.errors import InputError, NetstudyError, quoted, unknown
 from netstudy.expressions.parser import canonical_name, parse
 from netstudy.expressions.trees import Tree, evaluate, names_in
+from netstudy.identity.scopes import arguments_of
 from netstudy.store.labels import Array, Axis, Indices, case_text, first_labels_text, is_text
 from netstudy.sweep.definition.grid import Grid
 from netstudy.sweep.definition.naming import readable
@@ -96,10 +96,7 @@ class Where:
 
 
 def _asked_by(function: Callable[..., object], swept: Sequence[str], known: Mapping[str, str]) -> list[str]:
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except ValueError:  # a built-in, whose arguments are not known
-        return list(swept)
+    parameters = arguments_of(function).values()
     named = [each for each in parameters if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)]
     asked = [each.name for each in named if each.default is each.empty or canonical_name(each.name) in known]
     takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters)

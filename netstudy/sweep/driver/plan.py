@@ -132,7 +132,7 @@ def _ladder(
 
 
 def _notes(request: Request, grid: Grid, due: Array, count: int, review: Review | None, course: _Course) -> list[str]:
-    notes = [*request.notes, *request.task.warnings()]
+    notes = [*request.notes, *request.task.identity.warnings()]
     if count:
         notes += request.task.check(grid.spread(np.flatnonzero(due), 1000))
     if review:

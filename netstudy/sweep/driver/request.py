@@ -44,11 +44,11 @@ class Request:
     def manifest(self) -> Manifest:
         task, axes = self.task, [AxisEntry.of(axis) for axis in self.sweep]
         split, fixed = task.split_axes(self.sweep), dict(task.fixed)
-        return Manifest(task.title, task.definition(), axes=axes, split=split, fixed=fixed, kind=task.kind)
+        return Manifest(task.title, task.identity.today(), axes=axes, split=split, fixed=fixed, kind=task.kind)
 
     @functools.cached_property
     def packages(self) -> dict[str, str]:
-        return self.task.packages()
+        return self.task.identity.packages()
 
     def resumed(self) -> "Request":
         """For a later round of the same run, which goes by the definition that the first had."""

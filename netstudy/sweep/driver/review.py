@@ -117,7 +117,7 @@ def _compared(
     task: Task, source: StoreReader, era: _Era, cases: Array, today: Definition
 ) -> tuple[Definition, Changes, Corrected | None]:
     try:
-        upgraded = task.upgraded(_view(source, era, cases))
+        upgraded = task.identity.upgraded(_view(source, era, cases))
     except Corrected as correction:
         sections = filter(definitions.is_compared, era.definition)
         return era.definition, {name: [correction.reason] for name in sections}, correction
