@@ -18,7 +18,7 @@ from netstudy.solver.marching import march
 from netstudy.solving.corrections import CORRECTIONS, Correction, Stored
 from netstudy.store.definitions import KEEP_OR_REDO, Corrected
 from netstudy.store.labels import Array, Label, case_text
-from netstudy.store.reader import StoreReader, group_path
+from netstudy.store.reader import StoreReader
 from netstudy.store.schema import DONE
 
 MOST_SECONDS = 60.0
@@ -140,10 +140,9 @@ class Audit:
     def _value(self, position: tuple[int, ...], name: str) -> Any:
         store = self.store
         if name == "u":
-            at = {axis.name: i for axis, i in zip(store.axes, position, strict=True)}
-            split = {axis: at.pop(axis) for axis in store.manifest.split}
+            inner = (i for dim, i in enumerate(position) if dim not in store.split_dims)
             with store.location.reporting("read u"):
-                return store.array(f"{group_path(store.manifest, store.axes, split)}/u")[(*at.values(), ...)]
+                return store.array(f"{store.path_at(position)}/u")[(*inner, ...)]
         if name not in self._stored:
             self._stored[name] = self.store.variable(name).values
         return self._stored[name][position]

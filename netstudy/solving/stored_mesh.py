@@ -6,7 +6,7 @@ from netstudy.errors import NetstudyError
 from netstudy.model.binding import Binding
 from netstudy.model.case import Case
 from netstudy.solver.mesh import Mesh
-from netstudy.store.reader import StoreReader, group_path
+from netstudy.store.reader import StoreReader
 from netstudy.store.schema import DONE
 
 
@@ -22,8 +22,7 @@ def misfit(binding: Binding, store: StoreReader, has_fields: bool) -> str:
     names = {"edge": [edge.name for edge in binding.problem.edges], "vertex": list(binding.problem.vertices)}
     if any(store.variable(dim).values.tolist() != labels for dim, labels in names.items()):
         return "their edges or vertices differ"
-    done = np.argwhere(store.status == DONE)
-    dims = [dim for dim, axis in enumerate(store.axes) if axis.name in store.manifest.split]
+    done, dims = np.argwhere(store.status == DONE), store.split_dims
     sizes = {name: store.result(name) for name in ("dx", "cell_updates", "steps")}
     for position in map(tuple, done[np.unique(done[:, dims], axis=0, return_index=True)[1] if dims else [0]].tolist()):
         if (case := _case_like(binding, store, position)) is None:
@@ -31,8 +30,7 @@ def misfit(binding: Binding, store: StoreReader, has_fields: bool) -> str:
         mesh, (dx, updates, steps) = Mesh(case), (values[position] for values in sizes.values())
         if mesh.cells * steps != updates or not np.isclose(max(mesh.dx), dx, rtol=1e-12, atol=0):
             return "their cells differ"
-        at = {store.axes[dim].name: position[dim] for dim in dims}
-        if group := store.group(group_path(store.manifest, store.axes, at)):
+        if group := store.group(store.path_at(position)):
             for name, today in (("dx", mesh.widths), ("time", np.array(case.times))):
                 stored = store.variable(f"{group.path}/{name}").values if name in group.coordinates else today
                 if stored.shape != today.shape or not np.allclose(stored, today, rtol=1e-12, atol=0):

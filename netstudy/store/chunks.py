@@ -3,8 +3,8 @@
 import functools
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import zarr
@@ -13,6 +13,7 @@ from zarr.storage import MemoryStore, StorePath
 
 from netstudy.store.kinds import fill_value
 from netstudy.store.labels import Array, Axis, Indices, is_text
+from netstudy.store.schema import Variable
 
 ZarrArray: TypeAlias = Any
 CHUNK_BYTES = 2**21
@@ -48,44 +49,43 @@ def inner_chunks(shape: Sequence[int], itemsize: int = 8) -> tuple[int, ...]:
     return tuple(reversed(sides))
 
 
-def new_array(
-    path: StorePath,
-    dims: Sequence[str],
-    shape: Sequence[int],
-    chunks: Sequence[int],
-    dtype: np.dtype[Any],
-    attributes: Mapping[str, Any],
-    flat: bool = False,
-    naming: str = "default",
-) -> tuple[ZarrArray, bytes]:
-    """An array and its zarr.json, which is not yet written. If `flat`, its chunks lie in one folder."""
-    described = json.dumps(dict(attributes))
-    template, document = _template(tuple(dims), tuple(shape), tuple(chunks), dtype, described, flat, naming)
+class Layout(NamedTuple):
+    """An array's metadata, with its `attributes` as JSON. If `flat`, its chunks lie in one folder."""
+
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    chunks: tuple[int, ...]
+    dtype: np.dtype[Any]
+    attributes: str
+    flat: bool = False
+    naming: Any = "default"
+
+
+def layout_of(like: Variable, shape: Sequence[int], chunks: Sequence[int], flat: bool = False) -> Layout:
+    """With the dimensions, type and attributes of `like`."""
+    return Layout(like.dims, tuple(shape), tuple(chunks), like.values.dtype, json.dumps(dict(like.attributes)), flat)
+
+
+def new_array(path: StorePath, layout: Layout) -> tuple[ZarrArray, bytes]:
+    """An array and its zarr.json, which is not yet written."""
+    template, document = _template(layout)
     return _writable(template, path), document
 
 
 @functools.lru_cache(maxsize=256)  # groups, and the studies of a run, have many arrays alike
-def _template(
-    dims: tuple[str, ...],
-    shape: tuple[int, ...],
-    chunks: tuple[int, ...],
-    dtype: np.dtype[Any],
-    attributes_json: str,
-    flat: bool,
-    naming: Any,
-) -> tuple[ZarrArray, bytes]:
+def _template(layout: Layout) -> tuple[ZarrArray, bytes]:
     """It is made in memory, since in a store Zarr asks after every parent of each array, and needs hard links."""
-    attributes = json.loads(attributes_json)
+    dtype, attributes = layout.dtype, json.loads(layout.attributes)
     files: dict[str, Any] = {}
     template = zarr.create_array(
         MemoryStore(files),
-        shape=shape,
-        chunks=chunks,
+        shape=layout.shape,
+        chunks=layout.chunks,
         dtype=str if dtype.kind in "OUT" else np.dtype(dtype.str),  # NumPy has two uint64, and Zarr knows one
         fill_value=fill_value(dtype, attributes),
         compressors=COMPRESSORS,
-        chunk_key_encoding={"name": naming, "separator": "." if flat else "/"},
-        dimension_names=dims,
+        chunk_key_encoding={"name": layout.naming, "separator": "." if layout.flat else "/"},
+        dimension_names=layout.dims,
         attributes=attributes,
         zarr_format=3,
     )
@@ -101,9 +101,9 @@ def open_array(path: StorePath) -> ZarrArray:
     return array if path.read_only else _writable(array, path)
 
 
-def read_all(array: ZarrArray) -> Array:
-    values = np.asarray(array[...])
-    return values.astype(object) if is_text(values) else values
+def read_variable(array: ZarrArray) -> Variable:
+    values, dims = np.asarray(array[...]), array.metadata.dimension_names or ()
+    return Variable(dims, values.astype(object) if is_text(values) else values, dict(array.attrs))
 
 
 def corner(shape: Iterable[int]) -> tuple[Any, ...]:

@@ -159,6 +159,12 @@ def as_given(name: str, label: object, key: str) -> object:
     return label
 
 
+def along_axes(axes: Sequence[Axis]) -> dict[str, Array]:
+    """Each parameter's labels, shaped to lie along its own axis."""
+    columns = ((axis, *column) for axis in axes for column in axis.columns.items())
+    return {name: labels.reshape([-1 if other is axis else 1 for other in axes]) for axis, name, labels in columns}
+
+
 def column_of(values: Sequence[object]) -> Array:
     """Labels as int64, uint64, float64, bool or text of any length."""
     if len(values) and isinstance(values[0], str):

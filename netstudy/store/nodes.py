@@ -1,12 +1,9 @@
 """Making the groups and arrays of a store, in few requests. It counts on being the store's only writer."""
 
 import json
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
 
-import numpy as np
-
-from netstudy.store.chunks import ZarrArray, new_array
+from netstudy.store.chunks import Layout, ZarrArray, new_array
 from netstudy.store.location import Location
 
 
@@ -25,25 +22,14 @@ class ArrayMaker:
         self.location = location
         self._members: dict[str, set[str]] = {}
 
-    def create(
-        self,
-        path: str,
-        dims: Sequence[str],
-        shape: Sequence[int],
-        chunks: Sequence[int],
-        dtype: np.dtype[Any],
-        attributes: Mapping[str, Any],
-        *,
-        flat: bool = False,
-    ) -> ZarrArray:
+    def create(self, path: str, layout: Layout) -> ZarrArray:
         """An empty array, in place of whatever was at `path`."""
         group, _, name = path.rpartition("/")
         members = self._members_of(group)
         if name in members:
             self.location.delete(path)
         members.add(name)
-        target = self.location.zarr_path(path, write=True)
-        array, document = new_array(target, dims, shape, chunks, dtype, attributes, flat=flat)
+        array, document = new_array(self.location.zarr_path(path, write=True), layout)
         self.location.write(f"{path}/zarr.json", document, make_folder=True)
         return array
 

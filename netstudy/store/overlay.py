@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import zarr
 
-from netstudy.store.chunks import ZarrArray, corner, read_all
+from netstudy.store.chunks import ZarrArray, corner
 from netstudy.store.labels import Array
 from netstudy.store.location import Location
 from netstudy.store.nodes import join
@@ -60,7 +60,7 @@ def overlay_of(old: _Store, new: _Store) -> Overlay | None:
         overlay.tables[path] = Group(path, table.at, variables, coordinates)
         for name in coordinates:
             found = [store.array(join(path, name)) for store, own in sides if name in own.coordinates]
-            if not np.array_equal(read_all(found[0]), read_all(found[-1])):
+            if not np.array_equal(found[0][...], found[-1][...]):
                 return None
             overlay.arrays[join(path, name)] = found[0]
         for name in variables:

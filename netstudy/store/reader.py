@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from netstudy.errors import StoreError
-from netstudy.store.chunks import ZarrArray, corner, open_array, read_all
+from netstudy.store import kinds
+from netstudy.store.chunks import ZarrArray, corner, open_array, read_variable
 from netstudy.store.definitions import concerned, mixture_text
-from netstudy.store.labels import Array, Axis, column_of, label_text
+from netstudy.store.labels import Array, Axis, Indices, along_axes, column_of, label_text
 from netstudy.store.location import Location
 from netstudy.store.overlay import Overlay, from_draft, overlay_of, padded
 from netstudy.store.runlog import remark_lines
@@ -40,10 +41,8 @@ class StoreReader:
         self.constant_labels: Mapping[str, Any] = {}
         self._overlay: Overlay | None = None
         spare = {axis.name: axis for axis in spare_labels}
-        self.axes = [
-            replace(self._read_axis(entry, spare.get(entry.name)), keys=entry.keys, drawn=entry.drawn)
-            for entry in manifest.axes
-        ]
+        axes = ((self._read_axis(entry, spare.get(entry.name)), entry) for entry in manifest.axes)
+        self.axes = [replace(axis, keys=entry.keys, drawn=entry.drawn) for axis, entry in axes]
 
     @classmethod
     def open(cls, location: Location) -> "StoreReader":
@@ -71,14 +70,12 @@ class StoreReader:
         self, manifest: Manifest, axes: Sequence[Axis], status: Array | None = None, made_by: Array | None = None
     ) -> "StoreReader":
         """The same arrays, under other books."""
-        books = {
-            "status": self.status if status is None else status,
-            "made_by": self.made_by if made_by is None else made_by,
-        }
         other = copy.copy(self)
         for name in ("numbers", "outdated", "cases_by_run", "scalars"):
             vars(other).pop(name, None)
-        vars(other).update(books, manifest=manifest, axes=list(axes))
+        other.manifest, other.axes = manifest, list(axes)
+        other.status = self.status if status is None else status
+        other.made_by = self.made_by if made_by is None else made_by
         return other
 
     def under(self, draft: "StoreReader") -> "StoreReader":
@@ -89,11 +86,10 @@ class StoreReader:
         both = self.with_books(draft.manifest, draft.axes, status, made_by)
         with self.location.reporting("read the store"):
             both._overlay = overlay_of(self, draft)
-        root = both._overlay.tables[""] if both._overlay else self.tables()[0]
+        root = both._overlay.tables[""] if both._overlay else self.manifest.root
         books = list(dict.fromkeys([*self.manifest.bookkeeping, *draft.manifest.bookkeeping]))
-        both.manifest = replace(
-            draft.manifest, bookkeeping=books, variables=root.variables or None, coordinates=root.coordinates
-        )
+        listing = replace(draft.manifest, variables=root.variables or None, coordinates=root.coordinates)
+        both.manifest = replace(listing, bookkeeping=books)
         return both
 
     @property
@@ -103,6 +99,20 @@ class StoreReader:
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes))
+
+    @property
+    def split_dims(self) -> list[int]:
+        return [dim for dim, axis in enumerate(self.axes) if axis.name in self.manifest.split]
+
+    def path_at(self, position: Sequence[int] | Indices) -> str:
+        """Of the group that a case belongs to."""
+        at = {self.axes[dim].name: int(position[dim]) for dim in self.split_dims}
+        return group_path(self.manifest, self.axes, at)
+
+    def setting(self, name: str) -> Array:
+        """By case: a parameter's label, or else its text in the definition."""
+        labels = along_axes(self.axes).get(name, self.manifest.definition[""].get(name))
+        return np.broadcast_to(np.asarray(labels), self.shape)
 
     @functools.cached_property
     def status(self) -> Array:
@@ -190,7 +200,7 @@ class StoreReader:
     def variable(self, path: str) -> Variable:
         array = self.array(path)
         with self.location.reporting(f"read {path}"):
-            return Variable(array.metadata.dimension_names or (), read_all(array), dict(array.attrs))
+            return read_variable(array)
 
     def constants(self) -> dict[str, Variable]:
         """A problem's table of its network, by path."""
@@ -203,6 +213,14 @@ class StoreReader:
     def result(self, name: str, *index: int) -> Array:
         """One number a case, at `index` if the variable has more, and NaN for the cases that are not done."""
         return np.where(self.status == DONE, self._read_into(np.full(self.shape, np.nan), name, index), np.nan)
+
+    def values(self, name: str) -> Array:
+        """A result of any type and shape as a dataset has it."""
+        stored = kinds.decoded(self.variable(name).values, kinds.type_of(self.array(name)))
+        values = kinds.gaps((*self.shape, *stored.shape[len(self.axes) :]), stored.dtype)
+        common = corner(map(min, stored.shape, self.shape))
+        values[common] = stored[common]
+        return kinds.opened(values, np.expand_dims(self.status == DONE, tuple(range(len(self.axes), values.ndim))))
 
     def books(self, name: str) -> Array:
         """`wall_time` or `failure`, of every case."""
@@ -228,7 +246,7 @@ class StoreReader:
 
     def tables(self) -> list[Group]:
         """The root, as the group of all cases, and then the others."""
-        return [Group("", {}, self.manifest.variables or [], self.manifest.coordinates), *self.groups()]
+        return [self.manifest.root, *self.groups()]
 
     def groups(self) -> list[Group]:
         if self._overlay:

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from netstudy.store import chunks, kinds
-from netstudy.store.chunks import ZarrArray
+from netstudy.store.chunks import ZarrArray, layout_of
 from netstudy.store.labels import Array, Indices
 from netstudy.store.nodes import join, write_group
 from netstudy.store.rewriting import remove_stray_chunks
@@ -36,14 +36,17 @@ class ResultArrays:
 
     def form(self) -> Arrays:
         """The results as variables of no cases, with their coordinates."""
+        listing, form, first = self.group or self.writer.manifest.root, Arrays({}, {}), len(self.axes)
         if not self.exists:
-            return Arrays({}, {})
-        variables, coordinates = self.writer.declared(self.group)
-        form = Arrays({}, coordinates)
-        for name, (dims, empty, attributes) in variables.items():
-            if name not in self.others:
-                empty = np.empty(empty.shape, kinds.type_of(self._array(name)))
-                form.variables[name] = Variable(dims, empty, kinds.own_attributes(attributes))
+            return form
+        for name in (name for name in listing.variables if name not in self.others):
+            array = self._array(name)
+            dims, attributes = array.metadata.dimension_names or (), kinds.own_attributes(array.attrs)
+            empty = np.empty((0, *array.shape[first:]), kinds.type_of(array))
+            form.variables[name] = Variable(dims[first:], empty, attributes)
+        for name in listing.coordinates:
+            with self.writer.location.reporting(f"read {name}"):
+                form.coordinates[name] = chunks.read_variable(self._array(name))
         return form
 
     def books(self, name: str) -> Array:
@@ -63,10 +66,10 @@ class ResultArrays:
         """Make the arrays those of `form`, which must hold all that they do. Cases that are done lack what is new."""
         writer = self.writer
         new = Arrays({name: _as_stored(each) for name, each in form.variables.items()}, form.coordinates)
-        if not self.exists:
-            first = Arrays({}, {}) if (self.books("status") == DONE).any() else new
-            writer.declare_root(first) if self.at is None else writer.declare_group(self.at, first)
-            if first is new:
+        if self.at is not None and not self.exists:
+            has_cases = (self.books("status") == DONE).any()
+            writer.declare_group(self.at, Arrays({}, {}) if has_cases else new)
+            if not has_cases:
                 return
         stored = self.form()
         with writer.location.reporting("write the store"):
@@ -101,7 +104,7 @@ class ResultArrays:
         """The new arrays are whole before they are listed."""
         variables = {name: each for name, each in form.variables.items() if name not in stored.variables}
         coordinates = {name: each for name, each in form.coordinates.items() if name not in stored.coordinates}
-        if not variables and not coordinates:
+        if self.exists and not variables and not coordinates:
             return
         writer, group, done = self.writer, self.group, self.books("status") == DONE
         writer.declare(self.path, self.axes, Arrays(variables, coordinates))
@@ -142,14 +145,14 @@ class ResultArrays:
 
         linked = {key: text for key, text in old.attrs.items() if key == "coordinates"}
         like = Variable((*(a.name for a in self.axes), *wanted.dims), wanted.values, {**wanted.attributes, **linked})
-        self.writer.replace(join(self.path, name), like, shape, sides, copy)
+        self.writer.replace(join(self.path, name), layout_of(like, shape, sides), copy)
 
     def _replace_coordinate(self, name: str, labels: Variable) -> None:
         def fill(new: ZarrArray) -> None:
             new[...] = labels.values
 
         shape = labels.values.shape
-        self.writer.replace(join(self.path, name), labels, shape, chunks.inner_chunks(shape), fill)
+        self.writer.replace(join(self.path, name), layout_of(labels, shape, chunks.inner_chunks(shape)), fill)
 
 
 def _as_stored(variable: Variable) -> Variable:

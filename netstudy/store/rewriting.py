@@ -5,27 +5,20 @@ write of zarr.json makes them the array.
 """
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
-from netstudy.store.chunks import ZarrArray, new_array
+from netstudy.store.chunks import Layout, ZarrArray, new_array
 from netstudy.store.location import Location
-from netstudy.store.schema import Variable
+
+# It writes the values of a new array.
+Filler = Callable[[ZarrArray], None]
 
 
-def rewrite(
-    location: Location,
-    path: str,
-    old: ZarrArray,
-    like: Variable,
-    shape: Sequence[int],
-    chunks: Sequence[int],
-    fill: Callable[[ZarrArray], None],
-) -> ZarrArray:
-    """The new array has the dimensions, type and attributes of `like`, and `fill` writes its values."""
+def rewrite(location: Location, path: str, old: ZarrArray, layout: Layout, fill: Filler) -> ZarrArray:
     remove_stray_chunks(location, path, old)
-    target, naming = location.zarr_path(path, write=True), "default" if _has_bare_keys(old) else "v2"
-    new, document = new_array(target, like.dims, shape, chunks, like.values.dtype, like.attributes, True, naming)
+    layout = layout._replace(flat=True, naming="default" if _has_bare_keys(old) else "v2")
+    new, document = new_array(location.zarr_path(path, write=True), layout)
     fill(new)
     location.write(f"{path}/zarr.json", document)
     remove_stray_chunks(location, path, new)

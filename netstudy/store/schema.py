@@ -128,6 +128,10 @@ class Manifest:
     def has_fields(self) -> bool:
         return self.definition[""].get("fields") == "true"
 
+    @property
+    def root(self) -> Group:
+        return Group("", {}, self.variables or [], self.coordinates)
+
     def attributes(self) -> dict[str, Any]:
         layout = vars(self) | {"axes": [entry._asdict() for entry in self.axes]}
         public = {key: layout.pop(key) for key in ("title", "kind", "definition", "runs")}

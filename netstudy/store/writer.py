@@ -6,19 +6,19 @@ import math
 import re
 import uuid
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import zarr
 
 from netstudy.base.digest import digest
 from netstudy.store import chunks
-from netstudy.store.chunks import ZarrArray
+from netstudy.store.chunks import Layout, ZarrArray, layout_of
 from netstudy.store.labels import Array, Axis, Indices
 from netstudy.store.lock import Claim
 from netstudy.store.nodes import ArrayMaker, join, write_group
 from netstudy.store.reader import FIELDS, NETWORK, StoreReader, group_path
-from netstudy.store.rewriting import rewrite
+from netstudy.store.rewriting import Filler, rewrite
 from netstudy.store.scatter import write_cases
 from netstudy.store.schema import (
     BOOKKEEPING,
@@ -105,19 +105,11 @@ class StoreWriter:
                 self._arrays[path] = chunks.open_array(self.location.zarr_path(path, write=True))
         return self._arrays[path]
 
-    def replace(
-        self, path: str, like: Variable, shape: Sequence[int], sides: Sequence[int], fill: Callable[[ZarrArray], None]
-    ) -> None:
-        self._arrays[path] = rewrite(self.location, path, self.array(path), like, shape, sides, fill)
+    def replace(self, path: str, layout: Layout, fill: Filler) -> None:
+        self._arrays[path] = rewrite(self.location, path, self.array(path), layout, fill)
 
     def path_of(self, at: Mapping[str, int]) -> str:
         return group_path(self.manifest, self.axes, at)
-
-    def declare_root(self, arrays: Arrays) -> None:
-        with self.location.reporting("write the store"):
-            self.declare("", self.axes, arrays)
-            self.manifest.variables, self.manifest.coordinates = list(arrays.variables), list(arrays.coordinates)
-            self.commit()
 
     def declare_group(self, at: dict[str, int], arrays: Arrays, sides: Sequence[int] | None = None) -> Group:
         """Make the arrays for results like these, in chunks of `sides` cases."""
@@ -131,22 +123,6 @@ class StoreWriter:
             write_group(self.location, group.path, {"labels": self.manifest.fixed | labels, "layout": layout})
         self.groups[group.path] = group
         return group
-
-    def declared(self, group: Group | None) -> Arrays:
-        """The results of a group, or of the root, as variables of no cases, with their coordinates."""
-        listing = group or Group("", {}, self.manifest.variables or [], self.manifest.coordinates)
-        arrays, first = Arrays({}, {}), len(self.inner_axes if group else self.axes)
-        for name in listing.variables:
-            array = self.array(join(listing.path, name))
-            dims, empty = array.metadata.dimension_names or (), np.empty((0, *array.shape[first:]), array.dtype)
-            arrays.variables[name] = Variable(dims[first:], empty, dict(array.attrs))
-        for name in listing.coordinates:
-            with self.location.reporting(f"read {name}"):
-                array = self.array(join(listing.path, name))
-                arrays.coordinates[name] = Variable(
-                    array.metadata.dimension_names or (), chunks.read_all(array), dict(array.attrs)
-                )
-        return arrays
 
     def write(self, name: str, cases: Indices, values: Array | list[Array], group: Group | None = None) -> None:
         """Write one variable of some cases, given by their flat index. A list holds the values in parts."""
@@ -179,23 +155,17 @@ class StoreWriter:
             chunk = (*(chunks.case_chunks(axes, cases) if sides is None else sides), *chunks.inner_chunks(shape))
             # This is how xarray learns of coordinates that are not named after their dimension.
             linked = members + [k for k, c in coordinates.items() if c.dims != (k,) and set(c.dims) <= set(dims)]
-            self._arrays[join(group, name)] = self._maker.create(
-                join(group, name),
-                [*(axis.name for axis in axes), *dims],
-                [*map(len, axes), *shape],
-                chunk,
-                values.dtype,
-                {**attributes, "coordinates": " ".join(linked)} if linked else attributes,
-                flat=bool(dims),  # or each dimension of its own would cost each chunk a folder
-            )
+            attributes = {**attributes, "coordinates": " ".join(linked)} if linked else attributes
+            like = Variable((*(axis.name for axis in axes), *dims), values, attributes)
+            # Flat, or each dimension of its own would cost each chunk a folder.
+            layout = layout_of(like, [*map(len, axes), *shape], chunk, flat=bool(dims))
+            self._arrays[join(group, name)] = self._maker.create(join(group, name), layout)
 
     def _write_constant(self, path: str, variable: Variable) -> None:
-        dims, values, attributes = variable
-        array = self._maker.create(
-            path, dims, values.shape, chunks.inner_chunks(values.shape), values.dtype, attributes
-        )
-        if values.size:
-            array[...] = values
+        shape = variable.values.shape
+        array = self._maker.create(path, layout_of(variable, shape, chunks.inner_chunks(shape)))
+        if variable.values.size:
+            array[...] = variable.values
 
     def _write_constants(self, constants: Mapping[str, Variable]) -> None:
         self.manifest.constants = ""

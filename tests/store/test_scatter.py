@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+from netstudy.store.chunks import layout_of
 from netstudy.store.location import Location
 from netstudy.store.nodes import ArrayMaker
 from netstudy.store.scatter import write_cases
+from netstudy.store.schema import Variable
 from tests.helpers import files_in
 
 
@@ -19,12 +21,9 @@ from tests.helpers import files_in
 )
 def test_scattered_cases_give_the_files_that_zarr_gives(tmp_path, dtype, own, own_chunks):
     rng, shape = np.random.default_rng(0), (3, 6)
-    ours, theirs = (
-        ArrayMaker(Location(tmp_path / name)).create(
-            "y", "abcd"[: 2 + len(own)], shape + own, (2, 4, *own_chunks), np.dtype(dtype), {}, flat=bool(own)
-        )
-        for name in ("ours", "theirs")
-    )
+    like = Variable(tuple("abcd"[: 2 + len(own)]), np.empty(0, dtype))
+    layout = layout_of(like, shape + own, (2, 4, *own_chunks), flat=bool(own))
+    ours, theirs = (ArrayMaker(Location(tmp_path / name)).create("y", layout) for name in ("ours", "theirs"))
     for count in (7, 18, 5):  # into new chunks, over whole ones, and beside stored cases
         positions = np.unravel_index(rng.permutation(18)[:count], shape)
         values = rng.integers(0, 4, (count, *own)).astype(dtype)

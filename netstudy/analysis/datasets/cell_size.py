@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netstudy.analysis.datasets.geometry import Geometry
-from netstudy.store.labels import Array, is_text
+from netstudy.store.labels import Array, along_axes, is_text
 from netstudy.store.reader import StoreReader
 
 # The name of its coordinate, which no parameter can have.
@@ -53,7 +53,8 @@ def _of_a_function(store: StoreReader) -> CellSize | None:
 
 def _of_a_problem(store: StoreReader) -> CellSize:
     largest = largest_dx(store)
-    geometry = Geometry(store, _mesh_labels(store))
+    labels = along_axes([store.axes[dim] for dim in store.split_dims])
+    geometry = Geometry(store, {name: own.astype(float) for name, own in labels.items() if not is_text(own)})
     lengths, base_dx, level = geometry.lengths(), geometry.setting("base_dx"), geometry.setting("level")
     cells = _by_mesh(store, store.result("cell_updates") / np.maximum(store.result("steps"), 1))
 
@@ -94,16 +95,5 @@ def _is_constant(values: Array, along: tuple[int, ...]) -> bool:
 
 def _by_mesh(store: StoreReader, values: Array) -> Array:
     """A result that only the mesh decides, taken from any case on that mesh that is done."""
-    others = tuple(dim for dim, axis in enumerate(store.axes) if axis.name not in store.manifest.split)
+    others = tuple(dim for dim in range(len(store.axes)) if dim not in store.split_dims)
     return np.asarray(np.fmax.reduce(values, axis=others))
-
-
-def _mesh_labels(store: StoreReader) -> dict[str, Array]:
-    """The numeric labels of the axes that change the mesh, each shaped to lie along its own axis."""
-    axes = [axis for axis in store.axes if axis.name in store.manifest.split]
-    return {
-        name: labels.astype(float).reshape([-1 if other is axis else 1 for other in axes])
-        for axis in axes
-        for name, labels in axis.columns.items()
-        if not is_text(labels)
-    }

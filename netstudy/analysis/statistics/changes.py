@@ -11,7 +11,7 @@ from netstudy.base.ramps import mean_size
 from netstudy.store import kinds
 from netstudy.store.chunks import groups_of, read_cases
 from netstudy.store.labels import Array, Indices
-from netstudy.store.reader import StoreReader, group_path
+from netstudy.store.reader import StoreReader
 from netstudy.store.schema import DONE
 
 _FIRST_ORDER = ("godunov", "upwind", "engquist_osher", "lax_friedrichs")
@@ -38,8 +38,7 @@ def changes_by_level(store: StoreReader, result: str | None = None, as_l1_error:
     """
     changes, dim = np.full(store.shape, np.nan), level_dim(store)
     fine, coarse = _neighbours(store)
-    split = [number for number, axis in enumerate(store.axes) if axis.name in store.manifest.split]
-    meshes = np.unique(np.column_stack([fine[:, split], coarse[:, dim]]), axis=0, return_inverse=True)[1]
+    meshes = np.unique(np.column_stack([fine[:, store.split_dims], coarse[:, dim]]), axis=0, return_inverse=True)[1]
     for pairs in groups_of(meshes.ravel()):
         first = coarse[pairs[0]], fine[pairs[0]]
         distance, size = _of_result(store, result) if result else _of_profiles(store, first, as_l1_error)
@@ -78,12 +77,8 @@ def _of_result(store: StoreReader, name: str) -> tuple[Distance, int]:
 
 def _of_profiles(store: StoreReader, examples: tuple[Indices, Indices], as_l1_error: bool) -> tuple[Distance, int]:
     """For the cases on the meshes of a coarse and a fine one."""
-    split = store.manifest.split
-    inner = [number for number, axis in enumerate(store.axes) if axis.name not in split]
-    places = [
-        {axis.name: int(i) for axis, i in zip(store.axes, at, strict=True) if axis.name in split} for at in examples
-    ]
-    paths = [group_path(store.manifest, store.axes, at) for at in places]
+    inner = [dim for dim in range(len(store.axes)) if dim not in store.split_dims]
+    paths, all_schemes = list(map(store.path_at, examples)), store.setting("scheme")
     meshes = [Cells(*(store.variable(f"{path}/{name}").values for name in ("edge", "x"))) for path in paths]
     pieces = overlap(*meshes)
 
@@ -92,7 +87,7 @@ def _of_profiles(store: StoreReader, examples: tuple[Indices, Indices], as_l1_er
             return read_cases(store.array(f"{path}/u"), cases[:, inner], -1)
 
     def distance(coarse: Indices, fine: Indices) -> Array:
-        one, other, schemes = last_profiles(paths[0], coarse), last_profiles(paths[1], fine), _schemes(store, fine)
+        one, other, schemes = last_profiles(paths[0], coarse), last_profiles(paths[1], fine), all_schemes[*fine.T]
         gaps = (one[:, pieces.in_one] - other[:, pieces.in_other]) * pieces.widths
         is_higher = _has_limiter(store, schemes) if as_l1_error else may_be_of_higher_order(schemes)
         if not is_higher.any():
@@ -112,10 +107,3 @@ def _has_limiter(store: StoreReader, schemes: Array) -> Array:
     keys = {folded(key) for section in store.manifest.definition.values() for key in section}
     has_one = {label: folded(label) == "muscl" or folded(f"schemes.{label}.limiter") in keys for label in schemes.flat}
     return np.asarray(np.vectorize(has_one.get, otypes=[bool])(schemes))
-
-
-def _schemes(store: StoreReader, cases: Indices) -> Array:
-    for dim, axis in enumerate(store.axes):
-        if "scheme" in axis.columns:
-            return np.asarray(axis.columns["scheme"][cases[:, dim]])
-    return np.array(store.manifest.definition[""].get("scheme"))

@@ -4,10 +4,9 @@ import numpy as np
 
 from netstudy.analysis.statistics.changes import changes_by_level, level_dim
 from netstudy.errors import InputError, unknown
-from netstudy.store import kinds
 from netstudy.store.labels import Array
 from netstudy.store.reader import StoreReader
-from netstudy.store.schema import DONE, Errors
+from netstudy.store.schema import Errors
 
 _KEY = "sweep.level.of"
 # Changes that do not fall are taken to fall by this factor a level, so that rounding noise can meet a tolerance.
@@ -20,9 +19,8 @@ def errors_of(store: StoreReader, result: str) -> Errors:
     """Of that result; for "", `l1_error`, or else of a problem's profiles or a function's only result."""
     name = _checked(store, result or _usual_result(store))
     if name and _is_an_error(store, name):
-        stored = kinds.opened(kinds.decoded(store.variable(name).values, kinds.type_of(store.array(name))))
-        sizes = np.abs(stored.astype(complex)).reshape(*store.shape, -1)
-        return Errors(np.where(store.status == DONE, np.fmax.reduce(sizes, axis=-1, initial=np.nan), np.nan), name, 1)
+        sizes = np.abs(store.values(name).astype(complex)).reshape(*store.shape, -1)
+        return Errors(np.fmax.reduce(sizes, axis=-1, initial=np.nan), name, 1)
     dim, meaning = level_dim(store), f"the estimated error of {name}" if name else "the estimated L¹ error"
     order = store.axes[dim].order()
     changes = np.moveaxis(changes_by_level(store, name or None, as_l1_error=True).take(order, dim), dim, 0)
@@ -32,9 +30,9 @@ def errors_of(store: StoreReader, result: str) -> Errors:
 
 def errors_from_start(store: StoreReader, result: str) -> Errors:
     """Without those of the levels below the start of the store's tolerance."""
-    found, dim = errors_of(store, result), level_dim(store)
+    found = errors_of(store, result)
     if tolerance := store.manifest.tolerance:
-        np.moveaxis(found.values, dim, 0)[store.axes[dim].columns["level"] < tolerance["start"]] = np.nan
+        found.values[store.setting("level") < tolerance["start"]] = np.nan
     return found
 
 
@@ -52,10 +50,9 @@ def remaining_error(changes: Array, levels: Array) -> Array:
             most = np.where(gap < gap_before, _FIRST_ORDER, np.fmax(_FIRST_ORDER, fall_before))
             factor = np.maximum(np.minimum(fall, most), _SLOWEST)
             errors[i] = np.maximum(change, before / factor) / (factor - 1)
-            now, earlier = (change, fall, level, gap), (before, fall_before, level_before, gap_before)
-            before, fall_before, level_before, gap_before = (
-                np.where(np.isnan(change), old, new) for new, old in zip(now, earlier, strict=True)
-            )
+            is_known = ~np.isnan(change)
+            before, fall_before = np.where(is_known, [change, fall], [before, fall_before])
+            level_before, gap_before = np.where(is_known, level, level_before), np.where(is_known, gap, gap_before)
     return errors
 
 

@@ -40,10 +40,7 @@ def by_level(values: Array, positions: Mapping[str, Indices]) -> Array:
 
 def cell_sizes(store: StoreReader) -> Array:
     """By case."""
-    if sizes := order_dx(store):
-        return sizes.by_case(store)
-    shape = [-1 if axis.name == "level" else 1 for axis in store.axes]
-    return np.broadcast_to(2.0 ** -store.axes[shape.index(-1)].columns["level"].reshape(shape), store.shape)
+    return sizes.by_case(store) if (sizes := order_dx(store)) else 2.0 ** -store.setting("level")
 
 
 def series_of(

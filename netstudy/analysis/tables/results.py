@@ -9,8 +9,6 @@ import numpy as np
 from netstudy.analysis.datasets.selection import Selection, matching, selected_positions
 from netstudy.analysis.statistics.summaries import PERCENTILES
 from netstudy.analysis.tables.table import Cell, Number, Table
-from netstudy.store import kinds
-from netstudy.store.chunks import corner
 from netstudy.store.labels import Array, Axis, Indices, case_text
 from netstudy.store.reader import StoreReader
 from netstudy.store.schema import DONE, SKIPPED
@@ -48,7 +46,8 @@ def results_table(
 def results_of(store: StoreReader, names: Sequence[str], selection: Selection) -> dict[str, Array]:
     """By case, at the selected edge or vertex if they have one."""
     by_place = results_by_place(store, selection)
-    results = {name: _values(store, name) for name in names if name not in by_place}
+    whole = (name for name in names if name not in by_place)
+    results = {name: store.result(name) if is_real(store, name) else store.values(name) for name in whole}
     for dim in PLACES if store.manifest.is_of_a_problem and store.manifest.variables else ():
         if dim in selection:
             index = int(matching(dim, store.variable(dim).values, selection[dim]).argmax())
@@ -104,16 +103,6 @@ def results_by_place(store: StoreReader, selection: Selection) -> list[str]:
 
 def is_real(store: StoreReader, name: str) -> bool:
     return store.array(name).dtype.kind in "bf"
-
-
-def _values(store: StoreReader, name: str) -> Array:
-    """Floats if they can be. Dates, text, complex numbers and long integers are as the dataset has them."""
-    if is_real(store, name):
-        return store.result(name)
-    stored = kinds.decoded(store.variable(name).values, kinds.type_of(store.array(name)))
-    values, common = kinds.gaps(store.shape, stored.dtype), corner(map(min, stored.shape, store.shape))
-    values[common] = stored[common]
-    return kinds.opened(values, store.status == DONE)
 
 
 def as_cell(value: Any, style: str = ".6g") -> Cell:

@@ -10,7 +10,7 @@ from netstudy.store import kinds
 from netstudy.store.chunks import groups_of, read_cases
 from netstudy.store.labels import Indices
 from netstudy.store.nodes import join
-from netstudy.store.reader import StoreReader, group_path
+from netstudy.store.reader import StoreReader
 from netstudy.store.results import ResultArrays
 from netstudy.store.schema import DONE, FAILED, Arrays, Group, Variable
 from netstudy.store.writer import StoreWriter
@@ -47,18 +47,14 @@ def copy_cases(sources: Sequence[Source], writer: StoreWriter) -> None:
 
 def pieces(store: StoreReader, move: Move, keys: Indices) -> Iterator[Piece]:
     """The results of the cases, in parts that fit into memory. Cases that differ in `keys` stay apart."""
-    places = _places(move.cases, store.shape)
-    split = [dim for dim, axis in enumerate(store.axes) if axis.name in store.manifest.split]
-    root = _Table(store, store.tables()[0])
-    for members in groups_of(np.unique(np.column_stack([keys, places[:, split]]), axis=0, return_inverse=True)[1]):
-        at = {store.axes[dim].name: int(places[members[0], dim]) for dim in split}
-        group = store.group(group_path(store.manifest, store.axes, at))
+    places, root = _places(move.cases, store.shape), _Table(store, store.manifest.root)
+    _, classes = np.unique(np.column_stack([keys, places[:, store.split_dims]]), axis=0, return_inverse=True)
+    for members in groups_of(classes):
+        group = store.group(store.path_at(places[members[0]]))
         own = _Table(store, group or Group("", {}, [], []))
         step = max(1, FLUSH_BYTES // (root.case_bytes + own.case_bytes + 1))
         for some in np.split(members, range(step, len(members), step)):
-            yield Piece(
-                Move(move.cases[some], move.targets[some]), group, root.read(places[some]), own.read(places[some])
-            )
+            yield Piece(move.taken(some), group, root.read(places[some]), own.read(places[some]))
 
 
 def _without(arrays: Arrays, names: Collection[str]) -> Arrays:
@@ -102,17 +98,15 @@ class _Copier:
         self.had: dict[tuple[int, str], set[str]] = {}
 
     def copy(self, source: Source) -> None:
-        store, (cases, targets), _ = source
-        is_done = store.status.flat[cases] == DONE
-        places = _places(targets[is_done], self.writer.shape)[:, self.split]
+        store, move = source.store, source.move
+        is_done = store.status.flat[move.cases] == DONE
+        places = _places(move.targets[is_done], self.writer.shape)[:, self.split]
         keys = np.unique(places, axis=0, return_inverse=True)[1] if self.split else np.zeros(len(places), np.intp)
-        waiting, size = [Move(cases[~is_done], targets[~is_done])], 0
-        for piece in pieces(store, Move(cases[is_done], targets[is_done]), keys) if is_done.any() else ():
+        waiting, size = [move.taken(~is_done)], 0
+        for piece in pieces(store, move.taken(is_done), keys) if is_done.any() else ():
             self._shelve(source, piece)
             waiting.append(piece.move)
-            size += sum(
-                each.values.nbytes for arrays in (piece.root, piece.grouped) for each in arrays.variables.values()
-            )
+            size += sum(each.values.nbytes for each in (piece.root.variables | piece.grouped.variables).values())
             if size > FLUSH_BYTES // 2:
                 self._flush(source, waiting)
                 waiting, size = [], 0

@@ -17,6 +17,9 @@ class Move(NamedTuple):
     cases: Indices
     targets: Indices
 
+    def taken(self, which: Array) -> "Move":
+        return Move(self.cases[which], self.targets[which])
+
 
 def parameters_of(axes: Sequence[Axis]) -> list[str]:
     return [name for axis in axes for name in axis.columns]

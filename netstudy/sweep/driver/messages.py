@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from netstudy.base.progress import duration, size
 from netstudy.store.failures import failed_in_redo, failure_summary
 from netstudy.store.reader import StoreReader
@@ -53,7 +51,7 @@ def after_run(plan: Plan, quiet: bool) -> Iterator[str]:
             why = "their fluxes were not all monotone one way, as in any queue, so compare levels"
             yield f"{outside:,} case(s) left the convergence theory: {why}"
         unphysical = asked & (store.result("physical") == 0)
-        if shared := (unphysical & _uses_shared_junction(store)).sum():
+        if shared := (unphysical & (store.setting("junction") == "shared")).sum():
             yield (
                 f"{shared:,} case(s) left the range from 0 to the jam density; if the data lies within it, "
                 'junction = "per-lane" keeps the solution there'
@@ -64,11 +62,3 @@ def _failed_again(store: StoreReader) -> Iterator[str]:
     if (cases := failed_in_redo(store)).any():
         yield f"{cases.sum():,} case(s) failed, and keep their earlier result; the next run tries them again"
         yield from failure_summary(store, cases)
-
-
-def _uses_shared_junction(store: StoreReader) -> np.typing.NDArray[np.bool_]:
-    for dim, axis in enumerate(store.axes):
-        if "junction" in axis.columns:
-            shape = [-1 if other == dim else 1 for other in range(len(store.axes))]
-            return np.asarray(axis.columns["junction"] == "shared").reshape(shape)
-    return np.array(store.manifest.definition[""]["junction"] == "shared")
