@@ -181,9 +181,7 @@ class Study:
         """
         with interruptible(), choose_cluster(client=client, workers=workers, profile=cluster) as chosen:
             chosen.quiet = not progress
-            plan = plan_study(
-                self, Location(store), overwrite, for_run=True, checkpoint=checkpoint, on_change=on_change
-            )
+            plan = plan_study(self, Location(store), overwrite, True, checkpoint, on_change=on_change)
             if len(plan.todo):
                 chosen.start_for(plan.work.demand)
             with uncollected():

@@ -1,6 +1,5 @@
 """What a run needs of any cluster. Dask is imported only when one starts."""
 
-import abc
 import logging
 import math
 import time
@@ -25,7 +24,7 @@ class Demand(NamedTuple):
     memory: float = 0
 
 
-class Cluster(abc.ABC):
+class Cluster:
     """It starts on first need, serves any number of runs, and leaves nothing behind that it started."""
 
     description = ""
@@ -51,9 +50,9 @@ class Cluster(abc.ABC):
         if ran_out:
             raise ClusterError(TOO_MANY_FILES) from None
 
-    @abc.abstractmethod
     def _connect(self) -> Any:
         """Start whatever is needed, put its undoing on `_exits`, and return a client."""
+        return self.client
 
     @property
     def workers(self) -> int | None:
@@ -66,7 +65,7 @@ class Cluster(abc.ABC):
     def _waiting_for(self) -> str:
         return "none has connected to the scheduler"
 
-    def _scale(self, workers: dict[str, Any], blocks: int) -> None:  # noqa: B027 (most have a fixed size)
+    def _scale(self, workers: dict[str, Any], blocks: int) -> None:
         """Fit the cluster to the work that is left."""
 
     def start_for(self, demand: Demand) -> None:
@@ -94,7 +93,8 @@ class Cluster(abc.ABC):
 
     def tend(self, blocks: int) -> int:
         """Called every 1 to 5 seconds of a run. Returns how many blocks can run at once."""
-        descriptors.check_some_are_left()
+        if descriptors.are_used_up():
+            raise ClusterError(TOO_MANY_FILES)
         try:
             workers = internals.workers_of(self.client)
         except (OSError, AttributeError, RuntimeError):

@@ -7,9 +7,6 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-from netstudy.errors import ClusterError
-from netstudy.store.location import TOO_MANY_FILES
-
 # Its stream, its heartbeats, its nanny, and the fetching of results.
 PER_WORKER = 4
 FOR_THE_DRIVER = 64
@@ -30,11 +27,6 @@ def raise_limit() -> int:
             resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
             soft = max(soft, wanted)
     return max(soft - FOR_THE_DRIVER, 0) // PER_WORKER
-
-
-def check_some_are_left() -> None:
-    if are_used_up():
-        raise ClusterError(TOO_MANY_FILES)
 
 
 def are_used_up(error: BaseException | None = None) -> bool:

@@ -19,9 +19,6 @@ class GivenClient(Cluster):
             raise InputError("client", "expected a blocking distributed.Client; make one with Client(cluster)")
         self.client = client
 
-    def _connect(self) -> Any:
-        return self.client
-
 
 class RunningScheduler(Cluster):
     """By its address, or by the file that `dask scheduler --scheduler-file` writes."""

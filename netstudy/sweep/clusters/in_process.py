@@ -2,7 +2,6 @@
 
 import psutil
 
-from netstudy.errors import ClusterError
 from netstudy.sweep.clusters.base import Cluster, Demand
 
 
@@ -19,6 +18,3 @@ class InProcess(Cluster):
 
     def start_for(self, demand: Demand) -> None:
         self.check_fits(demand)
-
-    def _connect(self) -> None:
-        raise ClusterError("there is no cluster to connect to")

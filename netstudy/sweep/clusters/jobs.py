@@ -104,13 +104,8 @@ class JobQueue(Cluster):
         exits, job_class = self._exits, self.cluster_class.job_cls
         self._fit_to_descriptors()
         security = exits.enter_context(temporary_credentials(self.shared_folder)) if self.tls else None
-        cluster = self.cluster_class(
-            security=security,
-            protocol=self.protocol,
-            scheduler_options=self.scheduler_options,
-            silence_logs=logging.CRITICAL,
-            **self.options,
-        )
+        own = {"security": security, "protocol": self.protocol, "scheduler_options": self.scheduler_options}
+        cluster = self.cluster_class(silence_logs=logging.CRITICAL, **own, **self.options)
         address, on_stdin = internals.address_for_workers(cluster), self.kind == "lsf" and self._option("use_stdin")
         commands = Commands(self.kind, job_class.submit_command, job_class.cancel_command, bool(on_stdin))
         logs = self._option("log_directory") or "the folder of this run"

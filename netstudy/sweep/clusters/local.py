@@ -25,9 +25,8 @@ class Local(Cluster):
     def __init__(self, workers: int | None = None, memory: str | None = None) -> None:
         super().__init__()
         if workers is not None and (type(workers) is not int or not 1 <= workers <= 4096):
-            raise InputError(
-                "workers", f"the value is {workers!r}; give a whole number from 1 to 4096, or 0 for this process"
-            )
+            advice = "give a whole number from 1 to 4096, or 0 for this process"
+            raise InputError("workers", f"the value is {workers!r}; {advice}")
         self._workers, self._memory = workers, memory
 
     @property

@@ -51,10 +51,8 @@ class Ssh(Cluster):
         exits, options = self._exits, self.options
         security = exits.enter_context(temporary_credentials(self.shared_folder)) if self.tls else None
         common = {"protocol": worker_protocol(self.tls), "dashboard_address": f"{LOOPBACK}:0"}
-        scheduler = {
-            "cls": Scheduler,
-            "options": common | {"security": security} | options.get("scheduler_options", {}),
-        }
+        own = common | {"security": security} | options.get("scheduler_options", {})
+        scheduler = {"cls": Scheduler, "options": own}
         cluster = SpecCluster(scheduler=scheduler, security=security, silence_logs=logging.CRITICAL)
         exits.callback(cluster.close)
         client = exits.enter_context(Client(cluster, set_as_default=False))

@@ -146,13 +146,10 @@ class Feed:
         self._held.update(zip(new, futures, strict=True))
 
     def open(self) -> None:
-        self.client.subscribe_topic(job_key(self.graph.token), self._hear)
-        self._deposit_job()
-
-    def _deposit_job(self) -> None:
-        """The scheduler forgets a key's metadata with the key, so even a killed driver leaves nothing there."""
+        """The scheduler forgets a key's metadata with the key, so even a killed driver leaves no job there."""
+        key = job_key(self.graph.token)
+        self.client.subscribe_topic(key, self._hear)
         if self.graph.job and len(self.graph.job) > SMALL_JOB:
-            key = job_key(self.graph.token)
             self._held[key] = self.client.submit(int, key=key, priority=1)
             self.client.set_metadata(key, self.graph.job)
             self.graph.job = None

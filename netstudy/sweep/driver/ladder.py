@@ -77,8 +77,7 @@ class Ladder:
             yield f"{len(short):,} point(s) reach their last level and do not meet {goal}; raise stop, or the tolerance"
             worst = short[np.argsort(-self.errors.values.flat[short], kind="stable")[:MOST_POINTS]]
             for labels, error in zip(self.grid.parameters(worst), self.errors.values.flat[worst], strict=True):
-                yield f"  {case_text(labels)}: " + (
-                    "it takes three levels with numbers to tell" if np.isnan(error) else f"{error:.3g}"
-                )
+                reached = "it takes three levels with numbers to tell" if np.isnan(error) else f"{error:.3g}"
+                yield f"  {case_text(labels)}: {reached}"
         if stuck := (points & ~is_met).sum() - len(short):
             yield f"{stuck:,} point(s) do not meet {goal}, and go no finer while a case of theirs fails"

@@ -1,6 +1,8 @@
 """Several stores of one study made into one. They are only read."""
 
 import copy
+import functools
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -16,7 +18,7 @@ from netstudy.store.location import Location
 from netstudy.store.lock import Lock, refuse_if_in_use
 from netstudy.store.reader import StoreReader
 from netstudy.store.runlog import kept_no_labels
-from netstudy.store.schema import DONE, FAILED, SKIPPED, Arrays, Manifest, Variable, read_manifest
+from netstudy.store.schema import DONE, FAILED, SKIPPED, Arrays, Manifest, read_manifest
 from netstudy.store.steady import mark_of
 from netstudy.store.writer import StoreWriter, discard
 from netstudy.sweep.definition.function_definition import details_of
@@ -48,15 +50,13 @@ def merge_stores(locations: Sequence[Location], into: Location) -> list[str]:
         _refuse_to_replace(into)
         discard(claim)
         writer = StoreWriter(claim, replace(manifest, discarded=True), axes)
-        writer.begin(None, True, _constants_of(stores))
+        writer.begin(None, True, next(filter(None, map(StoreReader.constants, stores)), {}))
         try:
             copy_cases(sources, writer)
         except Mismatch as error:
             raise StoreError(f"{into}: the stores' results cannot share arrays: {error}") from None
         merged = StoreReader(into, writer.manifest)
-        notes = [
-            note for store, move in zip(stores, repeats, strict=True) if (note := _disagreement(store, move, merged))
-        ]
+        notes = list(filter(None, map(functools.partial(_disagreement, merged=merged), stores, repeats)))
         if notes and not kept_no_labels(last := writer.manifest.runs[-1]):
             last["notes"] = [*last["notes"], *notes]
         for location in (each for each, mark in zip(locations, marks, strict=True) if mark_of(each) != mark):
@@ -133,18 +133,11 @@ def _axes_of(stores: Sequence[StoreReader]) -> tuple[list[Axis], list[Indices]]:
         grown = [axis.grown(own[axis.name]) for axis in axes]
         axes = [axis for axis, _ in grown]
         positions.append({axis.name: along for axis, along in grown})
-    strides = {
-        axis.name: np.prod([len(later) for later in axes[dim + 1 :]], dtype=np.intp) for dim, axis in enumerate(axes)
-    }
-    targets = []
+    numbers, targets = np.arange(math.prod(map(len, axes))).reshape(list(map(len, axes))), []
     for store, along in zip(stores, positions, strict=True):
-        offsets = np.ix_(*(along[axis.name] * strides[axis.name] for axis in store.axes))
-        targets.append(np.ravel(sum(offsets, np.zeros(store.shape, np.intp))))
+        its_order = [list(along).index(axis.name) for axis in store.axes]
+        targets.append(np.ravel(numbers[np.ix_(*along.values())].transpose(its_order)))
     return axes, targets
-
-
-def _constants_of(stores: Sequence[StoreReader]) -> dict[str, Variable]:
-    return next(filter(None, (store.constants() for store in stores)), {})
 
 
 def _ranks(store: StoreReader) -> Array:

@@ -24,20 +24,28 @@ from netstudy.sweep.driver.workload import Workload, estimated
 Rewrite = Literal["", "adopt", "conclude", "abandon", "land"]
 
 
-@dataclass(frozen=True)
-class Plan:
-    """With `draft`, the run writes to the store's draft, since it is to replace results.
+class Course(NamedTuple):
+    """How the store is written, and the finished cases that are to be done `again`.
 
-    `stored` is what it writes to, or None if that is new, and `tidy` says that its last run ended in order.
-    With a tolerance it is one round of a run, and the rounds before it have `tried` some cases.
+    With `draft`, the run writes to the store's draft, since it is to replace results. `stored` is what it writes to,
+    or None if that is new, and `tidy` says that its last run ended in order.
     """
 
-    request: Request
     manifest: Manifest
-    stored: StoreReader | None
-    tidy: bool
-    draft: DraftState
-    first: Rewrite
+    stored: StoreReader | None = None
+    tidy: bool = False
+    draft: DraftState = ""
+    first: Rewrite = ""
+    again: Array = np.array(False)
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Plan:
+    """With a tolerance it is one round of a run, and the rounds before it have `tried` some cases."""
+
+    request: Request
+    course: Course
     review: Review | None
     failed_before: Indices
     to_skip: Indices
@@ -63,18 +71,6 @@ class _Found(NamedTuple):
     tidy: bool
 
 
-class _Course(NamedTuple):
-    """The parts of a plan that say how the store is written, and the finished cases that are to be done `again`."""
-
-    manifest: Manifest
-    stored: StoreReader | None = None
-    tidy: bool = False
-    draft: DraftState = ""
-    first: Rewrite = ""
-    again: Array = np.array(False)
-    notes: tuple[str, ...] = ()
-
-
 def make_plan(request: Request, earlier: Plan | None = None) -> Plan:
     """Raises what should stop the study before a cluster starts. What still holds of `earlier` is kept."""
     review = None
@@ -90,7 +86,7 @@ def make_plan(request: Request, earlier: Plan | None = None) -> Plan:
     tried = earlier.tried if earlier and is_same_grid else np.empty(0, dtype=np.intp)
     untried = wanted.copy()
     untried.flat[tried] = False
-    course = _course(request, found, review, untried) if found and review else _Course(request.manifest)
+    course = _course(request, found, review, untried) if found and review else Course(request.manifest)
     status = _status_of(review.store if review else None, grid)
     ladder = _ladder(request, grid, wanted, status == DONE, review, course)
     needless, waiting = (ladder.needless, ladder.waiting) if ladder else (np.array(False), np.array(False))
@@ -98,20 +94,18 @@ def make_plan(request: Request, earlier: Plan | None = None) -> Plan:
     todo = np.flatnonzero(due & untried & ((status != DONE) | course.again))
     skipped = grid.selected() & ~wanted & (status != DONE)
     written = status if course.first else _status_of(course.stored, grid)
-    books = (
-        np.flatnonzero(written == FAILED),
-        np.flatnonzero((skipped | needless) & (written != SKIPPED)),
-        np.union1d(todo[np.isin(written.flat[todo], (DONE, SKIPPED))], np.flatnonzero(waiting & (written == SKIPPED))),
-    )
+    failed, to_skip = np.flatnonzero(written == FAILED), np.flatnonzero((skipped | needless) & (written != SKIPPED))
+    closed = todo[np.isin(written.flat[todo], (DONE, SKIPPED))]
+    to_reopen = np.union1d(closed, np.flatnonzero(waiting & (written == SKIPPED)))
     if earlier and is_same_grid and np.array_equal(earlier.todo, todo):
         work, notes, packed = earlier.work, earlier.notes, earlier.packed_task
     else:
         notes = earlier.notes if earlier and len(tried) else _notes(request, grid, due, len(todo), review, course)
         work = estimated(task, grid, todo, wanted, int(skipped.sum()))
         packed = earlier.packed_task if earlier and len(tried) else pack(task) if len(todo) else b""
-    manifest, stored, tidy, draft, first, *_ = course
-    manifest = replace(manifest, tolerance=request.goal.tolerance if request.goal else None)
-    return Plan(request, manifest, stored, tidy, draft, first, review, *books, work, notes, packed, ladder, tried)
+    manifest = replace(course.manifest, tolerance=request.goal.tolerance if request.goal else None)
+    course = course._replace(manifest=manifest)
+    return Plan(request, course, review, failed, to_skip, to_reopen, work, notes, packed, ladder, tried)
 
 
 def next_round(plan: Plan) -> Plan:
@@ -120,7 +114,7 @@ def next_round(plan: Plan) -> Plan:
 
 
 def _ladder(
-    request: Request, grid: Grid, wanted: Array, done: Array, review: Review | None, course: _Course
+    request: Request, grid: Grid, wanted: Array, done: Array, review: Review | None, course: Course
 ) -> Ladder | None:
     if request.goal is None:
         return None
@@ -131,7 +125,7 @@ def _ladder(
     return Ladder(request.goal, grid, wanted, done, review.store, to_be_redone)
 
 
-def _notes(request: Request, grid: Grid, due: Array, count: int, review: Review | None, course: _Course) -> list[str]:
+def _notes(request: Request, grid: Grid, due: Array, count: int, review: Review | None, course: Course) -> list[str]:
     notes = [*request.notes, *request.task.identity.warnings()]
     if count:
         notes += request.task.check(grid.spread(np.flatnonzero(due), 1000))
@@ -165,7 +159,7 @@ def _reviewed(request: Request, found: _Found) -> tuple[Request, _Found, Review]
     return request, found, review
 
 
-def _course(request: Request, found: _Found, review: Review, wanted: Array) -> _Course:
+def _course(request: Request, found: _Found, review: Review, wanted: Array) -> Course:
     store, task = review.store, request.task
     goes_on = store.manifest.is_redoing and not review.changes and request.on_change == "refuse"
     is_redoing = request.on_change == "redo" or goes_on
@@ -180,7 +174,7 @@ def _course(request: Request, found: _Found, review: Review, wanted: Array) -> _
     notes = notes * bool(again.any())
     if count := (incomplete & wanted & ~again).sum():
         notes.append(f"{count:,} finished case(s) lack {', '.join(names)}; --on-change redo computes them again")
-    course = _Course(manifest, again=again, notes=tuple(notes))
+    course = Course(manifest, again=again, notes=tuple(notes))
 
     if found.draft and not (review.changes or review.move):
         if not is_redoing or not (again | (wanted & ~done)).any():
@@ -211,9 +205,8 @@ def _rounding_notes(request: Request, grid: Grid) -> list[str]:
         for name, column in axis.columns.items():
             if name not in axis.keys and len(moved := np.flatnonzero(column[positions] != given[name])):
                 example = f"{given[name][moved[0]]} for {column[positions[moved[0]]]}"
-                notes.append(
-                    f"{name}: {len(moved):,} label(s) are taken for stored ones that agree to rounding, as {example}"
-                )
+                count = f"{len(moved):,} label(s)"
+                notes.append(f"{name}: {count} are taken for stored ones that agree to rounding, as {example}")
     return notes
 
 

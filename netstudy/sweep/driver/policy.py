@@ -42,10 +42,8 @@ def lacking(store: StoreReader, draft: StoreReader | None, keys: Collection[str]
     cases, names = _lacking(store, keys)
     if draft:
         own_cases, own_names = _lacking(draft, keys)
-        cases, names = (
-            np.where(from_draft(store, draft), own_cases, padded(cases, draft.shape, False)),
-            names | own_names,
-        )
+        cases = np.where(from_draft(store, draft), own_cases, padded(cases, draft.shape, False))
+        names |= own_names
     return cases, sorted(names)
 
 
@@ -62,11 +60,7 @@ def _lacking(store: StoreReader, keys: Collection[str]) -> tuple[Array, set[str]
             had = set(table.variables).difference(store.manifest.runs[run].get("lacks", {}).get(table.path, ()))
             if expected - had:
                 cases[part] |= done[part] & (store.made_by[part] == run)
-                names |= {_by_time(name) if table.path else name for name in expected - had}
+                names |= {name + " by time" * bool(table.path) for name in expected - had}
     if in_groups and homeless.any():
-        cases, names = np.asarray(cases | homeless), names | set(map(_by_time, in_groups))
+        cases, names = np.asarray(cases | homeless), names | {f"{name} by time" for name in in_groups}
     return cases, names
-
-
-def _by_time(name: str) -> str:
-    return f"{name} by time"

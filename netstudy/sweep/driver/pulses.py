@@ -91,21 +91,18 @@ class Pulses:
 
     def running(self) -> list[Running]:
         """The longest first."""
-        now, subjects = time.monotonic(), sorted(self._running, key=self._running.__getitem__)
-        return [
-            Running(
-                parameters=labels_of(self.work.grid, *each), is_reference=each[1], seconds=now - self._running[each][0]
-            )
-            for each in subjects
-        ]
+        now, found = time.monotonic(), []
+        for (case, is_reference), (began, _) in sorted(self._running.items(), key=lambda item: item[1]):
+            labels = labels_of(self.work.grid, case, is_reference)
+            found.append(Running(parameters=labels, is_reference=is_reference, seconds=now - began))
+        return found
 
     def delay(self, name: Callable[[int, bool], str]) -> str:
         """What holds the run up, if anything seems to: a case that shows no progress and is far slower than most."""
         now, usual = time.monotonic(), self._timed_seconds / max(self._timed_cases, 1)
         patience = max(SLOW_SECONDS, FAR_SLOWER * usual) if self._timed_cases else SLOW_ALONE
-        slow = sorted(
-            (began, each) for each, (began, shows) in self._running.items() if not shows and now - began > patience
-        )
+        silent = ((began, subject) for subject, (began, shows) in self._running.items() if not shows)
+        slow = sorted((began, subject) for began, subject in silent if now - began > patience)
         if slow:
             others = f", and {len(slow) - 1:,} more case(s) for over {duration(patience, 2)}" if slow[1:] else ""
             return f"{name(*slow[0][1])} has run for {duration(now - slow[0][0], 2)}{others}"
@@ -119,9 +116,8 @@ class Pulses:
         over = [subject for subject in self._attempts if self._is_over[self._places(subject)].all()]
         for subject in over:
             self.has_news |= bool(self._running.pop(subject, None))
-        return [
-            name for subject in over for name in {p["checkpoint"] for p in self._attempts.pop(subject).values()} if name
-        ]
+        attempts = [pulse for subject in over for pulse in self._attempts.pop(subject).values()]
+        return list({pulse["checkpoint"] for pulse in attempts} - {""})
 
     def has_advanced(self, cases: Indices) -> bool:
         """Whether one of these cases, or a reference of theirs, has saved more since this was last asked."""
@@ -145,11 +141,9 @@ class Pulses:
                 continue
             if sum(pulse["seconds"] / pulse["lifetime"] for pulse in ended if pulse["lifetime"]) >= MOST_LIVES:
                 longest = duration(max(pulse["seconds"] for pulse in ended))
-                yield (
-                    case,
-                    f"the case does not fit a worker's life of about {duration(last['lifetime'])}: it ran {len(ended)} "
-                    f"times, for up to {longest}, and each time its worker retired first; ask for a longer walltime",
-                )
+                fault = f"the case does not fit a worker's life of about {duration(last['lifetime'])}"
+                tries = f"it ran {len(ended)} times, for up to {longest}, and each time its worker retired first"
+                yield case, f"{fault}: {tries}; ask for a longer walltime"
 
     def outlook(self) -> Outlook:
         latest = {subject: next(reversed(attempts.values())) for subject, attempts in self._attempts.items()}

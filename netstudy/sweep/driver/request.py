@@ -73,9 +73,8 @@ class Request:
         if self.goal:
             task.refine_in_rounds(self.goal.tolerance["of"])
         place = case_text({name: column.labels.tolist()[0] for name, column in labels.items()})
-        note = (
-            f"the store has an axis for {', '.join(lost)}, and keeps it; the cases of this sweep are those at {place}"
-        )
+        kept = f"the store has an axis for {', '.join(lost)}, and keeps it"
+        note = f"{kept}; the cases of this sweep are those at {place}"
         return replace(self, task=task, sweep=sweep, notes=[*self.notes, note])
 
 

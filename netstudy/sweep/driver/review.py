@@ -97,10 +97,9 @@ def reviewed(task: Task, wanted: Manifest, sweep: Sequence[Axis], source: StoreR
         asked = {name: present[name] for name in today}
         for number, (era, old) in enumerate(zip(eras[:-1], earlier, strict=True)):
             others = {name: section for name, section in present.items() if name not in old["definition"]}
-            verdict = {
-                name: each for name, each in old["changes"].items() if name in era.definition and name not in asked
-            }
-            verdict |= {name: each for name, each in differences(era.definition, others).items() if name not in asked}
+            verdict = {name: each for name, each in old["changes"].items() if name in era.definition}
+            verdict |= differences(era.definition, others)
+            verdict = {name: each for name, each in verdict.items() if name not in asked}
             if era.cases.any():
                 verdict |= _compared(task, source, era, era.cases, asked)[1]
             earlier[number] = Earlier(definition=era.definition, changes=verdict)
@@ -187,10 +186,8 @@ def _landed(
     axes, move = landed(source.axes, sweep, [(era.cases, era.labels) for era in eras if era.cases.any()])
     shape = tuple(map(len, axes))
     status, made_by = np.full(shape, PENDING, np.uint8), np.full(shape, -1, np.int32)
-    status.flat[move.targets], made_by.flat[move.targets] = (
-        source.status.flat[move.cases],
-        source.made_by.flat[move.cases],
-    )
+    status.flat[move.targets] = source.status.flat[move.cases]
+    made_by.flat[move.targets] = source.made_by.flat[move.cases]
     manifest = replace(manifest, axes=[AxisEntry.of(axis) for axis in axes])
     return source.with_books(manifest, axes, status, made_by), move
 

@@ -21,12 +21,12 @@ from netstudy.sweep.worker.alignment import Mismatch
 
 def settled(claim: Claim, plan: Plan) -> Plan:
     """The plan for the store as it is now, once any rewrite that must come first is made."""
-    while (plan := make_plan(plan.request, plan)).first:
-        if plan.first == "adopt":
+    while (plan := make_plan(plan.request, plan)).course.first:
+        if plan.course.first == "adopt":
             draft.adopt_draft(claim)
-        elif plan.first == "land":
+        elif plan.course.first == "land":
             _land(claim, plan)
-        elif plan.first == "conclude":
+        elif plan.course.first == "conclude":
             conclude(claim)
         else:
             _abandon(claim)
@@ -35,13 +35,13 @@ def settled(claim: Claim, plan: Plan) -> Plan:
 
 def writer_for(claim: Claim, plan: Plan) -> StoreWriter:
     """Of the store, or of its draft. Nothing is written yet."""
-    return (draft.draft_writer if plan.draft else StoreWriter)(claim, plan.manifest, plan.work.grid.axes)
+    return (draft.draft_writer if plan.course.draft else StoreWriter)(claim, plan.course.manifest, plan.work.grid.axes)
 
 
 def has_nothing_to_write(plan: Plan, writer: StoreWriter) -> bool:
-    if not plan.stored or not plan.tidy or plan.draft or len(plan.to_skip) or len(plan.to_reopen):
+    if not plan.course.stored or not plan.course.tidy or plan.course.draft or len(plan.to_skip) or len(plan.to_reopen):
         return False
-    return writer.adds_nothing_to(plan.stored, plan.request.task.constants())
+    return writer.adds_nothing_to(plan.course.stored, plan.request.task.constants())
 
 
 def begin(claim: Claim, plan: Plan, writer: StoreWriter) -> None:
@@ -49,15 +49,15 @@ def begin(claim: Claim, plan: Plan, writer: StoreWriter) -> None:
     constants = plan.request.task.constants()
     if len(plan.todo):
         writer.manifest.runs[-1]["definition"] = len(writer.manifest.earlier)
-    if plan.draft and not plan.stored:
+    if plan.course.draft and not plan.course.stored:
         draft.begin_draft(claim, writer, constants)
-        draft.mark_draft(claim, plan.draft)
+        draft.mark_draft(claim, plan.course.draft)
     else:
-        if not plan.stored:
+        if not plan.course.stored:
             discard(claim)
-        elif len(plan.stored.manifest.earlier) < len(plan.manifest.earlier):
-            _remove_empty_groups(writer, plan.stored)
-        writer.begin(plan.stored, plan.tidy, constants)
+        elif len(plan.course.stored.manifest.earlier) < len(plan.course.manifest.earlier):
+            _remove_empty_groups(writer, plan.course.stored)
+        writer.begin(plan.course.stored, plan.course.tidy, constants)
     if len(excused := np.intersect1d(plan.to_skip, plan.failed_before)):
         writer.write("status", excused, np.full(len(excused), SKIPPED))
         writer.write("failure", excused, np.full(len(excused), "", dtype=object))
@@ -115,7 +115,7 @@ def _land(claim: Claim, plan: Plan) -> None:
     assert plan.review
     assert plan.review.move
     old, landed = plan.review.source, plan.review.store
-    manifest = replace(draft.without_arrays(landed.manifest), is_redoing=plan.manifest.is_redoing)
+    manifest = replace(draft.without_arrays(landed.manifest), is_redoing=plan.course.manifest.is_redoing)
     writer = draft.draft_writer(claim, manifest, landed.axes)
     # The network's table is of the cases that move, until a run has made others.
     draft.begin_draft(claim, writer, old.constants())

@@ -138,10 +138,8 @@ class _Run:
         if len(plan.todo):
             self.cluster.check_fits(plan.work.demand)
             self.cluster.start_for(Demand())
-            where, versions = self.cluster.description, _versions() | request.packages
-            writer.manifest.runs.append(
-                Run(started=now(), cluster=where, versions=versions, notes=plan.notes, remarks={})
-            )
+            entry = Run(started=now(), cluster=self.cluster.description, versions=_versions() | request.packages)
+            writer.manifest.runs.append(entry | {"notes": plan.notes, "remarks": {}})
         elif rewrite.has_nothing_to_write(plan, writer):
             return None
         with uninterrupted():
@@ -157,7 +155,7 @@ class _Run:
         plan, task, work = self.plan, self.plan.request.task, self.plan.work
         sides = tile_sides(work)
         checkpoints = Checkpoints.of(writer.claim, plan.request.manifest.definition)
-        checkpoints.tidy(keep_own=plan.stored is not None)
+        checkpoints.tidy(keep_own=plan.course.stored is not None)
         paths = _declare_fields(plan, writer, sides)
         job = Job(plan.packed_task, work.grid, writer.claim, paths, checkpoints, plan.request.checkpoint)
         is_direct = isinstance(self.cluster, InProcess)
@@ -180,9 +178,9 @@ class _Run:
                 self.is_over = True
                 self._save(complete)
                 self.failed += self.recorder.failed if self.recorder else 0
-            if complete and self.plan.draft and self._claim:  # it may take long, and can be stopped at any point
+            if complete and self.plan.course.draft and self._claim:  # it may take long, and can be stopped at any point
                 rewrite.conclude(self._claim)
-            if complete and self.plan.ladder and (len(self.plan.todo) or self.plan.draft):
+            if complete and self.plan.ladder and (len(self.plan.todo) or self.plan.course.draft):
                 self._await_round(next_round(self.plan))
                 self.is_over = False
         finally:

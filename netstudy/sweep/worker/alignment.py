@@ -54,9 +54,8 @@ def extended(stored: Arrays, given: Arrays) -> Arrays:
     for name in stored.variables | given.variables:
         known = stored.variables.get(name) or given.variables[name]
         dims = max(known.dims, given.variables.get(name, known).dims, key=len)
-        variables[name] = Variable(
-            dims, np.empty((0, *map(sizes.__getitem__, dims)), known.values.dtype), known.attributes
-        )
+        empty = np.empty((0, *(sizes[dim] for dim in dims)), known.values.dtype)
+        variables[name] = Variable(dims, empty, known.attributes)
     coordinates = dict(stored.coordinates)
     for key, labels in given.coordinates.items():
         if key not in coordinates and not old.keys() & labels.dims:
@@ -147,9 +146,8 @@ def _order(key: str, labels: Array, wanted: Array, whose: str) -> Indices:
     if not common:
         return np.arange(0)
     if labels.dtype.kind in "Mm":
-        labels, wanted = (
-            each.astype(np.result_type(labels, wanted)).astype(str).astype(object) for each in (labels, wanted)
-        )
+        finer = np.result_type(labels, wanted)
+        labels, wanted = (each.astype(finer).astype(str).astype(object) for each in (labels, wanted))
     if np.array_equal(labels, wanted, equal_nan=not is_text(labels)):
         return np.arange(len(labels))
     if not (is_text(labels) or (np.isfinite(labels).all() and np.isfinite(wanted).all())):

@@ -124,9 +124,8 @@ class Logs(NamedTuple):
     @classmethod
     def of_this_process(cls) -> "Logs":
         named = {"": logging.root, **logging.root.manager.loggerDict}
-        loggers = {
-            name: each for name, each in named.items() if isinstance(each, logging.Logger) and not _is_dasks(name)
-        }
+        own = ((name, each) for name, each in named.items() if not _is_dasks(name))
+        loggers = {name: each for name, each in own if isinstance(each, logging.Logger)}
         handlers = [handler for logger in loggers.values() for handler in logger.handlers]
         kept = [each for each in handlers if not is_console(each) and not isinstance(each, logging.NullHandler)]
         drivers_handlers.update(kept)

@@ -43,9 +43,8 @@ class Minder(Watch):
     ) -> None:
         self.host, self.topic, self.checkpoints, self.interval = host, topic, checkpoints, interval
         self.wants_threads = False
-        self.voice = Voice(
-            functools.partial(host.send, topic), self._speaker, _rations_of(topic) if topic else rations(RUN_LINES)
-        )
+        shared = _rations_of(topic) if topic else rations(RUN_LINES)
+        self.voice = Voice(functools.partial(host.send, topic), self._speaker, shared)
         self.begin(Subject(-1, {}))
         self._began = math.inf
         self._on_file: set[str] | None = None

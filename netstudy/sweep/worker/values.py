@@ -112,6 +112,5 @@ def _times(name: str, array: Array) -> Array:
 
 
 def _refusal(name: str, value: object) -> OutputError:
-    return OutputError(
-        f"{name} holds {quoted(value)}; it must be numbers, text or dates, so convert it or return its parts in a dict"
-    )
+    advice = "it must be numbers, text or dates, so convert it or return its parts in a dict"
+    return OutputError(f"{name} holds {quoted(value)}; {advice}")
