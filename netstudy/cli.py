@@ -196,12 +196,12 @@ def status(store: str, as_json: bool, verify: bool) -> None:
 @click.option("--variable", metavar="A,B,...", default="", help="The results to show.  [default: errors and measures]")
 def table(stores: Sequence[str], style: str, sel: Sequence[str], variable: str) -> None:
     """Print errors and orders, stores side by side."""
-    from netstudy.analysis.datasets.selection import parse_selection, stores_in
+    from netstudy.analysis.datasets.selection import names_listed, parse_selection, stores_in
     from netstudy.analysis.tables.contents import tables_of
     from netstudy.analysis.tables.formats import render
     from netstudy.store.steady import read_steadily
 
-    locations, wanted = stores_in(stores), [name.strip() for name in variable.split(",") if name.strip()]
+    locations, wanted = stores_in(stores), names_listed(variable)
     tables = read_steadily(locations, lambda: tables_of(locations, parse_selection(sel), style == "csv", wanted))
     click.echo(render(tables, style))
     if style == "csv":  # it has no caption to say so

@@ -88,9 +88,8 @@ class _Terminal(Progress):
         super().__init__(name, total)
         if _Terminal._display is None:
             columns = progress.BarColumn(), progress.TextColumn("{task.description}", markup=False)
-            _Terminal._display = progress.Progress(
-                *columns, console=console.Console(stderr=True), redirect_stdout=False
-            )
+            screen = console.Console(stderr=True)
+            _Terminal._display = progress.Progress(*columns, console=screen, redirect_stdout=False)
         self._bars = _Terminal._display
         self._task = self._bars.add_task(self.name, total=total, is_over=False)
         self._bars.start()

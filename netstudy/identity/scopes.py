@@ -61,9 +61,8 @@ def outer_values(function: types.FunctionType) -> Iterator[tuple[str, object]]:
 
 def defaults(function: types.FunctionType) -> dict[str, object]:
     code = function.__code__
-    last_first = zip(
-        reversed(code.co_varnames[: code.co_argcount]), reversed(function.__defaults__ or ()), strict=False
-    )
+    names, values = code.co_varnames[: code.co_argcount], function.__defaults__ or ()
+    last_first = zip(reversed(names), reversed(values), strict=False)
     return dict(last_first) | (function.__kwdefaults__ or {})
 
 

@@ -138,9 +138,8 @@ class Walk:
             self.named[name].append(self._add(Node("own", [child])) if function is self._root else child)
         if function is self._root:
             kept = {name: value for name, value in scopes.defaults(function).items() if name not in self._apart}
-            self.code = self._add(
-                self.nodes[own]._replace(children=[*self._attributes(kept, uses.caches), ";", *attributes])
-            )
+            children = [*self._attributes(kept, uses.caches), ";", *attributes]
+            self.code = self._add(self.nodes[own]._replace(children=children))
         names_and_values = [part for item in sorted(variables.items()) for part in item]
         return Node(f"function {function.__name__}", [own, *names_and_values])
 

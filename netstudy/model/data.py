@@ -117,11 +117,9 @@ def read_profile(entry: object, key: str, variable: str = "x") -> ProfileSpec:
     breaks, values = (keys.listed(table.get(word, []), f"{key}.{word}") for word in ("breaks", "values"))
     if len(values) != len(breaks) + 1:
         raise InputError(key, f"{len(breaks)} break(s) need {len(breaks) + 1} values, not {len(values)}")
-    spec = ProfileSpec(
-        tuple(read_value(x, f"{key}.breaks") for x in breaks),
-        tuple(read_value(value, f"{key}.values", variable) for value in values),
-    )
-    fixed = [x for x in spec.breaks if isinstance(x, float)]
+    places = tuple(read_value(x, f"{key}.breaks") for x in breaks)
+    spec = ProfileSpec(places, tuple(read_value(value, f"{key}.values", variable) for value in values))
+    fixed = [x for x in places if isinstance(x, float)]
     if fixed != sorted(set(fixed)):
         raise _out_of_order(f"{key}.breaks", tuple(fixed))
     return spec

@@ -18,11 +18,8 @@ def with_demand(
     edges: Sequence[EdgeSpec], network: Network | None, demand: object, flow_scale: object, notes: list[str]
 ) -> tuple[EdgeSpec, ...]:
     """Each entrance that has no boundary of the user's is offered `demand` times its volume."""
-    entrances = {
-        edge.name
-        for edge in edges
-        if edge.tail is None and isinstance(edge.left, Offer) and edge.left.volume is not None
-    }
+    offers = {edge.name: edge.left for edge in edges if edge.tail is None and isinstance(edge.left, Offer)}
+    entrances = {name for name, offer in offers.items() if offer.volume is not None}
     known = network.demand if network else None
     if network is None or known is None or not entrances:
         if demand is not None or flow_scale is not None:

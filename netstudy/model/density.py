@@ -1,7 +1,6 @@
 """A quantity for each length of an edge, in u, x and t: a source, or what a measure integrates."""
 
 import functools
-from collections.abc import Callable
 from typing import NamedTuple
 
 from netstudy.errors import InputError
@@ -48,10 +47,7 @@ def density_on(key: str, expression: Expression, flux: Flux, alpha: float, speed
         """df(0) is the free speed: the limit from above, where the formula may have a kink or no value."""
         return on_edge(flux.slope_tree, speed, alpha * LEAST_NUDGE if u == 0.0 else u)
 
-    calls: dict[str, Callable[[Tree], Tree]] = {
-        "f": functools.partial(on_edge, flux.value.tree, speed * alpha),
-        "df": slope,
-    }
+    calls = {"f": lambda u: on_edge(flux.value.tree, speed * alpha, u), "df": slope}
     return _of_tree(key, trees.substitute(trees.expanded(expression.tree, calls), {"alpha": alpha}))
 
 

@@ -36,22 +36,14 @@ def refuse_counted_twice(flux: Formula, columns: Columns, as_read: Mapping[str, 
 
     `as_read` has, for the links with this flux, the `speed` and `alpha` that the reader gave and the user left.
     """
-    kinds = {
-        heading: kind
-        for heading in columns
-        for kind, pattern in _KINDS.items()
-        if re.match(pattern, _spelt(heading).replace("_", ""))
-    }
+    bare = {heading: _spelt(heading).replace("_", "") for heading in columns}
+    kinds = {heading: kind for heading in bare for kind, pattern in _KINDS.items() if re.match(pattern, bare[heading])}
     in_alpha = {"capacity", "lanes", *(["speed"] if "capacity" in kinds.values() else [])}
     for name in sorted(name for name in flux.names if name.startswith(LINK)):
         cells = column_named(columns, name, flux.key)
         own = {kind for heading, kind in kinds.items() if columns[heading] is cells}  # a mapped one has two headings
-        again = {
-            word: link
-            for word, sources in (("speed", {"speed", "capacity"}), ("alpha", in_alpha))
-            for link in reversed([*as_read] if own & sources else [])
-            if as_read[link].get(word, 1) != 1
-        }
+        words = [word for word, sources in (("speed", {"speed", "capacity"}), ("alpha", in_alpha)) if own & sources]
+        again = {word: link for word in words for link in reversed([*as_read]) if as_read[link].get(word, 1) != 1}
         for word, link in again.items():
             lanes = next((LINK + _spelt(heading) for heading, kind in kinds.items() if kind == "lanes"), None)
             alpha = f'alpha = "{lanes}" if the flux is that of one lane, or else alpha = 1' if lanes else "alpha = 1"

@@ -41,9 +41,7 @@ class LinkValues:
         return edge._replace(**changed) if changed else edge
 
     def in_data(self, sets: Mapping[str, DataSpec], edges: Collection[str]) -> dict[str, DataSpec]:
-        return {
-            name: DataSpec(tuple(map(self.put, data.profiles, edges)), data.vertices) for name, data in sets.items()
-        }
+        return {name: DataSpec(tuple(map(self.put, own.profiles, edges)), own.vertices) for name, own in sets.items()}
 
     def in_measure(self, measure: MeasureSpec, edges: Collection[str]) -> MeasureSpec:
         if not isinstance(given := measure.given, OpenFormula) or not self._names_in(given):

@@ -121,9 +121,8 @@ def _of_table(headings: list[str]) -> Kind | None:
 
 def _is_flows(headings: list[str], is_tntp: bool, is_named_for_results: bool) -> bool:
     """Results may repeat a link's length, lanes or capacity, and a network may carry counts."""
-    lengths, supply, volumes, results, periods = (
-        _count(pattern, headings) for pattern in (_LENGTH, _SUPPLY, _VOLUME, _RESULT, _PERIOD)
-    )
+    patterns = _LENGTH, _SUPPLY, _VOLUME, _RESULT, _PERIOD
+    lengths, supply, volumes, results, periods = (_count(pattern, headings) for pattern in patterns)
     if "directed" in headings:
         return False
     if volumes and (periods or (results and is_named_for_results)):

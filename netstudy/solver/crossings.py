@@ -107,11 +107,8 @@ def _shares(case: Case, edge: Edge, capacities: Mapping[str, float]) -> list[Num
         total = sum(weights)  # type: ignore[arg-type]
         return [weight / total for weight in weights]  # type: ignore[operator]
     key = f"vertices.{edge.head}.turns.{edge.name}"
-    given = [turns.get(to) for to in capacities]
-    shares = [
-        _number(own, case, f"{key}.{to}") if isinstance(own, Profile) else 0.0
-        for to, own in zip(capacities, given, strict=True)
-    ]
+    given = {to: own for to, own in turns.items() if isinstance(own, Profile)}
+    shares = [_number(given[to], case, f"{key}.{to}") if to in given else 0.0 for to in capacities]
     _check_sum(shares, key)
     return shares
 

@@ -50,10 +50,8 @@ def _waits(state: State) -> Iterator[Remark]:
     for own in measures:
         if (total := waited[list(own.edges)].sum()) > 0:
             entrances = join_quoted([state.case.edges[k].name for k in own.edges if waited[k] > 0], 3)
-            advice = "to count that in, give it waiting = true"
-            yield Remark(
-                "waiting", f"measure.{own.name} leaves out {total:.4g} spent waiting to enter {entrances}; {advice}"
-            )
+            left_out = f"measure.{own.name} leaves out {total:.4g} spent waiting to enter {entrances}"
+            yield Remark("waiting", f"{left_out}; to count that in, give it waiting = true")
             return
 
 

@@ -81,11 +81,9 @@ class SolverTask(Task):
             self._edge_dim += "_"
         by_edge = [name for name in BY_EDGE if name in self.described]
         self.by_time = [*by_edge, *(own.name for own in problem.measures)] if problem.times else []
-        in_fields = {
-            IN_FIELDS + name: (("time", self._edge_dim) if name in by_edge else ("time",), self.described[name][1])
-            for name in self.by_time
-        }
-        self.described = {**self.described, **in_fields}
+        for name in self.by_time:
+            dims = ("time", self._edge_dim) if name in by_edge else ("time",)
+            self.described = {**self.described, IN_FIELDS + name: (dims, self.described[name][1])}
 
     def _fixed_level(self) -> list[int]:
         """No level, if it is an expression of swept names."""

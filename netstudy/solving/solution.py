@@ -77,9 +77,8 @@ class Solution:
         return f"<Solution on {len(self.u):,} edge(s), dx = {self.dx:g}, {self.steps:,} steps{error}>"
 
     def _repr_html_(self) -> str:
-        rows = [
-            (name, len(u), u.min(), u.max(), self.edge_mass[name], self.throughput[name]) for name, u in self.u.items()
-        ]
+        spans = {name: (len(u), u.min(), u.max()) for name, u in self.u.items()}
+        rows = [(name, *span, self.edge_mass[name], self.throughput[name]) for name, span in spans.items()]
         return html_table(repr(self)[1:-1], ("edge", "cells", "min", "max", "mass", "throughput"), rows)
 
 

@@ -106,10 +106,8 @@ def concerned(sections: Iterable[str], axes: Sequence[Axis]) -> Array:
         if not dims:
             return np.ones_like(cases)
         axis = axes[dims[0]]
-        is_its = np.array(
-            [each == label for each in axis.keys.get(name) or map(label_text, axis.columns[name].tolist())]
-        )
-        cases |= is_its.reshape([-1 if dim in dims else 1 for dim in range(len(axes))])
+        labels = np.array(axis.keys.get(name) or list(map(label_text, axis.columns[name].tolist())), dtype=object)
+        cases |= (labels == label).reshape([-1 if dim in dims else 1 for dim in range(len(axes))])
     return cases
 
 

@@ -36,9 +36,8 @@ def mark_draft(claim: Claim, state: DraftState) -> None:
     assert manifest
     with location.reporting("write the store"):
         claim.check()
-        write_group(
-            location, "", replace(manifest, draft=state, format=FORMAT if state else manifest.format).attributes()
-        )
+        marked = replace(manifest, draft=state, format=FORMAT if state else manifest.format)
+        write_group(location, "", marked.attributes())
 
 
 def drop_draft(claim: Claim) -> None:

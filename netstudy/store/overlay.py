@@ -97,10 +97,8 @@ class _Laid:
     def fits(self, needs_gaps: bool) -> bool:
         if self.old is None or self.new is None:
             return not needs_gaps or self._like.dtype.kind in "fcMmOT"
-        forms = [
-            (each.shape, each.dtype, each.metadata.dimension_names, dict(each.attrs)) for each in (self.old, self.new)
-        ]
-        return forms[0] == forms[1]
+        old, new = ((a.shape, a.dtype, a.metadata.dimension_names, dict(a.attrs)) for a in (self.old, self.new))
+        return old == new
 
     def __getitem__(self, index: Any) -> Array:
         own = (None,) * (self._like.ndim - self.is_new.ndim)

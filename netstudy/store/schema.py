@@ -133,16 +133,14 @@ class Manifest:
         return Group("", {}, self.variables or [], self.coordinates)
 
     def attributes(self) -> dict[str, Any]:
-        layout = vars(self) | {"axes": [entry._asdict() for entry in self.axes]}
+        axes = [{key: part for key, part in entry._asdict().items() if part not in ({}, "")} for entry in self.axes]
+        layout = vars(self) | {"axes": axes}
         public = {key: layout.pop(key) for key in ("title", "kind", "definition", "runs")}
         if earlier := layout.pop("earlier"):
             public["earlier_definitions"] = earlier
         for key in ("is_redoing", "draft", "tolerance"):  # a store of format 1 that is only verified must stay one
             if not layout[key]:
                 del layout[key]
-        layout["axes"] = [
-            {key: part for key, part in entry.items() if part not in ({}, "")} for entry in layout["axes"]
-        ]
         return {"netstudy_format": layout.pop("format"), **public, "layout": layout}
 
 
@@ -160,10 +158,8 @@ def read_manifest(location: "Location") -> tuple[Manifest | None, bool]:
         attributes = document["attributes"]
         version = attributes["netstudy_format"]
         if version > FORMAT:
-            raise StoreError(
-                f"{location}: the store has format {version}, but this netstudy knows only up to {FORMAT}; "
-                "upgrade netstudy"
-            )
+            problem = f"the store has format {version}, but this netstudy knows only up to {FORMAT}"
+            raise StoreError(f"{location}: {problem}; upgrade netstudy")
         public = {key: attributes[key] for key in ("title", "definition", "runs")}
         layout = attributes["layout"] | {"axes": [AxisEntry(**entry) for entry in attributes["layout"]["axes"]]}
         earlier = attributes.get("earlier_definitions", [])

@@ -59,11 +59,8 @@ def for_estimates(dataset: xr.Dataset, axes: Sequence[Axis]) -> xr.Dataset:
 
 
 def coordinates_of(axes: Sequence[Axis]) -> dict[str, tuple[str, Array]]:
-    return {
-        name: (axis.name, labels.astype(str) if is_text(labels) else labels)
-        for axis in axes
-        for name, labels in axis.coordinates().items()
-    }
+    columns = ((axis.name, *column) for axis in axes for column in axis.coordinates().items())
+    return {name: (dim, labels.astype(str) if is_text(labels) else labels) for dim, name, labels in columns}
 
 
 def answers_first(attributes: Mapping[str, Mapping[str, object]]) -> list[str]:

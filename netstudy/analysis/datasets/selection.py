@@ -22,6 +22,10 @@ def parse_selection(pairs: Sequence[str]) -> dict[str, str]:
     return selection
 
 
+def names_listed(text: str | None) -> list[str]:
+    return [name.strip() for name in (text or "").split(",") if name.strip()]
+
+
 def stores_in(paths: Sequence[str]) -> list[Location]:
     """A folder of stores stands for them all."""
     stores = []

@@ -15,9 +15,8 @@ def plot_cumulative(fields: xr.Dataset, path: Sequence[str], ax: Axes | None) ->
     if "throughput" not in fields or fields.sizes.get("time", 1) < 2:
         raise InputError("", "cumulative curves need results by time; give the study several times, and run it")
     dim = str(fields["throughput"].dims[-1])
-    counts = style.only(
-        fields[[name for name in ("throughput", "edge_mass", "waiting") if name in fields]], "time", dim
-    )
+    names = [name for name in ("throughput", "edge_mass", "waiting") if name in fields]
+    counts = style.only(fields[names], "time", dim)
     path = style.edge_names(path)
     for edge in path or [""]:
         if edge not in counts[dim].values:

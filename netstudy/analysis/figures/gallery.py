@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from netstudy.analysis.datasets.selection import Selection
+from netstudy.analysis.datasets.selection import Selection, names_listed
 from netstudy.analysis.figures import counts, network, profiles, results, style
 from netstudy.analysis.figures.sensitivity import plot_sensitivity
 from netstudy.analysis.figures.view import View
@@ -42,7 +42,7 @@ class Gallery:
         """`choices` are the options `variable`, `over` and `path` of the command line."""
         self.store = StoreReader.open(location)
         self.variable = choices.get("variable")
-        self.over, self.path = _listed(choices.get("over")), _listed(choices.get("path"))
+        self.over, self.path = names_listed(choices.get("over")), names_listed(choices.get("path"))
         self.view = View(self.store, selection)
 
     def kinds(self) -> list[str]:
@@ -174,7 +174,3 @@ def _slopes(errors: xr.DataArray) -> Sequence[float]:
 
 def _figure() -> Figure:
     return Figure(figsize=style.SIZE, layout="constrained")
-
-
-def _listed(names: str | None) -> Sequence[str]:
-    return [name.strip() for name in names.split(",")] if names else []

@@ -70,9 +70,8 @@ def _curves(ax: Axes, x: xr.DataArray, y: xr.DataArray, dim: str, is_log: bool =
         xs, ys = xs[kept], ys[kept]
     drawable, shown = (usable(ys, xs), _positive) if is_log else (np.isfinite(ys), np.asarray)
     if not drawable.any():
-        raise InputError(
-            "", f"no case has a {'positive' if is_log else 'finite'} {y.name} yet, so there is nothing to draw"
-        )
+        kind = "positive" if is_log else "finite"
+        raise InputError("", f"no case has a {kind} {y.name} yet, so there is nothing to draw")
     handles: list[Artist] = []
     if is_many:
         middle, (least, median, most) = np.median(xs, axis=0), np.percentile(ys, [0, 50, 100], axis=0)

@@ -44,9 +44,7 @@ def self_convergence(dataset: xr.Dataset) -> xr.DataArray:
         """The distances at every label of the axes `names`, each of which has meshes of its own."""
         if names:
             values = dataset[names[0]].values
-            parts = [
-                along(names[1:], labels | {names[0]: value}, of_averages) for value in np.atleast_1d(values).tolist()
-            ]
+            parts = [along(names[1:], labels | {names[0]: own}, of_averages) for own in np.ravel(values).tolist()]
             return xr.concat(parts, names[0], join="exact") if values.ndim else parts[0]
         missing = blank.isel({dim: 0 for dim in ("level", *split) if dim in blank.dims}).reset_coords(drop=True)
         fields = [field_if_run(store, "u", labels | {"level": level}) for level in dataset["level"].values.tolist()]

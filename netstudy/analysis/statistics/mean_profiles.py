@@ -46,10 +46,8 @@ def mean_of_fields(
 
     def at_point(point: int, used: Sequence[Indices]) -> Estimate:
         at = dict(zip(samples.point_dims, np.unravel_index(point, point_sizes or 1), strict=False))
-        levels = [
-            Level(rows, np.empty(0) if field is None else field.isel({**at, dim: rows}).transpose(dim, *entries).values)
-            for field, rows in zip(fields, used, strict=True)
-        ]
+        own = (None if field is None else field.isel(at).transpose(dim, *entries) for field in fields)
+        levels = [Level(rows, np.empty(0) if u is None else u[rows].values) for u, rows in zip(own, used, strict=True)]
         return _on_finest_mesh(levels, places, list(entries.values()) or [1])
 
     found = mean_dataset(samples, at_point, entries, error, cost, skipna).drop_vars("dx", errors="ignore")
@@ -68,13 +66,13 @@ def _fields_by_level(store: StoreReader, samples: Samples, name: str) -> list[xr
     inner = {axis.name: cases[axis.name].values for axis in store.axes if axis.name not in store.manifest.split}
     labels = {axis: cases[axis].item() for axis in split}
     levels = [{"level": level} for level in cases["level"].values.tolist()] if samples.level_dims else [{}]
-    is_used = (samples.status == DONE).any(axis=(0, 2))
-    fields = [
-        field_if_run(store, name, labels | at) if used else None for at, used in zip(levels, is_used, strict=True)
-    ]
-    if any(field is None and used for field, used in zip(fields, is_used, strict=True)):
-        raise InputError(name, "some finished cases lack it; compute them again with --on-change redo")
-    return [None if field is None else field.sel(inner) for field in fields]
+    fields = []
+    for at, is_used in zip(levels, (samples.status == DONE).any(axis=(0, 2)), strict=True):
+        field = field_if_run(store, name, labels | at) if is_used else None
+        if is_used and field is None:
+            raise InputError(name, "some finished cases lack it; compute them again with --on-change redo")
+        fields.append(None if field is None else field.sel(inner))
+    return fields
 
 
 def _places(field: xr.DataArray, finest: xr.DataArray, entries: Sequence[str]) -> Array | None:
@@ -92,13 +90,11 @@ def _on_finest_mesh(levels: Sequence[Level], places: Sequence[Array | None], sha
     step = max(1, _NUMBERS_AT_ONCE // (most * int(np.prod(shape[:-1]))))
     parts = []
     for cells in np.split(np.arange(shape[-1]), range(step, shape[-1], step)):
-        blank = np.empty((0, *shape[:-1], len(cells)))
-        spread = [
-            Level(rows, _interpolated(values.reshape(len(rows), *shape[:-1], -1), cells if at is None else at[cells]))
-            if len(rows)
-            else Level(rows, blank)
-            for (rows, values), at in zip(levels, places, strict=True)
-        ]
+        spread = [Level(rows, np.empty((0, *shape[:-1], len(cells)))) for rows, _ in levels]
+        for i, ((rows, values), at) in enumerate(zip(levels, places, strict=True)):
+            if len(rows):
+                profiles = values.reshape(len(rows), *shape[:-1], -1)
+                spread[i] = Level(rows, _interpolated(profiles, cells if at is None else at[cells]))
         parts.append(estimate(spread))
     joined = Estimate(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
     return joined._replace(samples=parts[0].samples)

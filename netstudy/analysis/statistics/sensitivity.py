@@ -26,10 +26,8 @@ def sensitivity(array: xr.DataArray, dim: str, confidence: float, skipna: bool) 
     by_point = [indices(values[0, rows]) for values, rows in zip(samples.values, used, strict=True)]
     found, groups = Indices(*map(np.array, zip(*by_point, strict=True))), np.array(list(map(len, used)))
     if groups.max() < LEAST_GROUPS or ((groups > 0) & (groups < LEAST_GROUPS)).any():
-        caveats.append(
-            f"indices need {LEAST_GROUPS} whole groups of samples, and hundreds to be of use; raise saltelli"
-        )
-
+        need = f"indices need {LEAST_GROUPS} whole groups of samples"
+        caveats.append(f"{need}, and hundreds to be of use; raise saltelli")
     sizes, variables = {"parameter": len(names), **samples.entry_sizes}, {}
     for name, meaning in _MEANINGS.items():
         value, width = getattr(found, name), half_width(getattr(found, f"{name}_stderr"), confidence)
@@ -40,8 +38,5 @@ def sensitivity(array: xr.DataArray, dim: str, confidence: float, skipna: bool) 
     if skipna:
         variables["missing"] = samples.variable(coverage.missing(), {}, "cases left out, with their groups")
     result = str(array.attrs.get("long_name", array.name or "the values"))
-    return (
-        samples.dataset(variables, caveats)
-        .assign_coords(parameter=names)
-        .assign_attrs(result=result, confidence=confidence)
-    )
+    dataset = samples.dataset(variables, caveats).assign_coords(parameter=names)
+    return dataset.assign_attrs(result=result, confidence=confidence)

@@ -112,9 +112,8 @@ def _measures(store: StoreReader) -> dict[str, object]:
 
 
 def _has_levels(store: StoreReader) -> bool:
-    return any(
-        axis.name == "level" and axis.is_plain and axis.columns["level"].dtype.kind in "if" for axis in store.axes
-    )
+    plain = {axis.name: axis.columns[axis.name] for axis in store.axes if axis.is_plain}
+    return "level" in plain and plain["level"].dtype.kind in "if"
 
 
 def _is_refined(store: StoreReader, selection: Selection) -> bool:

@@ -72,31 +72,24 @@ def series_of(
     if is_stored and store.manifest.definition[""].get("reference") == f"level {levels[-1] + 1}":
         remarks.append("the reference is only one level finer, so the last orders are too high")
 
-    def heading(detail: str) -> Heading:
+    def series(detail: str, errors: Array, dx: Array) -> Series:
         suffix = f", {detail}" if detail else ""
-        return Heading(detail, detail) if alone and detail else Heading(title + suffix, stem + suffix)
+        heading = Heading(detail, detail) if alone and detail else Heading(title + suffix, stem + suffix)
+        return Series(heading, column, levels.tolist(), errors, dx)
 
     if len(errors) > MOST_SERIES and not in_full:
         kept = comparable_rows(errors)
-        remarks.append(
-            f"errors over the {kept.sum():,} of {len(errors):,} points with every level, "
-            "and the orders of these errors; pick one with --sel"
-        )
+        over = f"errors over the {kept.sum():,} of {len(errors):,} points with every level"
+        remarks.append(f"{over}, and the orders of these errors; pick one with --sel")
         summaries = {name: summary(errors[kept], dx[kept], percentile) for name, percentile in PERCENTILES.items()}
         noise = np.where(is_noise, errors, 0).max(axis=0)
-        return [
-            Series(heading(name), column, levels.tolist(), own, np.where(own > noise, own_dx, np.nan))
-            for name, (own, own_dx) in summaries.items()
-        ], _said_of(title, remarks)
-    varying = [axis for axis in store.axes if axis.name != "level" and len(axis) > 1]
-    points = itertools.product(*(map(axis.at, positions[axis.name]) for axis in varying))
-    details = (case_text({k: v for labels in point for k, v in labels.items()}) for point in points)
-    rows = zip(details, errors, np.where(is_noise, np.nan, dx), strict=True)
-    return [Series(heading(text), column, levels.tolist(), *row) for text, *row in rows], _said_of(title, remarks)
-
-
-def _said_of(title: str, remarks: Sequence[str]) -> list[str]:
-    return [f"{title}: {'; '.join(remarks)}."] if remarks else []
+        found = [series(name, own, np.where(own > noise, sizes, np.nan)) for name, (own, sizes) in summaries.items()]
+    else:
+        varying = [axis for axis in store.axes if axis.name != "level" and len(axis) > 1]
+        points = itertools.product(*(map(axis.at, positions[axis.name]) for axis in varying))
+        details = (case_text({k: v for labels in point for k, v in labels.items()}) for point in points)
+        found = list(map(series, details, errors, np.where(is_noise, np.nan, dx)))
+    return found, [f"{title}: {'; '.join(remarks)}."] if remarks else []
 
 
 def convergence_table(series: Sequence[Series], caption: str) -> Table:

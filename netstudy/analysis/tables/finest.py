@@ -47,11 +47,9 @@ def finest_table(store: StoreReader, names: Sequence[str], selection: Selection,
     rows: list[list[Cell]] = []
     for i, own in enumerate(point_labels(others, positions)):
         rows.append([*own, *(Number(float(values[i]), style) for *_, values, style in columns)])
-    caption = (
-        f"{store.title}: on the finest level, with the change from the one before; --variable NAME has the others."
-    )
+    caption = f"{store.title}: on the finest level, with the change from the one before"
     headings = [*point_columns(others), *(column[0] for column in columns)]
-    return Table(headings, rows, caption=" ".join([caption, *remarks]))
+    return Table(headings, rows, caption=" ".join([f"{caption}; --variable NAME has the others.", *remarks]))
 
 
 def _size(values: Array) -> float:

@@ -27,9 +27,8 @@ def refinement_table(store: StoreReader, selection: Selection, remarks: list[str
     if not is_met.all():
         caption.append(f"{(~is_met).sum():,} point(s) have none, and show their finest.")
     if len(errors) > MOST_ROWS:
-        return summary_table(
-            {"level": levels, "error": reached}, ["level", "error"], others, positions, " ".join(caption)
-        )
+        results = {"level": levels, "error": reached}
+        return summary_table(results, results, others, positions, " ".join(caption))
     rows: list[list[Cell]] = [
         [*point, Number(levels[i], "g"), Number(reached[i], ".3e"), "yes" if is_met[i] else "no"]
         for i, point in enumerate(point_labels(others, positions))

@@ -77,7 +77,8 @@ def summary_table(
     def where(values: Array, extreme: float) -> str:
         first, *others = np.flatnonzero(values == extreme)
         at = zip(varying, np.unravel_index(first, [len(positions[axis.name]) for axis in varying]), strict=True)
-        labels = case_text({axis.name: _label(axis, positions[axis.name][i]) for axis, i in at})
+        # Parameters that vary together go by the row's number, which --sel takes too.
+        labels = case_text({axis.name: axis.coordinates()[axis.name].item(positions[axis.name][i]) for axis, i in at})
         return f"{labels} and {len(others):,} more" if others else labels
 
     rows: list[list[Cell]] = []
@@ -87,11 +88,6 @@ def summary_table(
         places = [where(values, extreme.value) if is_placed else "" for extreme in (least, greatest)]
         rows.append([name, least, median, greatest, *places])
     return Table(["result", *PERCENTILES, "least at", "greatest at"], rows, caption=caption)
-
-
-def _label(axis: Axis, position: int) -> object:
-    """Of parameters that vary together, the row's number, which --sel takes too."""
-    return axis.coordinates()[axis.name][[position]].tolist()[0]
 
 
 def results_by_place(store: StoreReader, selection: Selection) -> list[str]:

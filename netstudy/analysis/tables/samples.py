@@ -32,13 +32,10 @@ def sample_tables(
     except InputError as error:  # no table should fail a run that went well
         tables = [Table(["result"], [[name] for name in samples.results], caption=f"no estimate: {error}.")]
     more = f"Only the first {MOST_ROWS} rows are shown; pick others with --sel or --variable."
-    captions = [
-        [f"{store.title}: {table.caption}", *remarks, *[more] * (len(table.rows) > MOST_ROWS)] for table in tables
-    ]
-    return [
-        table._replace(rows=table.rows[:MOST_ROWS], caption=" ".join(caption))
-        for table, caption in zip(tables, captions, strict=True)
-    ]
+    for i, table in enumerate(tables):
+        caption = " ".join([f"{store.title}: {table.caption}", *remarks, *[more] * (len(table.rows) > MOST_ROWS)])
+        tables[i] = table._replace(rows=table.rows[:MOST_ROWS], caption=caption)
+    return tables
 
 
 class _Samples:
@@ -98,18 +95,10 @@ class _Samples:
         for point, name, values, coverage in self._each(is_for_mean=False):
             used = [coverage.used(point, level) for level in range(len(values))]
             finest = max((level for level, own in enumerate(used) if len(own) >= LEAST_GROUPS), default=0)
-            found = indices(values[finest][used[finest]])
+            found, level = indices(values[finest][used[finest]]), list(map(as_cell, self.levels[finest : finest + 1]))
             widths = half_width(found.first_order_stderr, 0.95), half_width(found.total_stderr, 0.95)
             for i in np.argsort(-found.total, kind="stable"):
                 figures = (Number(each[i], ".3f") for each in (found.first_order, widths[0], found.total, widths[1]))
-                rows.append(
-                    [
-                        *self.points[point],
-                        name,
-                        *map(as_cell, self.levels[finest : finest + 1]),
-                        self.parameters[i],
-                        *figures,
-                    ]
-                )
+                rows.append([*self.points[point], name, *level, self.parameters[i], *figures])
         columns = [*["level"] * bool(self.levels), "parameter", "first order", "± first", "total", "± total"]
         return self._table(columns, rows, "each parameter's share of the variance, with 95% intervals.")

@@ -72,11 +72,9 @@ def read_graph(graph: Any, all_links: bool) -> Reading:
     else:
         alphas = capacity.alphas(table, speeds, zones, was_read=False)
     by_link = {name: tags for names, tags in zip(table.names, kept, strict=True) for name in names}
-    return table.reading(table.lengths(), alphas, speeds, zones, _positions(nodes))._replace(
-        turns=exchange.read_turns(by_link),
-        columns=exchange.read_columns(by_link),
-        demand=exchange.read_demand(graph, by_link),
-    )
+    table.turns, table.columns = exchange.read_turns(by_link), dict(exchange.read_columns(by_link))
+    reading = table.reading(table.lengths(), alphas, speeds, zones, _positions(nodes))
+    return reading._replace(demand=exchange.read_demand(graph, by_link))
 
 
 def _name(value: object) -> str:

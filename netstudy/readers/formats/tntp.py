@@ -49,21 +49,20 @@ def read(file: NetworkFile) -> Network:
     lengths, speeds = table.lengths(), table.relative_speeds(speed_source)
     alphas = capacity.alphas(table, speeds, zones)
     _keep_columns(table, header, rows)
-    if file.flows is None:
-        return Network(*table.reading(lengths, alphas, speeds, zones, _positions(file, table), zone_count))
-    volumes = read_volumes(file.flows, table.ends(), table.notes)
+    volumes = read_volumes(file.flows, table.ends(), table.notes) if file.flows else {}
     trips = read_trips(file.trips, table.nodes, table.notes) if file.trips else None
     reading = table.reading(lengths, alphas, speeds, zones, _positions(file, table), zone_count)
-    return Network(*Assignment(reading, volumes, table.unit_of_capacity, file.flows.name).applied(trips))
+    if file.flows:
+        reading = Assignment(reading, volumes, table.unit_of_capacity, file.flows.name).applied(trips)
+    return Network(*reading)
 
 
 def _keep_columns(table: RoadTable, header: list[str], rows: Rows) -> None:
     """The standard ones by position, and any more by their headings if there is one for each."""
     width = len(next(iter(rows.values())))
     names = dict(enumerate(_STANDARD[: width - 2], start=2))
-    names |= {
-        i: header[i] for i in range(_STANDARD_WIDTH, width) if len(header) == width and header[i] not in _STANDARD
-    }
+    if len(header) == width:
+        names |= {i: header[i] for i in range(_STANDARD_WIDTH, width) if header[i] not in _STANDARD}
     names |= {width - 1: "lanes"} if header[-1:] == ["lanes"] else {}
     for index, name in names.items():
         cells = {text: as_cell(text) for text in {row[index] for row in rows.values()}}

@@ -94,10 +94,8 @@ class FrontTracking:
         if self.is_one_way:
             return 1e-13 * sum(float(np.abs(steps.values).max() * steps.bounds[-1]) for steps in self.fine.edges)
         spans = zip(self.fine.edges, self.fine.spacings, strict=True)
-        return 1e-12 * sum(
-            float(max(np.abs(steps.values).max(), spacing * self.resolution) * steps.bounds[-1])
-            for steps, spacing in spans
-        )
+        sizes = ((max(np.abs(steps.values).max(), spacing * self.resolution), steps) for steps, spacing in spans)
+        return 1e-12 * sum(float(size * steps.bounds[-1]) for size, steps in sizes)
 
     def _growth(self, needed: float) -> float:
         """Errors fall as 1/resolution, but on a coarse lattice often faster. So a cheap pass is not trusted far."""

@@ -104,10 +104,8 @@ class _Tracker:
             room *= 4
         self.work += max(made, len(entering), _VISIT)
         check_work(self.work)
-        return (
-            Steps(np.append(outflow[:, 0], t_end), outflow[:, 1]).merged(),
-            Steps(np.append(steps[:, 0], bounds[-1]), steps[:, 1]),
-        )
+        over_time = Steps(np.append(outflow[:, 0], t_end), outflow[:, 1])
+        return over_time.merged(), Steps(np.append(steps[:, 0], bounds[-1]), steps[:, 1])
 
     def _lattice(self, k: int, values: Floats) -> Lattice:
         """For edge k, around the `values` that it holds or takes in."""

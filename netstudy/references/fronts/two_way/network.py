@@ -63,10 +63,8 @@ class TwoWayTracker:
         return Pass(solution, work, (alphas * spacings[self.edges["flux"]]).tolist(), stairs)
 
     def _note(self, lows: Floats, highs: Floats) -> None:
-        self.met = [
-            hull([met, (float(lows[own].min()), float(highs[own].max()))])
-            for met, own in zip(self.met, self.edges_with, strict=True)
-        ]
+        for i, own in enumerate(self.edges_with):
+            self.met[i] = hull([self.met[i], (float(lows[own].min()), float(highs[own].max()))])
 
     def _fine(self, i: int) -> Span:
         """The values met, with some to spare for the next resolution."""
