@@ -117,7 +117,7 @@ def run(
 ) -> None:
     """Run, resume or extend studies, and print their table."""
     from netstudy.analysis.tables.contents import tables_of
-    from netstudy.analysis.tables.formats import render
+    from netstudy.analysis.tables.table import render
     from netstudy.base.progress import say
     from netstudy.base.signals import interruptible
     from netstudy.study import choose_cluster, plan_study
@@ -198,7 +198,7 @@ def table(stores: Sequence[str], style: str, sel: Sequence[str], variable: str) 
     """Print errors and orders, stores side by side."""
     from netstudy.analysis.datasets.selection import names_listed, parse_selection, stores_in
     from netstudy.analysis.tables.contents import tables_of
-    from netstudy.analysis.tables.formats import render
+    from netstudy.analysis.tables.table import render
     from netstudy.store.steady import read_steadily
 
     locations, wanted = stores_in(stores), names_listed(variable)

@@ -12,9 +12,10 @@ from netstudy.analysis.datasets.cell_size import LARGEST, ON_LONGEST, ORDER_DX
 from netstudy.analysis.datasets.lazy import answers_first, coordinates_of, for_estimates
 from netstudy.base.progress import say
 from netstudy.errors import InputError
-from netstudy.solving.foreseen import cell_sizes, result_form
+from netstudy.solver.mesh import steps_per_edge
 from netstudy.solving.problem_task import SolverTask
 from netstudy.store.labels import Axis
+from netstudy.store.schema import Arrays, Variable
 from netstudy.sweep.definition.grid import Grid
 from netstudy.sweep.definition.packing import pack
 from netstudy.sweep.definition.task import Task
@@ -22,7 +23,7 @@ from netstudy.sweep.definition.where import Where
 from netstudy.sweep.driver.arrays import form_by_trial, lazy_variables
 from netstudy.sweep.driver.workload import Workload, estimated
 from netstudy.sweep.worker.outcome import Job
-from netstudy.sweep.worker.outputs import parted
+from netstudy.sweep.worker.outputs import IN_FIELDS, parted
 
 
 def lazy_dataset(task: Task, axes: Sequence[Axis], notes: Sequence[str], where: Where | None) -> xr.Dataset:
@@ -38,7 +39,7 @@ def lazy_dataset(task: Task, axes: Sequence[Axis], notes: Sequence[str], where: 
         say(note)
     work, job = estimated(task, grid, cases), Job(pack(task), grid)
     if isinstance(task, SolverTask):
-        form = parted(result_form(task), has_groups=False)[0]
+        form = parted(_result_form(task), has_groups=False)[0]
     else:
         listed_first = int(np.arange(grid.size).reshape(grid.shape)[tuple(first)])
         form = form_by_trial(task, work, job, listed_first if listed_first in cases else int(cases[0]))
@@ -62,9 +63,22 @@ def _cell_sizes(task: SolverTask, work: Workload) -> dict[str, xr.Variable]:
     sizes = np.full((2, math.prod(shape)), np.nan)
     for part in work.parts:
         if part.sample is not None:
-            sizes[:, part.key] = cell_sizes(task, part.sample)
+            case = task.binding.case(part.sample)
+            lengths = np.array([edge.length for edge in case.edges])
+            widths = lengths / steps_per_edge(case)
+            sizes[:, part.key] = widths.max(), widths[lengths.argmax()]
     largest, on_longest = sizes.reshape(2, *shape)
     return {
         "dx": xr.Variable(dims, largest, {"long_name": LARGEST}),
         ORDER_DX: xr.Variable(dims, on_longest, {"long_name": ON_LONGEST}),
     }
+
+
+def _result_form(task: SolverTask) -> Arrays:
+    """The results as variables of no cases. The labels of edges and vertices are among the task's constants."""
+    constants, variables = task.constants(), {}
+    for name in task.result_keys():
+        if not name.startswith(IN_FIELDS):
+            dims, attributes = task.described[name]
+            variables[name] = Variable(dims, np.empty((0, *(len(constants[dim].values) for dim in dims))), attributes)
+    return Arrays(variables, {})

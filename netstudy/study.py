@@ -20,15 +20,13 @@ from netstudy.store.location import Location
 from netstudy.store.lock import refuse_if_in_use
 from netstudy.store.schema import OnChange
 from netstudy.sweep.clusters.base import Cluster
-from netstudy.sweep.clusters.existing import GivenClient, RunningScheduler
-from netstudy.sweep.clusters.in_process import InProcess
+from netstudy.sweep.clusters.existing import GivenClient, InProcess, RunningScheduler
 from netstudy.sweep.clusters.local import Local
 from netstudy.sweep.definition.arguments import argument_names
-from netstudy.sweep.definition.axes import read_axes
+from netstudy.sweep.definition.axes import read_axes, without_tolerance
 from netstudy.sweep.definition.function_task import FunctionTask
 from netstudy.sweep.definition.picking import picked
 from netstudy.sweep.definition.task import Task
-from netstudy.sweep.definition.tolerance import without_tolerance
 from netstudy.sweep.definition.where import Condition, Where
 from netstudy.sweep.driver import runner
 from netstudy.sweep.driver.ladder import Goal

@@ -155,7 +155,7 @@ class DatasetAccessor:
 
     def plot_sensitivity(self, *, ax: Axes | None = None) -> Axes:
         """A bar chart of what `sensitivity` returns, with its intervals."""
-        from netstudy.analysis.figures.sensitivity import plot_sensitivity
+        from netstudy.analysis.figures.results import plot_sensitivity
 
         return plot_sensitivity(self._dataset, ax)
 
@@ -179,7 +179,7 @@ class DatasetAccessor:
 
     def plot_cumulative(self, path: Sequence[str], *, ax: Axes | None = None) -> Axes:
         """Against time: what was offered to the first edge of `path`, what entered it, and what has left each."""
-        from netstudy.analysis.figures.counts import plot_cumulative
+        from netstudy.analysis.figures.profiles import plot_cumulative
 
         return plot_cumulative(self._dataset, path, ax)
 

@@ -10,8 +10,7 @@ import jinja2
 from netstudy.analysis.figures import style
 from netstudy.analysis.figures.gallery import CAPTIONS, Gallery
 from netstudy.analysis.tables.contents import tables_of
-from netstudy.analysis.tables.formats import shown
-from netstudy.analysis.tables.table import Table
+from netstudy.analysis.tables.table import Table, shown
 from netstudy.store.definitions import is_compared
 from netstudy.store.labels import case_text, label_text
 from netstudy.store.location import Location

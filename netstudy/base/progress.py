@@ -121,3 +121,18 @@ def progress_for(name: str, total: int, wanted: bool, may_redraw: bool = True) -
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     kind = _Notebook if hasattr(shell, "kernel") else _Terminal if may_redraw and sys.stderr.isatty() else _Lines
     return (kind if wanted else Progress)(name, total)
+
+
+class Ration:
+    """A limit on how many lines get through: some at once, and then one a second."""
+
+    def __init__(self, at_once: int) -> None:
+        self.at_once, self._left, self._asked = at_once, float(at_once), time.monotonic()
+
+    def allows(self) -> bool:
+        now = time.monotonic()
+        self._left, self._asked = min(self._left + now - self._asked, self.at_once), now
+        if self._left < 1:
+            return False
+        self._left -= 1
+        return True

@@ -1,11 +1,14 @@
-"""What a long computation asks of whatever runs it. Here, in a plain call, the answer is always no."""
+"""What a long computation asks of whatever runs it, and tells it. In a plain call the answer is always no."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from numpy.typing import NDArray
 
 Snapshot = Mapping[str, NDArray[Any]]
+# Each is told True as a spell off the clock begins, and False as it ends.
+timekeepers: list[Callable[[bool], object]] = []
 
 
 class Watch:
@@ -26,3 +29,15 @@ class Watch:
 
 
 UNWATCHED = Watch()
+
+
+@contextmanager
+def off_the_clock() -> Iterator[None]:
+    """For time that a process spends once, as on compiling, and that so counts against no case's timeout."""
+    for tell in timekeepers:
+        tell(True)
+    try:
+        yield
+    finally:
+        for tell in timekeepers:
+            tell(False)

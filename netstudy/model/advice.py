@@ -5,8 +5,7 @@ from collections.abc import Collection
 from netstudy.errors import InputError, unknown
 from netstudy.expressions.parser import LINK
 from netstudy.expressions.trees import FLUX_CALLS
-from netstudy.model.formula import Formula
-from netstudy.model.open_formula import OpenFormula
+from netstudy.model.formula import Formula, OpenFormula
 
 BOUNDARIES = (
     'a boundary is "neumann" (u_x = 0), "initial", or a value of u: a number, an expression in t, or a table. '

@@ -13,8 +13,7 @@ from netstudy.model.advice import unknown_name
 from netstudy.model.case import Case, Edge, Routing
 from netstudy.model.data import UNNAMED, DataSpec
 from netstudy.model.edge_maker import EdgeMaker
-from netstudy.model.formula import Formula, finite, number, positive
-from netstudy.model.open_formula import OpenFormula
+from netstudy.model.formula import Formula, OpenFormula, finite, number, positive
 from netstudy.model.problem import Problem, statement_of
 from netstudy.model.profile import Profile
 from netstudy.model.vertices import DEMAND_SUPPLY, Ways, check_routed, usual_ways

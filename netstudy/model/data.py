@@ -1,21 +1,25 @@
-"""Initial data and exact solutions: on each edge, a function of x in pieces."""
+"""Data in x or t as it is written: in pieces, from a CSV file, or in sets of initial data and exact solutions."""
 
 import itertools
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from netstudy.base import keys
 from netstudy.base.digest import digest
-from netstudy.errors import InputError, join_quoted, unknown
+from netstudy.errors import InputError, join_quoted, quoted, unknown, within
+from netstudy.expressions.trees import Floats
+from netstudy.files.spreadsheet import Sheet
+from netstudy.files.text import TextOfFile, beside
 from netstudy.model import patterns
 from netstudy.model.curves import Cells, Series
 from netstudy.model.formula import Formula, Spelling, Value, by_bytecode, number, read_value, resolve, show
 from netstudy.model.profile import Profile
-from netstudy.model.series import SERIES_KEYS, read_series
 
 UNNAMED = ""
+SERIES_KEYS = ("csv", "at", "value", "between")
 
 
 @dataclass(frozen=True)
@@ -141,3 +145,47 @@ def _out_of_order(key: str, breaks: tuple[float, ...]) -> InputError:
             return InputError(key, problem)
     twice = next(one for one, other in itertools.pairwise(breaks) if one == other)
     return InputError(key, f"the break {twice:.15g} is there twice; remove one, and the value between them")
+
+
+def read_series(entry: object, key: str) -> Series:
+    table = keys.keyed(entry, key, SERIES_KEYS)
+    if missing := [word for word in ("csv", "at", "value") if word not in table]:
+        example = '{ csv = "data.csv", at = "a column", value = "another" }'
+        raise InputError(key, f"{missing[0]} is missing; write {example}")
+    between = keys.choice(table.get("between", "hold"), f"{key}.between", ("hold", "linear"))
+    folder = table["csv"].folder if isinstance(table["csv"], TextOfFile) else Path()
+    path = beside(folder, table["csv"], f"{key}.csv")
+    columns = [keys.name_of(table[word], f"{key}.{word}") for word in ("at", "value")]
+    notes: list[str] = []
+    with within(key):
+        sheet = Sheet(path, notes, lambda heading: _recognised(heading, columns))
+        sheet.require(*columns)
+        at, values = (_full_column(sheet, name) for name in columns)
+        _check_order(sheet, columns[0], at, may_repeat=between == "linear")
+    text = f"{len(at):,} rows, {between}, {digest(at.tobytes() + values.tobytes())}"
+    return Series(text=text, is_linear=between == "linear", at=at, values=values, file=path.name, notes=tuple(notes))
+
+
+def _recognised(heading: str, columns: list[str]) -> str | None:
+    alike = (name for name in columns if keys.folded(name) == keys.folded(heading))
+    return heading if heading in columns else next(alike, None)
+
+
+def _full_column(sheet: Sheet, name: str) -> Floats:
+    numbers = sheet.numbers(name)
+    if None in numbers:
+        row = numbers.index(None)
+        found = quoted(text) if (text := sheet.texts(name)[row]) else "blank"
+        raise sheet.error(sheet.lines[row], f"{quoted(name)} is {found}; fill it in, or remove the row")
+    return np.array(numbers, dtype=float)
+
+
+def _check_order(sheet: Sheet, name: str, at: Floats, may_repeat: bool) -> None:
+    """Between straight lines, two rows at one place make a jump."""
+    wrong = at[1:] <= at[:-1]
+    if may_repeat:
+        wrong = (at[1:] < at[:-1]) | (wrong & np.append(False, wrong[:-1]))
+    if wrong.any():
+        row = int(wrong.argmax())
+        advice = "sort the rows by it, with one for each value"
+        raise sheet.error(sheet.lines[row + 1], f"{quoted(name)} goes from {at[row]:g} to {at[row + 1]:g}; {advice}")

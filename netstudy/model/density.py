@@ -10,7 +10,7 @@ from netstudy.expressions.separation import is_affine, separated
 from netstudy.expressions.trees import Tree
 from netstudy.model.curves import Curve
 from netstudy.model.flux import LEAST_NUDGE, Flux
-from netstudy.model.open_formula import OpenFormula, read_open
+from netstudy.model.formula import OpenFormula, read_open
 from netstudy.model.profile import Profile
 
 _FLOW = "the flow"  # no name of a user's has a space

@@ -13,8 +13,7 @@ from netstudy.model.density import Density, density_on
 from netstudy.model.diagram import Diagram, diagram_of
 from netstudy.model.edges import NEUMANN, Boundary, EdgeSpec, Offer
 from netstudy.model.flux import Flux, flux_of
-from netstudy.model.formula import Value, finite, number, positive, resolve
-from netstudy.model.open_formula import OpenFormula
+from netstudy.model.formula import OpenFormula, Value, finite, number, positive, resolve
 from netstudy.model.profile import Profile
 
 

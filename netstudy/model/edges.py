@@ -12,10 +12,9 @@ from netstudy.model import patterns
 from netstudy.model.advice import BOUNDARIES
 from netstudy.model.data import ProfileSpec, read_profile
 from netstudy.model.density import read_density
-from netstudy.model.formula import Formula, Spelling, Value, by_bytecode, read_value, show
+from netstudy.model.formula import Formula, OpenFormula, Spelling, Value, by_bytecode, read_value, show
 from netstudy.model.link_columns import refuse_counted_twice
 from netstudy.model.network import Network
-from netstudy.model.open_formula import OpenFormula
 
 EDGE_KEYS = ("from", "to", "length", "alpha", "speed", "flux", "boundary", "source", "gate")
 RESERVED_NAMES = ("default", "vertices", "breaks", "values")

@@ -13,11 +13,10 @@ from netstudy.expressions import trees
 from netstudy.expressions.parser import LINK
 from netstudy.model.data import DataSpec, ProfileSpec
 from netstudy.model.edges import EdgeSpec, Offer
-from netstudy.model.formula import Formula, finite
+from netstudy.model.formula import Formula, OpenFormula, finite
 from netstudy.model.link_columns import column_named
 from netstudy.model.measure import MeasureSpec
 from netstudy.model.network import Network
-from netstudy.model.open_formula import OpenFormula
 from netstudy.model.roads.links import Cell
 from netstudy.model.vertices import VertexSpecs
 

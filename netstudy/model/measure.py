@@ -10,8 +10,7 @@ from netstudy.errors import InputError, quoted, unknown
 from netstudy.model import patterns
 from netstudy.model.case import Edge, Measure
 from netstudy.model.density import density_on, flow_apart, read_density, weight_at_rest
-from netstudy.model.formula import Formula, Spelling, Value, number, read_value, show
-from netstudy.model.open_formula import OpenFormula
+from netstudy.model.formula import Formula, OpenFormula, Spelling, Value, number, read_value, show
 
 KINDS = {"integral": ("edges", "waiting"), "accumulated": ("edges", "waiting"), "passed": ("x",), "error": ("edges",)}
 NORMS = {"l1": "L¹", "l2": "L²", "max": "greatest"}

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from netstudy.base import keys
 from netstudy.errors import InputError, quoted, unknown
-from netstudy.model.formula import Spelling, show
-from netstudy.model.open_formula import OpenFormula, read_open
+from netstudy.model.formula import OpenFormula, Spelling, read_open, show
 from netstudy.model.settings import SCHEMES
 from netstudy.schemes.limiters import LIMITERS
 from netstudy.schemes.scheme import Scheme, WrittenFlux, WrittenLimiter

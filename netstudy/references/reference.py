@@ -13,7 +13,7 @@ from netstudy.model.case import Case
 from netstudy.model.profile import Profile
 from netstudy.model.settings import JUNCTIONS, SCHEMES, Reference
 from netstudy.references.norms import Cellwise, Ramps, Steps, l1_distance
-from netstudy.solver.averages import cell_averages
+from netstudy.solver.data import cell_averages
 from netstudy.solver.marching import march
 from netstudy.solver.mesh import Mesh
 from netstudy.solver.state import State

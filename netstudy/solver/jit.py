@@ -20,9 +20,9 @@ from numba.core.compiler_machinery import PassManager, register_pass
 from numba.core.registry import cpu_target
 from numba.extending import lower_builtin, type_callable
 
-from netstudy.base.clock import off_the_clock
 from netstudy.base.digest import digest
 from netstudy.base.garbage import uncollected
+from netstudy.base.watch import off_the_clock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

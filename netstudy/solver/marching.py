@@ -13,12 +13,11 @@ from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
 from netstudy.model.curves import Curve
 from netstudy.solver.general_stepper import GeneralStepper
-from netstudy.solver.measures import Measures, Start, measures_of
+from netstudy.solver.measures import Measures, Start, Timeline, measures_of
 from netstudy.solver.numpy_stepper import NumpyStepper
 from netstudy.solver.remarks import Remark, remarks_on
 from netstudy.solver.scheme_checks import check_scheme
 from netstudy.solver.state import State
-from netstudy.solver.timeline import Timeline
 
 Record = Callable[[int, Floats], None]
 

@@ -11,7 +11,7 @@ from netstudy.expressions.separation import is_affine
 from netstudy.expressions.trees import Floats, derivative
 from netstudy.model.case import Case
 from netstudy.model.density import Density
-from netstudy.solver.averages import cell_averages
+from netstudy.solver.data import cell_averages
 from netstudy.solver.history import History, history_of
 from netstudy.solver.mesh import Mesh
 

@@ -16,11 +16,10 @@ from netstudy.references.norms import Cellwise
 from netstudy.references.reference import ReferenceSolution, profiles, steps_of
 from netstudy.solver.half_cells import is_only_a_cell
 from netstudy.solver.marching import Record, march
-from netstudy.solver.measures import Measures
+from netstudy.solver.measures import Measures, Timeline
 from netstudy.solver.mesh import Mesh, mesh_of
 from netstudy.solver.remarks import Remark
 from netstudy.solver.state import State
-from netstudy.solver.timeline import Timeline
 from netstudy.solving.solution import BY_EDGE, solution_of
 
 # Among the timeline's rows, under a name that no measure can have.

@@ -4,23 +4,27 @@ import json
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
+import numpy as np
+
 from netstudy.base.digest import digest
 from netstudy.base.keys import folded
-from netstudy.errors import StoreError
+from netstudy.errors import NetstudyError, StoreError
 from netstudy.expressions.parser import canonical_name
 from netstudy.identity.fingerprint import Fingerprint
 from netstudy.identity.released import released_text
 from netstudy.model.binding import Binding
+from netstudy.model.case import Case
 from netstudy.model.definition import common_identity, data_identity, routing_identity, scheme_identity
 from netstudy.model.formula import Spelling, by_bytecode
 from netstudy.model.vertices import DEMAND_SUPPLY
+from netstudy.solver.mesh import Mesh
 from netstudy.solving.audit import Audit, corrected
 from netstudy.solving.corrections import NUMERICS_VERSION
 from netstudy.solving.stored_constants import constants_of, freed
-from netstudy.solving.stored_mesh import misfit
 from netstudy.store.definitions import Definition, section_changes, with_measures_of
 from netstudy.store.labels import Array
 from netstudy.store.reader import StoreReader
+from netstudy.store.schema import DONE
 from netstudy.sweep.definition.task import Freed, Identity, Parameters
 
 VERSION = "numerics version"
@@ -71,7 +75,34 @@ class ProblemDefinition(Identity):
         return freed(self.binding, store.manifest.definition, names)
 
     def misfit(self, store: StoreReader) -> str:
-        return misfit(self.binding, store, self.has_fields)
+        """How the edges, cells or output times of the cases that are done differ from today's."""
+        binding, has_fields = self.binding, self.has_fields
+        if store.manifest.has_fields != has_fields:
+            return "only one side has profiles"
+        had_reference = store.manifest.definition[""]["reference"] != "none"
+        if has_fields and had_reference != bool(binding.problem.reference):
+            return "only one side has the profile of a reference"
+        if not store.manifest.constants:
+            return "the list of their edges is lost, until the study that made them is run again"
+        names = {"edge": [edge.name for edge in binding.problem.edges], "vertex": list(binding.problem.vertices)}
+        if any(store.variable(dim).values.tolist() != labels for dim, labels in names.items()):
+            return "their edges or vertices differ"
+        done, dims = np.argwhere(store.status == DONE), store.split_dims
+        sizes = {name: store.result(name) for name in ("dx", "cell_updates", "steps")}
+        for position in map(
+            tuple, done[np.unique(done[:, dims], axis=0, return_index=True)[1] if dims else [0]].tolist()
+        ):
+            if (case := _case_like(binding, store, position)) is None:
+                return "the problem no longer allows their labels"
+            mesh, (dx, updates, steps) = Mesh(case), (values[position] for values in sizes.values())
+            if mesh.cells * steps != updates or not np.isclose(max(mesh.dx), dx, rtol=1e-12, atol=0):
+                return "their cells differ"
+            if group := store.group(store.path_at(position)):
+                for name, today in (("dx", mesh.widths), ("time", np.array(case.times))):
+                    stored = store.variable(f"{group.path}/{name}").values if name in group.coordinates else today
+                    if stored.shape != today.shape or not np.allclose(stored, today, rtol=1e-12, atol=0):
+                        return "their output times differ" if name == "time" else "their cells differ"
+        return ""
 
     def upgraded(self, store: StoreReader) -> Definition:
         """The store's definition, with today's spelling for each section that has not changed.
@@ -133,3 +164,12 @@ def _once_each(spell: Spelling) -> Spelling:
     """A callable may stand on thousands of edges, and need not be hashable."""
     texts: dict[int, str] = {}
     return lambda function: texts.get(id(function)) or texts.setdefault(id(function), spell(function))
+
+
+def _case_like(binding: Binding, store: StoreReader, position: tuple[int, ...]) -> Case | None:
+    """No named choice changes the mesh, and a stored one may be gone."""
+    labels = {name: label for name, label in store.labels_at(position).items() if not isinstance(label, str)}
+    try:
+        return binding.case(labels)
+    except NetstudyError:
+        return None

@@ -9,8 +9,7 @@ import zarr
 from netstudy.store.chunks import ZarrArray, corner
 from netstudy.store.labels import Array
 from netstudy.store.location import Location
-from netstudy.store.nodes import join
-from netstudy.store.rewriting import has_been_rewritten
+from netstudy.store.nodes import has_been_rewritten, join
 from netstudy.store.schema import DONE, DRAFT, PENDING, Group, Manifest
 
 

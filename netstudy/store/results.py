@@ -10,8 +10,7 @@ import numpy as np
 from netstudy.store import chunks, kinds
 from netstudy.store.chunks import ZarrArray, layout_of
 from netstudy.store.labels import Array, Indices
-from netstudy.store.nodes import join, write_group
-from netstudy.store.rewriting import remove_stray_chunks
+from netstudy.store.nodes import join, remove_stray_chunks, write_group
 from netstudy.store.schema import DONE, Arrays, Group, Variable
 from netstudy.store.writer import StoreWriter
 

@@ -16,9 +16,8 @@ from netstudy.store import chunks
 from netstudy.store.chunks import Layout, ZarrArray, layout_of
 from netstudy.store.labels import Array, Axis, Indices
 from netstudy.store.lock import Claim
-from netstudy.store.nodes import ArrayMaker, join, write_group
+from netstudy.store.nodes import ArrayMaker, Filler, join, rewrite, write_group
 from netstudy.store.reader import FIELDS, NETWORK, StoreReader, group_path
-from netstudy.store.rewriting import Filler, rewrite
 from netstudy.store.scatter import write_cases
 from netstudy.store.schema import (
     BOOKKEEPING,

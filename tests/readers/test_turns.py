@@ -11,7 +11,7 @@ import netstudy as ns
 from netstudy.model.binding import Binding
 from netstudy.model.definition import common_identity, routing_identity
 from netstudy.model.formula import by_bytecode
-from netstudy.model.roads.turning import fitted
+from netstudy.model.roads.assignment import fitted_turns
 
 pytestmark = pytest.mark.filterwarnings("ignore:network. volumes are multiplied")
 
@@ -119,7 +119,7 @@ def test_fitted_turns_have_the_given_sums_and_the_fewest_u_turns(seed):
     for size in rng.integers(1, 6, 40):
         arriving, leaving = rng.random((2, size)) ** 3 * (rng.random((2, size)) < 0.8) + np.eye(size)[0] * 1e-3
         leaving *= arriving.sum() / leaving.sum()
-        table = fitted(arriving, leaving)
+        table = fitted_turns(arriving, leaving)
         assert table.min() >= 0
         assert np.hstack([table.sum(axis=1), table.sum(axis=0)]) == pytest.approx([*arriving, *leaving], abs=1e-10)
         graph = networkx.DiGraph((i, ~j) for i, j in itertools.permutations(range(size), 2))
@@ -131,7 +131,7 @@ def test_fitted_turns_have_the_given_sums_and_the_fewest_u_turns(seed):
 
 def test_the_sums_are_met_where_the_fitting_crawls():
     volumes = np.array([2 - 1e-6, 1, 1])
-    table = fitted(volumes, volumes)
+    table = fitted_turns(volumes, volumes)
     assert np.hstack([table.sum(axis=0), table.sum(axis=1)]) == pytest.approx([*volumes, *volumes], rel=1e-12)
     assert table.trace() < 1e-3
 

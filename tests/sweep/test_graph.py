@@ -14,7 +14,7 @@ import netstudy as ns
 from netstudy.store.location import Location
 from netstudy.store.lock import Lock
 from netstudy.study import choose_cluster, plan_study
-from netstudy.sweep.driver import blocks, recorder, runner
+from netstudy.sweep.driver import recorder, runner, workload
 from netstudy.sweep.driver.recorder import Recorder
 from netstudy.sweep.internals import on_loop_of, result_of
 from tests.helpers import assert_same_numbers, count_done, star, wait_until, write_study
@@ -25,7 +25,7 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses a fork server a
 @pytest.fixture
 def dear(monkeypatch):
     """Any family now counts as dear, and each level is a block."""
-    monkeypatch.setattr(blocks, "SHORTEST_BLOCK", 1e-6)
+    monkeypatch.setattr(workload, "SHORTEST_BLOCK", 1e-6)
 
 
 @pytest.fixture(scope="module")
@@ -88,7 +88,7 @@ def test_levels_march_beside_their_reference_and_get_the_bits_of_one_block(run, 
     for name in ("reference1.0", "level1.0"):
         (tmp_path / name).unlink()
     (tmp_path / "apart").touch()
-    monkeypatch.setattr(blocks, "SHORTEST_BLOCK", 1e-6)
+    monkeypatch.setattr(workload, "SHORTEST_BLOCK", 1e-6)
     with get_task_stream(client) as stream:
         run(study)
     assert_same_numbers(tmp_path / "study.zarr", tmp_path / "whole.zarr")
@@ -290,10 +290,10 @@ def test_a_long_study_has_blocks_of_seconds_however_small_its_chunks(tmp_path):
     problem = star(["a*x"], [0], flux="u", t_end=0.6, times={"start": 0, "stop": "t_end", "num": 5}, level=15)
     study = ns.Study(problem, {"a": {"start": 1, "stop": 2, "num": 2000}})
     work = plan_study(study, Location(tmp_path / "s.zarr"), overwrite=False, for_run=False).work
-    sides = blocks.tile_sides(work)
+    sides = workload.tile_sides(work)
     assert list(sides.values()) == [(1,)]
     assert work.seconds > 256 * 4
     assert work.seconds / 2000 < 1
-    cut = blocks.blocks_of(work, sides)
+    cut = workload.blocks_of(work, sides)
     assert all(3 < block.seconds <= 4 for block in cut[:-1])
     assert sorted(np.concatenate([block.cases for block in cut])) == list(range(2000))

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 import netstudy as ns
-from netstudy.sweep.driver import blocks
+from netstudy.sweep.driver import workload
 from tests.helpers import star
 
 
@@ -29,7 +29,7 @@ def steps_of(collection):
     ("reference", "shortest_block"), [(None, 0.25), ({"level": 6}, 1e-6), ("front-tracking", 0.25)]
 )
 def test_a_problem_gives_what_its_store_would(run, client, monkeypatch, reference, shortest_block):
-    monkeypatch.setattr(blocks, "SHORTEST_BLOCK", shortest_block)
+    monkeypatch.setattr(workload, "SHORTEST_BLOCK", shortest_block)
     edges = {"in1": {"length": 0.7}, "out1": {"alpha": "a"}}
     problem = star([0.3], [0.1], flux="u*(1 - u)", t_end=0.3, edges=edges, reference=reference)
     study = ns.Study(problem, {"level": [3, 2], "a": [2, -1, 1]}, fields=False)

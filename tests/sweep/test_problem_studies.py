@@ -8,7 +8,7 @@ import xarray as xr
 import netstudy as ns
 from netstudy.store.location import Location
 from netstudy.study import plan_study
-from netstudy.sweep.driver.blocks import blocks_of, tile_sides
+from netstudy.sweep.driver.workload import blocks_of, tile_sides
 from netstudy.sweep.worker import block
 from tests.helpers import ROOT, all_cells, assert_same_numbers, slow, star, write_study
 

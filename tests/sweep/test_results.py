@@ -18,7 +18,7 @@ from scipy.optimize import OptimizeResult
 import netstudy as ns
 from netstudy.analysis.report import report_page
 from netstudy.analysis.tables.contents import tables_of
-from netstudy.analysis.tables.formats import render
+from netstudy.analysis.tables.table import render
 from netstudy.store.location import Location
 from netstudy.store.verify import verify
 from tests.helpers import slow

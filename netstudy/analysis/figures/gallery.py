@@ -9,8 +9,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from netstudy.analysis.datasets.selection import Selection, names_listed
-from netstudy.analysis.figures import counts, network, profiles, results, style
-from netstudy.analysis.figures.sensitivity import plot_sensitivity
+from netstudy.analysis.figures import network, profiles, results, style
 from netstudy.analysis.figures.view import View
 from netstudy.analysis.statistics.convergence import SLOPES, cell_size, eoc
 from netstudy.analysis.statistics.saltelli import LEAST_GROUPS
@@ -104,9 +103,9 @@ class Gallery:
         elif kind == "measure":
             self._measure(figure)
         elif kind == "sensitivity":
-            plot_sensitivity(self._indices(), figure.add_subplot())
+            results.plot_sensitivity(self._indices(), figure.add_subplot())
         elif kind == "cumulative":
-            counts.plot_cumulative(self.view.fields(), self.path or self.view.some_path()[:3], figure.add_subplot())
+            profiles.plot_cumulative(self.view.fields(), self.path or self.view.some_path()[:3], figure.add_subplot())
         elif kind == "heatmap":
             self._heatmap(figure)
         elif kind == "network":

@@ -11,9 +11,9 @@ from netstudy.analysis.datasets.cells import edge_spans
 from netstudy.analysis.datasets.lazy import network_table, source_of
 from netstudy.analysis.datasets.meshes import faces
 from netstudy.analysis.figures import style
-from netstudy.analysis.figures.colours import Scale, colour_scale
 from netstudy.analysis.figures.placement import layout_of
 from netstudy.analysis.figures.profiles import finished, last_time, over_time
+from netstudy.analysis.figures.style import Scale, colour_scale
 from netstudy.store.labels import Array
 
 MOST_LABELLED_EDGES = 24

@@ -1,5 +1,6 @@
-"""Figures of one case's profiles: edge by edge, and over time along a path."""
+"""Figures of one case: its profiles edge by edge and over time along a path, and its cumulative curves."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 
@@ -12,8 +13,8 @@ from netstudy.analysis.datasets.cells import edge_spans
 from netstudy.analysis.datasets.lazy import SOURCE, field_if_run, is_at_t_end, source_of
 from netstudy.analysis.datasets.meshes import faces
 from netstudy.analysis.figures import style
-from netstudy.analysis.figures.colours import colour_scale
-from netstudy.errors import InputError
+from netstudy.analysis.figures.style import colour_scale
+from netstudy.errors import InputError, unknown
 from netstudy.store.labels import Array
 
 MOST_PANELS = 12
@@ -115,4 +116,30 @@ def plot_spacetime(fields: xr.Dataset, path: Sequence[str], ax: Axes | None) -> 
     top.tick_params(length=0, labelrotation=90 if len(path) > 6 else 0)
     ax.set(xlabel="distance along the path", ylabel="t")
     style.name_case(ax, u)
+    return ax
+
+
+def plot_cumulative(fields: xr.Dataset, path: Sequence[str], ax: Axes | None) -> Axes:
+    """The first edge's mass counts as having entered, so the height between two curves is the mass between them."""
+    if "throughput" not in fields or fields.sizes.get("time", 1) < 2:
+        raise InputError("", "cumulative curves need results by time; give the study several times, and run it")
+    dim = str(fields["throughput"].dims[-1])
+    names = [name for name in ("throughput", "edge_mass", "waiting") if name in fields]
+    counts = style.only(fields[names], "time", dim)
+    path = style.edge_names(path)
+    for edge in path or [""]:
+        if edge not in counts[dim].values:
+            raise InputError("", unknown("edge", edge, counts[dim].values.tolist()))
+    first = counts.sel({dim: path[0]}).load()
+    curves = {f"into {path[0]}": first["throughput"] + first["edge_mass"]}
+    if "waiting" in first and first["waiting"].any():
+        curves = {f"offered to {path[0]}": curves[f"into {path[0]}"] + first["waiting"], **curves}
+    curves |= {f"out of {edge}": counts["throughput"].sel({dim: edge}) for edge in path}
+    ax = style.axes_or_new(ax)
+    for (label, curve), colour in zip(curves.items(), itertools.cycle(style.COLOURS)):
+        ax.plot(counts["time"], curve, label=style.literal(label), color=colour, linewidth=1.2)
+    ax.legend(frameon=False, fontsize="small")
+    ax.set(xlabel="t", ylabel="cumulative mass")
+    style.name_case(ax, counts)
+    ax.grid(color="0.9")
     return ax

@@ -1,4 +1,4 @@
-"""Figures of the results by case: convergence, error against cost, curves and heat maps."""
+"""Figures of the results by case: convergence, error against cost, curves, heat maps and sensitivity."""
 
 import itertools
 import math
@@ -13,10 +13,11 @@ from matplotlib.cm import ScalarMappable
 
 from netstudy.analysis.figures import style
 from netstudy.analysis.statistics.convergence import Sizes, cell_size
-from netstudy.analysis.statistics.orders import usable
-from netstudy.analysis.statistics.summaries import comparable_rows
+from netstudy.analysis.statistics.orders import comparable_rows, usable
 from netstudy.errors import InputError, unknown
 from netstudy.store.labels import Array, case_text, is_text, label_text
+
+_BARS = {"first_order": "alone (first order)", "total": "with the others (total)"}
 
 
 def plot_convergence(errors: xr.DataArray, slopes: Sequence[float], dim: str, dx: Sizes, ax: Axes | None) -> Axes:
@@ -127,3 +128,23 @@ def plot_heatmap(values: xr.DataArray, x: str, y: str, ax: Axes | None) -> Axes:
 
 def _texts(labels: xr.DataArray) -> list[str]:
     return [f"{v:.4g}" if isinstance(v, float) else style.literal(label_text(v)) for v in labels.values.tolist()]
+
+
+def plot_sensitivity(indices: xr.Dataset, ax: Axes | None) -> Axes:
+    if "first_order" not in indices:
+        raise InputError("", 'this needs indices; get them with dataset["NAME"].netstudy.sensitivity("sample")')
+    indices = style.only(indices, "parameter").sortby("total")
+    if indices["total"].isnull().all():
+        raise InputError("", "there are no indices to draw: the result does not vary, or too few samples are done")
+    ax, rows = style.axes_or_new(ax), np.arange(indices.sizes["parameter"])
+    for (name, label), offset, colour in zip(_BARS.items(), (0.2, -0.2), style.COLOURS, strict=False):
+        values, widths = indices[name].values, (indices[f"{name}_high"] - indices[name]).values
+        ax.barh(rows + offset, values, 0.36, xerr=widths, color=colour, label=label, ecolor="0.2", capsize=2)
+    ax.set_yticks(rows, list(map(style.literal, indices["parameter"].values)))
+    result, confidence = style.literal(indices.attrs.get("result", "the result")), indices.attrs.get("confidence")
+    ax.set_xlabel(f"share of the variance of {result}" + (f", with {confidence:.0%} intervals" if confidence else ""))
+    style.name_case(ax, indices)
+    ax.legend(frameon=False, fontsize="small", loc="lower right")
+    ax.grid(axis="x", color="0.9")
+    ax.set_axisbelow(True)
+    return ax

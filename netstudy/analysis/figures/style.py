@@ -1,16 +1,19 @@
 """What the figures have in common."""
 
-from collections.abc import Sequence
-from typing import TypeVar
+from collections.abc import Collection, Sequence
+from typing import NamedTuple, TypeVar
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from netstudy.analysis.datasets.cell_size import ORDER_DX
+from netstudy.analysis.datasets.cells import edge_spans
+from netstudy.analysis.datasets.lazy import SOURCE, geometry_of, source_of
 from netstudy.errors import InputError, printable
-from netstudy.store.labels import case_text
+from netstudy.store.labels import Array, case_text
 from netstudy.store.schema import BOOKKEEPING
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers; the markers do so in grey print.
@@ -65,3 +68,25 @@ def only(data: Labelled, *dims: str) -> Labelled:
     if open_dims := [dim for dim in others if data.sizes[dim] > 1]:
         raise InputError("", f"the figure shows one case; select one label of {', '.join(open_dims)}")
     return data.squeeze(others)
+
+
+class Scale(NamedTuple):
+    """Colour shows u over `divisors`, which has a value for each cell."""
+
+    divisors: Array
+    label: str
+
+
+def colour_scale(fields: xr.Dataset, edges: Collection[str]) -> Scale:
+    """u/α if the α of `edges` differ, so that a full narrow road is brighter than an empty wide one."""
+    spans = edge_spans(fields)
+    known = geometry_of(source_of(fields), fields).alphas() if SOURCE in fields.encoding else {}
+    alphas = np.array([known.get(edge, np.nan) for edge in edges])
+    divisors = np.ones(fields.sizes["cell"])
+    if len(edges) == 1 or np.allclose(alphas, alphas[0], rtol=1e-12, atol=0):
+        return Scale(divisors, "u")
+    if np.isnan(alphas).any():
+        return Scale(divisors, "u (α is not known here)")
+    for edge in edges:
+        divisors[spans[edge]] = known[edge]
+    return Scale(divisors, "u/α")

@@ -1,11 +1,13 @@
 """How much a store's results change from one level to the next. It needs NumPy alone."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from netstudy.analysis.datasets.cell_size import order_dx
 from netstudy.analysis.datasets.meshes import Cells, overlap, ramps_at_pieces
+from netstudy.analysis.statistics.orders import odd_levels
 from netstudy.base.keys import folded
 from netstudy.base.ramps import mean_size
 from netstudy.store import kinds
@@ -19,6 +21,8 @@ _NUMBERS_AT_ONCE = 2**22
 
 # Of two lists of cases, each a row of positions on the axes.
 Distance = Callable[[Indices, Indices], Array]
+DISTANCES = "self_convergence"
+MOST_CELLS, MOST_MESHES = 20_000_000, 100
 
 
 def may_be_of_higher_order(schemes: Array) -> Array:
@@ -107,3 +111,24 @@ def _has_limiter(store: StoreReader, schemes: Array) -> Array:
     keys = {folded(key) for section in store.manifest.definition.values() for key in section}
     has_one = {label: folded(label) == "muscl" or folded(f"schemes.{label}.limiter") in keys for label in schemes.flat}
     return np.asarray(np.vectorize(has_one.get, otypes=[bool])(schemes))
+
+
+def are_quick_to_read(store: StoreReader) -> bool:
+    """Whether the profiles take a few seconds at most."""
+    cells = store.result("cell_updates") / np.maximum(store.result("steps"), 1)
+    meshes = math.prod(len(axis) for axis in store.axes if axis.name in store.manifest.split)
+    return bool(np.nansum(cells) <= MOST_CELLS and meshes <= MOST_MESHES)
+
+
+def distances_to_next(store: StoreReader) -> Array:
+    """By case, the L¹ distance to the store's next level, as `self_convergence()` gives it."""
+    dim = level_dim(store)
+    order = store.axes[dim].order()
+    distances = np.full(store.shape, np.nan)
+    np.moveaxis(distances, dim, 0)[order[:-1]] = np.moveaxis(changes_by_level(store), dim, 0)[order[1:]]
+    return np.where(store.status == DONE, distances, np.nan)
+
+
+def uneven_levels(store: StoreReader) -> list[int]:
+    """Those whose distances give no order."""
+    return odd_levels(sorted(store.axes[level_dim(store)].columns["level"].tolist()))

@@ -4,10 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from netstudy.analysis.datasets.selection import Selection, check_names, selected_positions
+from netstudy.analysis.statistics.changes import DISTANCES, are_quick_to_read
 from netstudy.analysis.tables.convergence import Series, convergence_table, series_of
-from netstudy.analysis.tables.distances import DISTANCES, are_quick_to_read
-from netstudy.analysis.tables.finest import finest_table
-from netstudy.analysis.tables.refinement import refinement_table
+from netstudy.analysis.tables.points import finest_table, refinement_table
 from netstudy.analysis.tables.results import PLACES, is_real, results_by_place, results_table
 from netstudy.analysis.tables.samples import sample_axis, sample_tables
 from netstudy.analysis.tables.table import Table

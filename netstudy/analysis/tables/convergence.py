@@ -8,9 +8,8 @@ import numpy as np
 
 from netstudy.analysis.datasets.cell_size import NOMINAL, order_dx
 from netstudy.analysis.datasets.selection import Selection, selected_positions
-from netstudy.analysis.statistics.orders import eoc, fitted_order, usable
-from netstudy.analysis.statistics.summaries import PERCENTILES, comparable_rows, summary
-from netstudy.analysis.tables.distances import DISTANCES, distances_to_next, uneven_levels
+from netstudy.analysis.statistics.changes import DISTANCES, distances_to_next, uneven_levels
+from netstudy.analysis.statistics.orders import PERCENTILES, comparable_rows, eoc, fitted_order, summary, usable
 from netstudy.analysis.tables.rounding import rounding_of_error
 from netstudy.analysis.tables.table import Cell, Heading, Number, Table
 from netstudy.store.labels import Array, Indices, case_text, label_text

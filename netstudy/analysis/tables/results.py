@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from netstudy.analysis.datasets.selection import Selection, matching, selected_positions
-from netstudy.analysis.statistics.summaries import PERCENTILES
+from netstudy.analysis.statistics.orders import PERCENTILES
 from netstudy.analysis.tables.table import Cell, Number, Table
 from netstudy.store.labels import Array, Axis, Indices, case_text
 from netstudy.store.reader import StoreReader

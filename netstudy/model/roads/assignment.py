@@ -8,13 +8,14 @@ import numpy as np
 
 from netstudy.base.keys import natural_order
 from netstudy.errors import InputError, join_quoted
-from netstudy.model.roads import turning
+from netstudy.expressions.trees import Floats
 from netstudy.model.roads.links import Demand, Link, Turns, open_nodes
 from netstudy.model.roads.table import Reading
 
 # Beyond this share of all traffic, what does not balance is no rounding: the files are not of one assignment.
 _MOST_UNBALANCED = 0.05
 _MISMATCH = "give the flows and trips of one assignment, in one unit"
+_MOST_ROUNDS = 2000
 
 
 class Trips(NamedTuple):
@@ -139,7 +140,7 @@ class Assignment:
             for sums, ends in ((arrives, tails), (leaves, heads)):
                 for name, near in ends.items():
                     sums[places[near]] += self.volumes[name]
-            table = turning.fitted(arrives, leaves * (arrives.sum() / leaves.sum()))
+            table = fitted_turns(arrives, leaves * (arrives.sum() / leaves.sum()))
             if table.trace() > 1e-3 * table.sum():
                 turning_back[node] = table.trace()
             # Parallel links share their neighbour's turns by their volumes.
@@ -154,3 +155,35 @@ class Assignment:
             where = f"{len(turning_back):,} node(s) ({join_quoted(turning_back, 3)})"
             self.notes.append(f"at {where} the flows need U-turns, of {sum(turning_back.values()):,.6g} in all")
         return turns
+
+
+def fitted_turns(arriving: Floats, leaving: Floats) -> Floats:
+    """The volumes from each neighbour to each, with these sums, whose totals agree, and the least that turns back.
+
+    Of all such tables it is that of greatest entropy, which proportional fitting finds.
+    """
+    total = arriving.sum()
+    busiest = int(np.argmax(arriving + leaving))
+    turning_back = arriving[busiest] + leaving[busiest] - total
+    if turning_back > -1e-12 * total:
+        # Only one table is left: all the others' traffic comes from this neighbour, or goes there.
+        table = np.zeros((len(arriving), len(leaving)))
+        table[:, busiest], table[busiest] = arriving, leaving
+        table[busiest, busiest] = turning_back if turning_back > 1e-12 * total else 0.0
+        return table
+    table = np.outer(arriving, leaving) * (1 - np.eye(len(arriving)))
+    for _ in range(_MOST_ROUNDS):
+        table *= _ratios(leaving, table.sum(axis=0))
+        table *= _ratios(arriving, table.sum(axis=1))[:, None]
+        if np.abs(table.sum(axis=0) - leaving).max() <= 1e-12 * total:
+            return table
+    # Close to the case above the fitting crawls. What it has not placed may go anywhere, so that the sums are met.
+    table *= np.minimum(_ratios(leaving, table.sum(axis=0)), 1)
+    unsent, unfilled = np.maximum(arriving - table.sum(axis=1), 0), np.maximum(leaving - table.sum(axis=0), 0)
+    table += np.outer(unsent, unfilled / unfilled.sum())
+    return table
+
+
+def _ratios(wanted: Floats, found: Floats) -> Floats:
+    ratios: Floats = np.divide(wanted, found, out=np.zeros_like(wanted), where=found > 0)
+    return ratios

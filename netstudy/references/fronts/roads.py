@@ -10,7 +10,7 @@ from netstudy.model.case import Edge
 from netstudy.model.profile import Piecewise, Profile
 from netstudy.references.fronts.passes import check_work
 from netstudy.references.norms import Steps
-from netstudy.solver.averages import means_on
+from netstudy.solver.data import means_on
 from netstudy.solver.history import GAUSS_POINTS
 
 

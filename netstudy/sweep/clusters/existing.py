@@ -1,13 +1,15 @@
-"""A cluster that is the user's own, and is left running."""
+"""Places to run that need no starting: the user's own cluster, which is left running, and this process."""
 
 import json
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
+import psutil
+
 from netstudy.errors import ClusterError, InputError
 from netstudy.store.location import without_secrets
-from netstudy.sweep.clusters.base import Cluster
+from netstudy.sweep.clusters.base import Cluster, Demand
 
 
 class GivenClient(Cluster):
@@ -41,3 +43,18 @@ class RunningScheduler(Cluster):
         client = Client(self.address, set_as_default=False)
         self._exits.callback(client.close)
         return client
+
+
+class InProcess(Cluster):
+    description = "this process"
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.memory = psutil.virtual_memory().total
+
+    @property
+    def workers(self) -> int:
+        return 1
+
+    def start_for(self, demand: Demand) -> None:
+        self.check_fits(demand)

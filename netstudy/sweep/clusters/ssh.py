@@ -14,8 +14,7 @@ from concurrent.futures import Future, as_completed
 from contextlib import contextmanager
 from typing import Any
 
-from netstudy.base.progress import say
-from netstudy.base.ration import Ration
+from netstudy.base.progress import Ration, say
 from netstudy.errors import ClusterError, import_extra
 from netstudy.store.location import without_secrets
 from netstudy.sweep import internals

@@ -1,4 +1,4 @@
-"""A `[sweep]` table to axes: lists, ranges, linear and log spacing, zipped lists and samples."""
+"""A `[sweep]` table to axes: lists, ranges, linear and log spacing, zipped lists, samples, and a level's tolerance."""
 
 import itertools
 import math
@@ -13,13 +13,14 @@ from netstudy.base.ranges import MAX_CASES, RANGE_KEYS, check_count, plain_numbe
 from netstudy.errors import InputError, LimitError, quoted
 from netstudy.store.labels import Axis, LabelReader, as_given, column_of
 from netstudy.store.rounding import is_difference, is_whole
-from netstudy.store.schema import BOOKKEEPING
+from netstudy.store.schema import BOOKKEEPING, Tolerance
 from netstudy.sweep.definition.columns import Column, column_of_objects
 from netstudy.sweep.definition.naming import readable
 from netstudy.sweep.definition.samples import SAMPLE_KEYS, read_samples
 
 MAX_AXES = 24
 AXIS_KEYS = (*RANGE_KEYS, "zip", "csv", *SAMPLE_KEYS)
+TOLERANCE_KEYS = ("tolerance", "of")
 
 
 class _Outline(NamedTuple):
@@ -150,3 +151,29 @@ def _axis(name: str, outline: _Outline, read: LabelReader) -> Axis:
     if times > 1:
         raise InputError(key, f"{quoted(label)} is there twice; remove one")
     return axis
+
+
+def without_tolerance(sweep: Mapping[str, object], read: LabelReader) -> tuple[dict[str, object], Tolerance | None]:
+    """The sweep with only the range of its levels, and their tolerance."""
+    plain, tolerance = dict(sweep), None
+    for name, spec in sweep.items():
+        if not isinstance(spec, Mapping):
+            continue
+        key = f"sweep.{name}"
+        table = keys.keyed(spec, key, (*AXIS_KEYS, *TOLERANCE_KEYS))
+        value, of = table.pop("tolerance", None), table.pop("of", None)
+        plain[name] = table
+        if value is None and of is None:
+            continue
+        if name != "level":
+            raise InputError(key, "only an axis called level can have a tolerance; refine with that, as in n = 2^level")
+        if value is None or not {"start", "stop"} <= table.keys():
+            raise InputError(key, "give start, stop and tolerance, as in { start = 3, stop = 14, tolerance = 1e-3 }")
+        bound = plain_number(read("", value, f"{key}.tolerance"), f"{key}.tolerance")
+        if bound <= 0:
+            raise InputError(f"{key}.tolerance", f"the value is {bound}; give the error to get under, such as 1e-3")
+        if not isinstance(of, str | None):
+            raise InputError(f"{key}.of", f'expected the name of a result, such as "mass", not {quoted(of)}')
+        start = min(plain_number(read("", table[end], f"{key}.{end}"), f"{key}.{end}") for end in ("start", "stop"))
+        tolerance = Tolerance(bound=float(bound), of=(of or "").strip(), start=start)
+    return plain, tolerance

@@ -14,9 +14,8 @@ from netstudy.store.chunks import case_chunks, groups_of
 from netstudy.store.labels import Array, Indices, case_text
 from netstudy.store.schema import BOOKKEEPING, DONE, FAILED, SKIPPED, Arrays, Variable
 from netstudy.sweep.definition.task import Task
-from netstudy.sweep.driver.blocks import Block, blocks_of, tile_sides
 from netstudy.sweep.driver.graph import Graph, Key
-from netstudy.sweep.driver.workload import Workload
+from netstudy.sweep.driver.workload import Block, Workload, blocks_of, tile_sides
 from netstudy.sweep.worker.alignment import Mismatch, check_names, conformed
 from netstudy.sweep.worker.block import Steps
 from netstudy.sweep.worker.host import Host

@@ -16,8 +16,8 @@ from netstudy.base.progress import say
 from netstudy.base.signals import uninterrupted
 from netstudy.identity.randomness import reseed_shared
 from netstudy.sweep.definition.task import Task
-from netstudy.sweep.driver.blocks import Block
 from netstudy.sweep.driver.intake import Intake
+from netstudy.sweep.driver.workload import Block
 from netstudy.sweep.worker.block import Steps
 from netstudy.sweep.worker.entry import load_task
 from netstudy.sweep.worker.host import FIRST_LOOK, Host, Pulse

@@ -14,9 +14,9 @@ from distributed import Future, KilledWorker
 from netstudy.errors import ClusterError, NetstudyError
 from netstudy.store.location import without_secrets
 from netstudy.sweep.clusters.base import Cluster
-from netstudy.sweep.driver.blocks import Block
 from netstudy.sweep.driver.feed import Feed, Result
 from netstudy.sweep.driver.graph import Key
+from netstudy.sweep.driver.workload import Block
 from netstudy.sweep.internals import on_loop_of, result_of
 
 # The blocks that Dask sees with no worker there, and for each thread. An adaptive cluster grows by what it sees.

@@ -13,9 +13,9 @@ from distributed import Client, Future, KilledWorker
 from netstudy.base.signals import uninterrupted
 from netstudy.errors import ClusterError
 from netstudy.store.location import without_secrets
-from netstudy.sweep.driver.blocks import Block, Family, new_number
 from netstudy.sweep.driver.graph import Graph, Key
 from netstudy.sweep.driver.intake import Intake
+from netstudy.sweep.driver.workload import Block, Family, new_number
 from netstudy.sweep.worker.entry import job_key
 from netstudy.sweep.worker.faults import Fault
 from netstudy.sweep.worker.outcome import HandIn, Outcome, Prepared

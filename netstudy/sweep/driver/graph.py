@@ -10,7 +10,7 @@ from dask.task_spec import TaskRef
 
 from netstudy.store.labels import Indices
 from netstudy.sweep.definition.task import Task
-from netstudy.sweep.driver.blocks import Block, Family
+from netstudy.sweep.driver.workload import Block, Family
 from netstudy.sweep.worker.entry import entry_point
 from netstudy.sweep.worker.outcome import Job
 from netstudy.version import __version__

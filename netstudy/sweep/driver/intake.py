@@ -1,6 +1,9 @@
 """The driver's side of one study, wherever its blocks run: outcomes go to the recorder, and the user is told."""
 
+import linecache
+import re
 import time
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,15 +11,49 @@ import numpy as np
 from netstudy.base.progress import Progress
 from netstudy.base.signals import uninterrupted
 from netstudy.store.checkpoints import Checkpoints
+from netstudy.store.failures import MOST_LISTED
+from netstudy.store.labels import label_text
+from netstudy.store.runlog import Run, Trace
 from netstudy.store.running import note_running
-from netstudy.sweep.driver.blocks import Block
+from netstudy.sweep.definition.grid import Grid
 from netstudy.sweep.driver.echo import Echo
 from netstudy.sweep.driver.pulses import Pulses
 from netstudy.sweep.driver.queue import BlockQueue
 from netstudy.sweep.driver.recorder import FLUSH_SECONDS, Recorder
-from netstudy.sweep.driver.traces import Traces
-from netstudy.sweep.worker.faults import Fault
+from netstudy.sweep.driver.workload import Block
+from netstudy.sweep.worker.faults import MOST_KINDS, Fault, fit_to_keep, kind_of_fault
 from netstudy.sweep.worker.outcome import HandIn, Outcome
+
+_FRAME_WITHOUT_SOURCE = re.compile(r'^  File "(.*)", line (\d+), in .*$(?!\n    )', re.MULTILINE)
+
+
+class Traces:
+    """A run's tracebacks, one for each kind of failure, on their way into its entry in the run log."""
+
+    def __init__(self, grid: Grid, entry: Run) -> None:
+        self.grid, self.entry = grid, entry
+        self.has_news = False
+        self._kinds: dict[Hashable, Trace] = {}
+
+    def add(self, fault: Fault, cases: Sequence[int]) -> None:
+        """`fault` is that of the first of `cases`."""
+        kind = kind_of_fault(fault)
+        if kind not in self._kinds:
+            if not fault.trace or len(self._kinds) >= MOST_KINDS:
+                return
+            text = fit_to_keep(_FRAME_WITHOUT_SOURCE.sub(_with_source, fault.trace))
+            self._kinds[kind] = Trace(message=fault.message, text=text, cases=[])
+            self.entry["tracebacks"] = list(self._kinds.values())
+        listed = self._kinds[kind]["cases"]
+        for case in cases[: MOST_LISTED - len(listed)]:
+            listed.append({name: label_text(label) for name, label in self.grid.case(case).items()})
+            self.has_news = True
+
+
+def _with_source(frame: re.Match[str]) -> str:
+    """A worker has no notebook's cells, and may not have the script."""
+    source = linecache.getline(frame[1], int(frame[2])).strip()
+    return f"{frame[0]}\n    {source[:500]}" if source else frame[0]
 
 
 class Intake:

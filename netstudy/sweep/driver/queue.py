@@ -8,8 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from netstudy.store.labels import Indices
-from netstudy.sweep.driver.blocks import MOST_CASES, Block, Family, block_seconds, blocks_of, new_number
-from netstudy.sweep.driver.workload import Workload
+from netstudy.sweep.driver.workload import MOST_CASES, Block, Family, Workload, block_seconds, blocks_of, new_number
 
 # Dask blames every task on a dead worker. One that was there this often gets a last try while nothing else runs.
 STRIKES = 2

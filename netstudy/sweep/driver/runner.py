@@ -17,9 +17,8 @@ from netstudy.store.runlog import Run
 from netstudy.store.schema import Arrays
 from netstudy.store.writer import StoreWriter
 from netstudy.sweep.clusters.base import Cluster, Demand
-from netstudy.sweep.clusters.in_process import InProcess
+from netstudy.sweep.clusters.existing import InProcess
 from netstudy.sweep.driver import rewrite
-from netstudy.sweep.driver.blocks import tile_sides
 from netstudy.sweep.driver.direct import DirectRun
 from netstudy.sweep.driver.echo import Echo
 from netstudy.sweep.driver.intake import Intake
@@ -27,6 +26,7 @@ from netstudy.sweep.driver.messages import after_run
 from netstudy.sweep.driver.plan import Plan, next_round
 from netstudy.sweep.driver.queue import BlockQueue
 from netstudy.sweep.driver.recorder import Recorder
+from netstudy.sweep.driver.workload import tile_sides
 from netstudy.sweep.worker.outcome import Job
 from netstudy.version import __version__
 

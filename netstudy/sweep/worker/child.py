@@ -11,8 +11,7 @@ from typing import Any
 
 import cloudpickle
 
-from netstudy.base import clock
-from netstudy.base.watch import Snapshot, Watch
+from netstudy.base.watch import Snapshot, Watch, timekeepers
 from netstudy.errors import NetstudyError
 from netstudy.sweep.definition import pools
 from netstudy.sweep.definition.task import Parameters, Record, Task
@@ -63,7 +62,7 @@ def serve(socket: int, stacks: int, lifeline: int) -> None:
     packed, levels = parent.connection.recv()
     task = pickle.loads(packed)
     pools.keep_bytes(task, packed)
-    clock.timekeepers.append(lambda is_off: parent.tell("clock", is_off))
+    timekeepers.append(lambda is_off: parent.tell("clock", is_off))
     with ear.listening(levels), suppress(EOFError):
         while True:
             call = parent.connection.recv()

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netstudy.base.ration import Ration
+from netstudy.base.progress import Ration
 from netstudy.base.watch import Snapshot, Watch
 from netstudy.store.checkpoints import Checkpoints
 from netstudy.store.fields import FieldWriter

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from typing import NamedTuple
 
-from netstudy.base.ration import Ration
+from netstudy.base.progress import Ration
 from netstudy.sweep.worker.faults import fit_to_keep
 from netstudy.sweep.worker.listening import Ear, Kind, Logs, Said
 from netstudy.sweep.worker.spool import Spool, flush_stdout, stdout_spooled
