@@ -11,7 +11,8 @@ import numpy as np
 from netstudy.expressions.trees import Floats
 from netstudy.model.flux import LEAST_NUDGE, NUDGE
 from netstudy.solver.compiled.lanes import at_two_points, flushed, greater, greatest, lesser, load, spread, store
-from netstudy.solver.compiled.records import Clock, Detail, Edge, Flux, Nodes, Peak, Records, Tables, Work
+from netstudy.solver.compiled.memory import Records
+from netstudy.solver.compiled.records import Clock, Detail, Edge, Flux, Nodes, Peak, Tables, Work
 from netstudy.solver.compiled.rows import WIDTH
 from netstudy.solver.jit import helper, inlined
 

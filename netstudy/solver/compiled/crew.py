@@ -5,7 +5,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from netstudy.solver.compiled import kernel
-from netstudy.solver.compiled.records import Work, aligned
+from netstudy.solver.compiled.memory import aligned
+from netstudy.solver.compiled.records import Work
 from netstudy.solver.compiled.tiles import CLOSED, SCRATCH
 
 # Each thread needs so many tiles in an epoch to be worth the wait for it.

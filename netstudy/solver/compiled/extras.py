@@ -12,16 +12,8 @@ from netstudy.expressions.trees import Floats
 from netstudy.schemes.godunov import godunov
 from netstudy.solver.compiled import rows
 from netstudy.solver.compiled.layout import Layout
-from netstudy.solver.compiled.records import (
-    OpenEnd,
-    Records,
-    Work,
-    address_of,
-    aligned,
-    column,
-    filled,
-    records,
-)
+from netstudy.solver.compiled.memory import Records, address_of, aligned, filled, records
+from netstudy.solver.compiled.records import OpenEnd, Work
 from netstudy.solver.compiled.term_rows import term_code
 from netstudy.solver.compiled.traced import Traced, traced
 from netstudy.solver.history import History
@@ -90,7 +82,7 @@ class Packer:
 
     def __init__(self, state: State, layout: Layout) -> None:
         self.state, self.layout, self._in_use = state, layout, list[object]()
-        self.rows = column(layout.edges, "row")[layout.places].astype(np.intp)
+        self.rows = layout.edges["row"][layout.places].astype(np.intp)
         self.counts = np.diff(state.mesh.starts)
 
     def packed(self, work: Work, first_pieces: dict[int, int]) -> Extras:
@@ -131,7 +123,7 @@ class Packer:
         state, layout = self.state, self.layout
         own = [tip for k in layout.order for tip in state.tips[2 * k : 2 * k + 2]]
         edge, node, inward, is_ruled, value, has_slope, across = np.array(own, dtype=np.intp).T
-        lasts = self.rows + column(layout.edges, "width")[layout.places] - 1
+        lasts = self.rows + layout.edges["width"][layout.places] - 1
         tips = records(Tip, len(own), node=node, inward=inward, is_ruled=is_ruled, value=value, has_slope=has_slope)
         filled(tips, cell=np.where(inward > 0, self.rows[edge], lasts[edge]))
         filled(tips, across=np.where(across < 0, -1, np.where(inward > 0, lasts[across] - 1, self.rows[across] + 1)))
@@ -173,7 +165,7 @@ def copy_of(extras: Extras, work: Work) -> Extras:
 
 def _with_staging(extras: Extras, work: Work) -> Extras:
     rows, nodes, traces, ledger = work.room.rows, work.nodes.value, extras.traces, extras.ledgers
-    if column(work.clock, "has_source").item():
+    if work.clock["has_source"].item():
         rows, nodes, traces, ledger = (aligned(len(like)) for like in (rows, nodes, traces, rows))
     return extras._replace(staged_rows=rows, staged_nodes=nodes, staged_traces=traces, staged_ledger=ledger)
 

@@ -5,7 +5,8 @@ import weakref
 import numpy as np
 from numpy.typing import NDArray
 
-from netstudy.solver.compiled.records import REACH, TILE, Detail, Edge, OpenEnd, Records, Tile, filled, records
+from netstudy.solver.compiled.memory import Records, filled, records
+from netstudy.solver.compiled.records import REACH, TILE, Detail, Edge, OpenEnd, Tile
 from netstudy.solver.compiled.rows import WIDTH
 from netstudy.solver.mesh import Mesh
 

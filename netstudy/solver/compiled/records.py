@@ -1,13 +1,13 @@
 """The plain data that the kernel works on. Each class here names the fields of a NumPy record."""
 
-import functools
-from typing import Any, NamedTuple, Protocol, TypeVar, get_type_hints
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from netstudy.expressions.trees import Floats
 from netstudy.junctions.junction import Index
+from netstudy.solver.compiled.memory import Records
 from netstudy.solver.epochs import LONGEST_EPOCH
 
 # No influence travels further than so many cells in an epoch.
@@ -15,9 +15,6 @@ REACH = LONGEST_EPOCH
 TILE = 1536
 
 ARRIVED, PAUSED, DUE, NEEDS_TABLES, STALLED = range(5)
-
-Record = TypeVar("Record", covariant=True)
-Table = TypeVar("Table")
 
 
 class Edge:
@@ -157,13 +154,6 @@ class Clock:
     inflow: float
 
 
-class Records(Protocol[Record]):
-    """A NumPy array of records, as the kernel reads it. Python goes through `column` and `filled`."""
-
-    def __getitem__(self, index: int) -> Record: ...
-    def __len__(self) -> int: ...
-
-
 class Nodes(NamedTuple):
     """Arrays padded to whole lanes. `lo` and `hi` are the range of `value` in this epoch."""
 
@@ -217,45 +207,3 @@ class Work(NamedTuple):
     tables: Tables
     room: Room
     crossings: Crossings
-
-
-@functools.cache
-def dtype_of(kind: type) -> np.dtype[Any]:
-    hints = get_type_hints(kind, include_extras=True)
-    return np.dtype([(name, np.int32 if hint is Index else hint) for name, hint in hints.items()], align=True)
-
-
-def records(kind: type, count: int, **columns: ArrayLike) -> Any:
-    """`count` records, with zeros in the columns that are not given."""
-    return filled(np.zeros(count, dtype_of(kind)), **columns)
-
-
-def filled(table: Table, **columns: ArrayLike) -> Table:
-    for name, values in columns.items():
-        table[name] = values  # type: ignore[index]
-    return table
-
-
-def column(table: Any, name: str) -> NDArray[Any]:
-    return table[name]  # type: ignore[no-any-return]
-
-
-def copied(table: Table) -> Table:
-    """As bytes: NumPy's own copy goes field by field, and takes ten times as long."""
-    array: Any = table
-    return np.ndarray(len(array), array.dtype, bytearray(array.tobytes()))  # type: ignore[return-value]
-
-
-def address_of(array: ArrayLike, in_use: list[object]) -> int:
-    """For the kernel, which cannot keep the array alive. `in_use` does."""
-    in_use.append(kept := array if isinstance(array, np.ndarray) else np.array(array, dtype=float))
-    return kept.ctypes.data
-
-
-def aligned(count: int) -> Floats:
-    """Zeros that start on a cache line, if they are enough for that to matter."""
-    if count < 1000:
-        return np.zeros(count)
-    spare = np.zeros(count + 8)
-    skip = -spare.ctypes.data % 64 // 8
-    return spare[skip : skip + count]

@@ -18,7 +18,8 @@ from netstudy.solver import exchange
 from netstudy.solver.arms import arm_columns, groups_of
 from netstudy.solver.compiled import rows
 from netstudy.solver.compiled.lanes import at_a_cell
-from netstudy.solver.compiled.records import Records, RuleCall, address_of, dtype_of, filled, records
+from netstudy.solver.compiled.memory import Records, address_of, dtype_of, filled, records
+from netstudy.solver.compiled.records import RuleCall
 from netstudy.solver.compiled.spans import span_at
 from netstudy.solver.compiled.traced import Traced, traced
 from netstudy.solver.jit import c_function, inlined, twin

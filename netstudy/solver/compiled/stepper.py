@@ -8,11 +8,12 @@ import numpy as np
 
 from netstudy.base.watch import Snapshot, Watch
 from netstudy.solver.arms import cover_values
-from netstudy.solver.compiled import kernel, records
+from netstudy.solver.compiled import kernel, memory, records
 from netstudy.solver.compiled.crew import TILES_PER_THREAD, Crew
 from netstudy.solver.compiled.extras import Packer, copy_of, feed
 from netstudy.solver.compiled.layout import layout_of
-from netstudy.solver.compiled.records import Crossings, Nodes, Records, Room, Work, aligned, column, copied, filled
+from netstudy.solver.compiled.memory import Records, aligned, copied, filled
+from netstudy.solver.compiled.records import Crossings, Nodes, Room, Work
 from netstudy.solver.compiled.rows import WIDTH
 from netstudy.solver.compiled.tables import FluxTables, tables_for
 from netstudy.solver.compiled.tiles import CLOSED, SCRATCH
@@ -23,7 +24,7 @@ from netstudy.solver.state import SHORTEST_STEP, ByEdge, State
 # Values this far below the data are the dying tail of a wave. Left alone they turn subnormal, and slow.
 NEGLIGIBLE = 1e-100
 _GAUSS = np.append(GAUSS_POINTS, GAUSS_WEIGHTS)
-_NO_CALLS = records.records(records.RuleCall, 0)
+_NO_CALLS = memory.records(records.RuleCall, 0)
 
 
 class CompiledStepper:
@@ -72,7 +73,7 @@ class CompiledStepper:
 
     @property
     def t(self) -> float:
-        return column(self.work.clock, "t").item()  # type: ignore[no-any-return]
+        return self.work.clock["t"].item()  # type: ignore[no-any-return]
 
     def approach(self, t: float) -> bool:
         filled(self.work.clock, t_due=t)
@@ -98,10 +99,10 @@ class CompiledStepper:
 
     def snapshot(self) -> Snapshot:
         work = self.work
-        clock = {name: column(work.clock, name) for name in ("t", "steps", "begun", "inflow", "last_step")}
-        details = {name: column(work.details, name) for name in ("lo", "hi", "seen_lo", "seen_hi")}
-        tiles = {f"tile_{name}": column(work.room.tiles, name) for name in ("lo", "hi")}
-        arrays = {"cells": work.room.cells, "nodes": work.nodes.value, "passed": column(work.edges, "passed")}
+        clock = {name: work.clock[name] for name in ("t", "steps", "begun", "inflow", "last_step")}
+        details = {name: work.details[name] for name in ("lo", "hi", "seen_lo", "seen_hi")}
+        tiles = {f"tile_{name}": work.room.tiles[name] for name in ("lo", "hi")}
+        arrays = {"cells": work.room.cells, "nodes": work.nodes.value, "passed": work.edges["passed"]}
         if self.state.crossings:
             arrays["kept"] = work.crossings.kept
         if extras := self.extras:
@@ -117,9 +118,9 @@ class CompiledStepper:
     def finish(self) -> None:
         state, work = self.state, self.work
         state.t, state.u, state.nodes = self.t, work.room.cells, work.nodes.value[: state.mesh.nodes]
-        state.steps, state.inflow = column(work.clock, "steps").item(), column(work.clock, "inflow").item()
+        state.steps, state.inflow = work.clock["steps"].item(), work.clock["inflow"].item()
         state.kept = work.crossings.kept
-        state.passed = column(work.edges, "passed")[self.layout.places]
+        state.passed = work.edges["passed"][self.layout.places]
         state.seen_lo, state.seen_hi = self._by_edge("seen_lo"), self._by_edge("seen_hi")
         if self._packer and self.extras:
             self._packer.unpack(self.extras, state)
@@ -132,7 +133,7 @@ class CompiledStepper:
         return (kernel.advance_generally if self.extras else kernel.advance)(work, self.extras, threads)
 
     def _by_edge(self, name: str) -> ByEdge:
-        return column(self.work.details, name)[self.layout.places].tolist()  # type: ignore[no-any-return]
+        return self.work.details[name][self.layout.places].tolist()  # type: ignore[no-any-return]
 
     def _advance(self) -> bool:
         """One call of the kernel. Returns whether it is as far as it was to go."""
@@ -154,7 +155,7 @@ class CompiledStepper:
         if tuple(state.shapes.values()) != known.shapes:  # the branches may be others, so the kernel must ask again
             self.tables = self._tables()
             self._in_use.append(self.tables)
-        columns = (column(self.work.details, name).tolist() for name in ("flux", "first_branch", "last_branch"))
+        columns = (self.work.details[name].tolist() for name in ("flux", "first_branch", "last_branch"))
         wanted = zip(*columns, strict=True) if self.tables is known else ()
         self.work = self.work._replace(tables=self.tables.add(wanted))
         filled(self.work.clock, lacking=0)
@@ -209,7 +210,7 @@ class CompiledStepper:
             if isinstance(ghost, History):
                 feed(ends[i], ghost, firsts[id(ghost)], alpha)
             elif ghost is not None:
-                column(ends, "lo")[i] = ghost / alpha
+                ends["lo"][i] = ghost / alpha
         if state.crossings:
             ruled = {crossing.ends[0] for crossing in state.crossings}
             filled(ends, is_ruled=[end in ruled for end in state.mesh.open_ends])
@@ -219,6 +220,6 @@ class CompiledStepper:
 @functools.lru_cache(maxsize=16)
 def _clock(t_end: float, cfl: float, epoch: int, lo: float, hi: float) -> Records[records.Clock]:
     """At t = 0, for data from `lo` to `hi`."""
-    clock: Records[records.Clock] = records.records(records.Clock, 1, t_end=t_end, t_due=math.inf, cfl=cfl, epoch=epoch)
+    clock: Records[records.Clock] = memory.records(records.Clock, 1, t_end=t_end, t_due=math.inf, cfl=cfl, epoch=epoch)
     filled(clock, longest_step=math.inf, last_step=math.inf)
     return filled(clock, margin=hi - lo, shortest=SHORTEST_STEP * t_end, tiny=NEGLIGIBLE * max(-lo, hi))

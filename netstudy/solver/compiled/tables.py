@@ -11,7 +11,7 @@ from netstudy.expressions.trees import derivative
 from netstudy.model.shape import Shape
 from netstudy.schemes import godunov
 from netstudy.schemes.scheme import Scheme
-from netstudy.solver.compiled import records
+from netstudy.solver.compiled import memory, records
 from netstudy.solver.compiled.rows import compile_curve, compile_face_flux
 from netstudy.solver.compiled.sloped_rows import compile_sloped_row
 from netstudy.solver.compiled.traced import Traced, traced
@@ -36,7 +36,7 @@ class FluxTables:
         """The addresses of the code for |f'|, and of its numbers."""
         assert shape.flux.value.tree is not None
         template = template_of(("abs", derivative(shape.flux.value.tree)))
-        return compile_curve(template.tree), records.address_of(template.numbers, self._in_use)
+        return compile_curve(template.tree), memory.address_of(template.numbers, self._in_use)
 
     def add(self, wanted: Iterable[Branches]) -> records.Tables:
         """Make the forms that are missing, and pack all anew: another thread may be using the old tables."""
@@ -47,15 +47,15 @@ class FluxTables:
         first_turns = [0, *itertools.accumulate(map(len, extrema))]
         first_peaks = [0, *itertools.accumulate(len(shape.peaks) for shape in shapes)]
         codes, numbers = zip(*self._slopes, strict=True)
-        fluxes = records.records(records.Flux, len(shapes), code=codes, numbers=numbers)
-        records.filled(fluxes, lo=[shape.panels[0] for shape in shapes], hi=[shape.panels[-1] for shape in shapes])
+        fluxes = memory.records(records.Flux, len(shapes), code=codes, numbers=numbers)
+        memory.filled(fluxes, lo=[shape.panels[0] for shape in shapes], hi=[shape.panels[-1] for shape in shapes])
         for name, firsts in (("turn", first_turns), ("peak", first_peaks), ("form", first_forms)):
             fluxes[f"first_{name}"], fluxes[f"last_{name}"] = firsts[:-1], firsts[1:]
-        peaks = records.records(records.Peak, first_peaks[-1], at=[at for shape in shapes for at in shape.peaks])
+        peaks = memory.records(records.Peak, first_peaks[-1], at=[at for shape in shapes for at in shape.peaks])
         peaks["slope"] = [slope for shape in shapes for slope in shape.peak_slopes]
         columns = {name: [forms[branches][name] for branches in listed] for name in records.Form.__annotations__}
         turns = np.array([turn for own in extrema for turn in own], dtype=float)
-        packed = records.Tables(fluxes, turns, peaks, records.records(records.Form, len(listed), **columns))
+        packed = records.Tables(fluxes, turns, peaks, memory.records(records.Form, len(listed), **columns))
         self.forms, self.packed = forms, packed
         return packed
 
@@ -67,7 +67,7 @@ class FluxTables:
             formulas = formulas._replace(is_even=bool(shape.flux.quadratic and first < last and shape.extrema[0] >= 0))
         else:
             formulas, own = traced(self.scheme, shape, 0, len(shape.extrema))
-        (step_row, faces), numbers = _compiled(formulas), records.address_of(own, self._in_use)
+        (step_row, faces), numbers = _compiled(formulas), memory.address_of(own, self._in_use)
         return {"first_branch": first, "last_branch": last, "step_row": step_row, "faces": faces, "numbers": numbers}
 
 

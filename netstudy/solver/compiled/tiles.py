@@ -10,7 +10,8 @@ reads only itself and its neighbours' rims from before, so any thread may take a
 from netstudy.expressions.trees import Floats
 from netstudy.solver.compiled import lanes
 from netstudy.solver.compiled.lanes import flushed, greater, greatest, least, lesser, load, peek, spread, store
-from netstudy.solver.compiled.records import REACH, TILE, Clock, Detail, Edge, Form, Records, Room
+from netstudy.solver.compiled.memory import Records
+from netstudy.solver.compiled.records import REACH, TILE, Clock, Detail, Edge, Form, Room
 from netstudy.solver.compiled.rows import WIDTH
 from netstudy.solver.jit import helper, inlined
 

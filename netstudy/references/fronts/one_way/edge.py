@@ -10,14 +10,27 @@ from typing import Any
 import numpy as np
 
 from netstudy.expressions.trees import Floats
+from netstudy.junctions.junction import Index
 from netstudy.references.fronts.lattice import Lattice, interval_of, position, slowest_wave
+from netstudy.solver.compiled.memory import Records
 from netstudy.solver.jit import inlined, kernel
 
-# A front was at `x` at time `t`, has the state (u, f) on its left, and meets the next at `due`.
-FRONT = np.dtype([(name, "f8") for name in ("x", "t", "speed", "u", "f", "due")] + [("left", "i4"), ("right", "i4")])
 # Two fronts that never move stand at the ends of the list; the last holds the rightmost state.
 _FIRST, _LAST = 0, 1
 OUT_OF_ROOM = -1
+
+
+class Front:
+    """It was at `x` at time `t`, has the state (u, f) on its left, and meets the next at `due`."""
+
+    x: float
+    t: float
+    speed: float
+    u: float
+    f: float
+    due: float
+    left: Index
+    right: Index
 
 
 @kernel(allocates=True)
@@ -28,7 +41,7 @@ def track(
     lattice: Lattice,
     t_end: float,
     scale: float,
-    fronts: Any,
+    fronts: Records[Front],
     most: int,
 ) -> tuple[int, Floats, Floats]:
     """Follow the `initial` states between `bounds`, with `inflow` rows (t, u, f) entering at x = 0.
@@ -103,7 +116,7 @@ def track(
 
 
 @inlined
-def _remove(fronts: Any, i: int, free: int) -> int:
+def _remove(fronts: Records[Front], i: int, free: int) -> int:
     """Unlink front i, and put it at the head of the free ones."""
     front = fronts[i]
     fronts[front.left].right, fronts[front.right].left = front.right, front.left
@@ -113,7 +126,7 @@ def _remove(fronts: Any, i: int, free: int) -> int:
 
 
 @inlined
-def _meeting(fronts: Any, i: int, t: float) -> Any:
+def _meeting(fronts: Records[Front], i: int, t: float) -> Any:
     one, other = fronts[i], fronts[fronts[i].right]
     if i == _FIRST or one.right == _LAST or one.speed <= other.speed:
         return np.inf

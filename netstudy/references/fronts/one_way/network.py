@@ -8,12 +8,13 @@ import numpy as np
 from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
 from netstudy.references.fronts.lattice import Lattice, bends_of, runs_of
-from netstudy.references.fronts.one_way.edge import FRONT, OUT_OF_ROOM, track
+from netstudy.references.fronts.one_way.edge import OUT_OF_ROOM, Front, track
 from netstudy.references.fronts.one_way.layout import Layout
 from netstudy.references.fronts.one_way.vertex import Vertex
 from netstudy.references.fronts.passes import Pass, Windows, check_work, work_left
 from netstudy.references.norms import Steps
 from netstudy.solver.balance import balanced_value
+from netstudy.solver.compiled.memory import records
 
 # What one visit to an edge costs, in fronts.
 _VISIT = 1000
@@ -99,7 +100,7 @@ class _Tracker:
         bounds, t_end = np.ascontiguousarray(initial.bounds), self.case.t_end
         room, made = 2 * (len(states) + len(entering)) + len(lattice.nodes), OUT_OF_ROOM
         while made == OUT_OF_ROOM:
-            fronts, most = np.zeros(room, FRONT), work_left(self.work)
+            fronts, most = records(Front, room), work_left(self.work)
             made, outflow, steps = track(bounds, states, entering, lattice, t_end, self.scale, fronts, most)
             room *= 4
         self.work += max(made, len(entering), _VISIT)

@@ -1,18 +1,17 @@
 """The fronts on the edges: how they are made, meet and go."""
 
-from typing import Any
-
 import numpy as np
 
 from netstudy.references.fronts.lattice import position
 from netstudy.references.fronts.two_way.agenda import schedule
 from netstudy.references.fronts.two_way.lookup import next_wave
-from netstudy.references.fronts.two_way.records import Net
+from netstudy.references.fronts.two_way.records import Front, Net
+from netstudy.solver.compiled.memory import Records
 from netstudy.solver.jit import helper, inlined
 
 
 @inlined
-def trace_at(fronts: Any, end: int) -> Any:
+def trace_at(fronts: Records[Front], end: int) -> Front:
     """The front that holds the edge's state at this end."""
     return fronts[end if end % 2 else fronts[end].right]
 

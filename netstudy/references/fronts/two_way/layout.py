@@ -10,18 +10,18 @@ from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
 from netstudy.references.fronts.roads import Road
 from netstudy.references.fronts.two_way.agenda import empty_agenda
-from netstudy.references.fronts.two_way.records import EDGE, FRONT, NEUMANN, NODE, TALLY, Net, Tables
+from netstudy.references.fronts.two_way.records import NEUMANN, Edge, Front, Net, Node, Tables, Tally
 from netstudy.references.norms import Steps
+from netstudy.solver.compiled.memory import records
 
 
 def edges_of(case: Case, fluxes: Sequence[int]) -> Any:
     """`fluxes` numbers each edge's table."""
-    edges = np.zeros(len(case.edges), EDGE)
+    edges = records(Edge, len(case.edges), lo=np.inf, hi=-np.inf, flux=fluxes)
     edges["length"] = [edge.length for edge in case.edges]
     edges["speed"] = [edge.speed for edge in case.edges]
     edges["weight"] = [edge.speed * edge.alpha for edge in case.edges]
     edges["unit"] = [case.junction.scale(edge.alpha) / edge.alpha for edge in case.edges]
-    edges["lo"], edges["hi"], edges["flux"] = np.inf, -np.inf, fluxes
     return edges
 
 
@@ -40,18 +40,18 @@ def net_of(case: Case, roads: Sequence[Road], edges: Any, tables: Tables, room: 
                 boundary.append(np.column_stack([times[:-1], values / case.junction.scale(edge.alpha)]))
 
     arms = np.argsort(node_at, kind="stable")[np.count_nonzero(node_at == NEUMANN) :]
-    nodes = np.zeros(len(number) + len(boundary) - 1, NODE)
+    nodes = records(Node, len(number) + len(boundary) - 1)
     nodes["arms"] = np.searchsorted(node_at[arms], np.arange(len(nodes)))
     nodes["arms_end"] = np.searchsorted(node_at[arms], np.arange(len(nodes)), "right")
     rows = np.cumsum([len(part) for part in boundary])
     nodes["row"][len(number) :], nodes["row_end"][len(number) :] = rows[:-1], rows[1:]
     own = edges[arms // 2]
-    fluxes = tables.fluxes[own["flux"]]
+    fluxes = np.asarray(tables.fluxes)[own["flux"]]
     nodes["lo"] = np.maximum.reduceat(tables.nodes[fluxes["nodes"]] / own["unit"], nodes["arms"])
     nodes["hi"] = np.minimum.reduceat(tables.nodes[fluxes["nodes_end"] - 1] / own["unit"], nodes["arms"])
     nodes["noise"] = np.add.reduceat(own["weight"] * fluxes["noise"], nodes["arms"])
 
-    fronts, tally = _no_fronts(edges, room), np.array([(2 * len(edges), 0, 0.0)], TALLY)
+    fronts, tally = _no_fronts(edges, room), records(Tally, 1, free=2 * len(edges))
     agenda = empty_agenda(len(nodes) + len(fronts))
     return Net(edges, nodes, len(number), node_at, arms, np.concatenate(boundary), fronts, tally, agenda, tables)
 
@@ -60,12 +60,12 @@ def let_weak_fronts_wait(net: Net, flows: Floats, resolution: int) -> None:
     """`flows` is the range of each edge's flow. Open ends let nothing wait."""
     least = np.minimum.reduceat(flows[net.arms // 2], net.nodes["arms"])
     net.nodes["weak"][: net.vertices] = least[: net.vertices] / resolution
-    net.nodes["prompt"] = resolution // 2
+    net.nodes["prompt"][:] = resolution // 2
 
 
 def _no_fronts(edges: Any, room: int) -> Any:
     """Each edge's two ends, linked to each other, and then the list of the free fronts."""
-    fronts = np.zeros(2 * len(edges) + room, FRONT)
+    fronts = records(Front, 2 * len(edges) + room)
     fronts["left"], fronts["right"] = np.arange(len(fronts)) - 1, np.arange(len(fronts)) + 1
     fronts["edge"][: 2 * len(edges)] = np.repeat(np.arange(len(edges)), 2)
     fronts["x"][1 : 2 * len(edges) : 2] = edges["length"]
@@ -93,7 +93,7 @@ def final_steps(case: Case, net: Net, order: NDArray[np.int64]) -> tuple[list[St
     solution, stairs = [], 0.0
     ends = np.flatnonzero(order < 2 * len(case.edges))
     for k, edge in enumerate(case.edges):
-        fronts = net.fronts[order[ends[2 * k] : ends[2 * k + 1] + 1]]
+        fronts = np.asarray(net.fronts)[order[ends[2 * k] : ends[2 * k + 1] + 1]]
         ages = case.t_end - fronts["t"]
         bounds = np.maximum.accumulate(np.clip(fronts["x"] + fronts["speed"] * ages, 0, edge.length))
         solution.append(Steps(bounds, edge.alpha * fronts["v"][1:]).merged())

@@ -1,14 +1,12 @@
 """What the kernel asks of a flux: its value, the waves between two states, and Godunov's state."""
 
-from typing import Any
-
 from netstudy.references.fronts.lattice import Lattice, interval_of, slowest_wave
-from netstudy.references.fronts.two_way.records import Tables
+from netstudy.references.fronts.two_way.records import Flux, Front, Tables
 from netstudy.solver.jit import helper, inlined
 
 
 @inlined
-def flux_at(tables: Tables, flux: Any, v: float) -> tuple[float, float]:
+def flux_at(tables: Tables, flux: Flux, v: float) -> tuple[float, float]:
     """f(v) and f'(v)."""
     j = flux.nodes + interval_of(tables.nodes[flux.nodes : flux.nodes_end], v)
     width, rise, bump = tables.nodes[j + 1] - tables.nodes[j], tables.values[j + 1] - tables.values[j], tables.bumps[j]
@@ -17,7 +15,7 @@ def flux_at(tables: Tables, flux: Any, v: float) -> tuple[float, float]:
 
 
 @inlined
-def next_wave(tables: Tables, flux: Any, v: float, f: float, v_end: float, f_end: float) -> tuple[float, float, float]:
+def next_wave(tables: Tables, flux: Flux, v: float, f: float, v_end: float, f_end: float) -> tuple[float, float, float]:
     """The state after the slowest wave from (v, f) towards the end state, and that wave's speed."""
     if abs(v_end - v) < 1e-11 * flux.size:  # the quotient would be mostly rounding
         return v_end, f_end, flux_at(tables, flux, (v + v_end) / 2)[1]
@@ -31,7 +29,7 @@ def next_wave(tables: Tables, flux: Any, v: float, f: float, v_end: float, f_end
 
 @helper
 def godunov_state(
-    tables: Tables, flux: Any, inward: int, beyond: float, trace: Any, slack: float
+    tables: Tables, flux: Flux, inward: int, beyond: float, trace: Front, slack: float
 ) -> tuple[float, float, float]:
     """The state (v, f) at an edge's end that holds `trace` and sees `beyond`, and that f's slope in `beyond`.
 

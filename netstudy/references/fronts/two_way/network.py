@@ -95,7 +95,7 @@ class TwoWayTracker:
         return tables
 
     def _wider_tables(self, net: Net, vertex: int, roads: list[Road], resolution: int, windows: Windows) -> list[Table]:
-        node, t = net.nodes[vertex], net.tally["t"][0]
+        node, t = np.asarray(net.nodes)[vertex], net.tally["t"][0]
         way = int(node["unbalanced"])
         self.widenings[way] += 1
         if self.widenings[way] < len(_WIDENINGS):

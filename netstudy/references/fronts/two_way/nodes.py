@@ -5,16 +5,14 @@ drain falls as c rises. So between two such values each term is constant: c may 
 they alone decide what enters the edges.
 """
 
-from typing import Any
-
 from netstudy.references.fronts.two_way.fronts import solve_riemann, trace_at
 from netstudy.references.fronts.two_way.lookup import godunov_state
-from netstudy.references.fronts.two_way.records import Net
+from netstudy.references.fronts.two_way.records import Net, Node
 from netstudy.solver.jit import helper
 
 
 @helper
-def balance(net: Net, vertex: Any) -> int:
+def balance(net: Net, vertex: Node) -> int:
     """Set the vertex's value, by Newton's method in a bracket. Returns 0, or the side on which it is out of reach."""
     lo, hi = vertex.lo, vertex.hi
     c = min(max(vertex.value, lo), hi)
@@ -36,7 +34,7 @@ def balance(net: Net, vertex: Any) -> int:
 
 
 @helper
-def _drain(net: Net, vertex: Any, c: float) -> tuple[float, float]:
+def _drain(net: Net, vertex: Node, c: float) -> tuple[float, float]:
     """With its slope in c."""
     drain = slope = 0.0
     for end in net.arms[vertex.arms : vertex.arms_end]:
@@ -49,7 +47,7 @@ def _drain(net: Net, vertex: Any, c: float) -> tuple[float, float]:
 
 
 @helper
-def send_waves(net: Net, node: Any, t: float) -> None:
+def send_waves(net: Net, node: Node, t: float) -> None:
     """On each of the node's edges, the waves that run from its value into the edge."""
     for end in net.arms[node.arms : node.arms_end]:
         edge, inward = net.edges[end // 2], 1 - 2 * (end % 2)

@@ -1,59 +1,84 @@
 """What the kernel works on."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from netstudy.expressions.trees import Floats
+from netstudy.junctions.junction import Index
+from netstudy.solver.compiled.memory import Records
 
-# A front was at `x` at time `t`, and has the state (v, f) on its left. Fronts 2k and 2k + 1 stand still at the tail
-# and the head of edge k; the one at the head holds the rightmost state. "End 2k" is the place of front 2k.
-FRONT = np.dtype(
-    [(name, "f8") for name in ("x", "t", "speed", "v", "f")] + [("left", "i4"), ("right", "i4"), ("edge", "i8")]
-)
-EDGE = np.dtype(
-    [
-        ("length", "f8"),
-        ("speed", "f8"),
-        ("weight", "f8"),  # the edge's flow is this times f
-        ("unit", "f8"),  # it sees this times a vertex's value
-        ("lo", "f8"),  # the range of the states that it has held
-        ("hi", "f8"),
-        ("flux", "i8"),
-    ]
-)
-# Where a flux's table lies in the joined arrays. `size` is that of its v, and `noise` the rounding of its f.
-FLUX = np.dtype(
-    [(name, "i8") for name in ("nodes", "nodes_end", "runs", "runs_end", "turns", "turns_end")]
-    + [("size", "f8"), ("noise", "f8")]
-)
-# A vertex, or an open end with boundary data.
-NODE = np.dtype(
-    [
-        ("arms", "i8"),  # its ends, in `Net.arms`
-        ("arms_end", "i8"),
-        ("row", "i8"),  # an open end's next data, in `Net.boundary`
-        ("row_end", "i8"),
-        ("value", "f8"),
-        ("lo", "f8"),  # the values of a vertex that all its tables cover
-        ("hi", "f8"),
-        ("noise", "f8"),  # the rounding of its flows
-        ("weak", "f8"),  # a change of flow below this may wait for others
-        ("waiting", "f8"),  # the changes that do
-        ("prompt", "i8"),  # how many more fronts it answers at once, however weak
-        ("unbalanced", "i8"),  # +1 or -1 if, when last tried, its value would have had to be above `hi` or below `lo`
-    ]
-)
-# The front at the head of the free ones, the number of fronts made, and the time reached.
-TALLY = np.dtype([("free", "i8"), ("made", "i8"), ("t", "f8")])
 NEUMANN = -1
+
+
+class Front:
+    """It was at `x` at time `t`, and has the state (v, f) on its left.
+
+    Fronts 2k and 2k + 1 stand still at the tail and the head of edge k; the one at the head holds the rightmost state.
+    "End 2k" is the place of front 2k.
+    """
+
+    x: float
+    t: float
+    speed: float
+    v: float
+    f: float
+    left: Index
+    right: Index
+    edge: int
+
+
+class Edge:
+    length: float
+    speed: float
+    weight: float  # the edge's flow is this times f
+    unit: float  # it sees this times a vertex's value
+    lo: float  # the range of the states that it has held
+    hi: float
+    flux: int
+
+
+class Flux:
+    """Where a flux's table lies in the joined arrays. `size` is that of its v, and `noise` the rounding of its f."""
+
+    nodes: int
+    nodes_end: int
+    runs: int
+    runs_end: int
+    turns: int
+    turns_end: int
+    size: float
+    noise: float
+
+
+class Node:
+    """A vertex, or an open end with boundary data."""
+
+    arms: int  # its ends, in `Net.arms`
+    arms_end: int
+    row: int  # an open end's next data, in `Net.boundary`
+    row_end: int
+    value: float
+    lo: float  # the values of a vertex that all its tables cover
+    hi: float
+    noise: float  # the rounding of its flows
+    weak: float  # a change of flow below this may wait for others
+    waiting: float  # the changes that do
+    prompt: int  # how many more fronts it answers at once, however weak
+    unbalanced: int  # +1 or -1 if, when last tried, its value would have had to be above `hi` or below `lo`
+
+
+class Tally:
+    free: int  # the first of the free fronts
+    made: int
+    t: float
 
 
 class Tables(NamedTuple):
     """Those of all fluxes, joined. Between two nodes f is a parabola, whose middle is `bumps` / 4 above the chord."""
 
-    fluxes: Any
+    fluxes: Records[Flux]
     nodes: Floats
     values: Floats
     bumps: Floats
@@ -71,13 +96,13 @@ class Agenda(NamedTuple):
 class Net(NamedTuple):
     """The first `vertices` of the `nodes` are vertices. `boundary` has rows (t, v)."""
 
-    edges: Any
-    nodes: Any
+    edges: Records[Edge]
+    nodes: Records[Node]
     vertices: int
     node_at: NDArray[np.int64]
     arms: NDArray[np.int64]
     boundary: Floats
-    fronts: Any
-    tally: Any
+    fronts: Records[Front]
+    tally: Records[Tally]
     agenda: Agenda
     tables: Tables

@@ -12,13 +12,14 @@ from netstudy.model.shape import Shape
 from netstudy.model.survey import kinks_of
 from netstudy.references.fronts.lattice import Lattice, bends_of, runs_of
 from netstudy.references.fronts.passes import check_work
-from netstudy.references.fronts.two_way.records import FLUX, Tables
+from netstudy.references.fronts.two_way.records import Flux, Tables
+from netstudy.solver.compiled.memory import records
 
 Span = tuple[float, float]
 
 
 class Table(NamedTuple):
-    """`turns` are the nodes at which f may have an extremum. The rest is as in `Tables` and `FLUX`."""
+    """`turns` are the nodes at which f may have an extremum. The rest is as in `Tables` and `Flux`."""
 
     lattice: Lattice
     bumps: Floats
@@ -64,7 +65,7 @@ def table_of(shape: Shape, reach: Span, fine: Span, windows: Sequence[Span], sta
 
 
 def joined(tables: Sequence[Table]) -> Tables:
-    fluxes = np.zeros(len(tables), FLUX)
+    fluxes = records(Flux, len(tables))
     nodes, values, runs = zip(*(table.lattice for table in tables), strict=True)
     for name, parts in (("nodes", nodes), ("runs", runs), ("turns", [table.turns for table in tables])):
         counts = [len(part) for part in parts]
