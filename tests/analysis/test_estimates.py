@@ -161,6 +161,9 @@ def test_ishigamis_indices(cli, tmp_path):
         assert found[name].values == pytest.approx(exact, abs=0.02)
         assert ((found[f"{name}_low"] < exact) & (exact < found[f"{name}_high"])).all()
         assert (found[f"{name}_high"] - found[f"{name}_low"] < 0.25).all()
+    for unit in (1e-200, 1e200):
+        scaled = (unit * dataset.f).netstudy.sensitivity("sample").sel(parameter=["x", "y", "z"])
+        assert scaled.total.values == pytest.approx(found.total.values)
     # Saltelli's and Jansen's formulas, for a count that is no power of two and a last group that is cut short.
     some = dataset.f.isel(sample=slice(3503)).netstudy.sensitivity("sample")
     rows = dataset.f.values[:3500].reshape(700, 5)

@@ -49,7 +49,9 @@ def indices(groups: Array) -> Indices:
     if count >= LEAST_GROUPS:
         flat = groups.reshape(count, size, -1)
         with np.errstate(all="ignore"):
-            varies = np.ptp(flat[:, :2], axis=(0, 1)) > _ROUNDING * np.abs(flat).max(axis=(0, 1))
+            # The indices have no unit, and squares of values in some would overflow or vanish.
+            flat = flat / np.abs(flat).max(axis=(0, 1))
+            varies = np.ptp(flat[:, :2], axis=(0, 1)) > _ROUNDING
         if varies.any():
             flat = flat[..., varies]
             picks = np.random.default_rng(0).integers(count, size=(RESAMPLES, count))
