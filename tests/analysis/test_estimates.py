@@ -64,6 +64,10 @@ def test_the_mean_profile_is_that_of_the_exact_solutions(tmp_path):
     at_end = dataset.energy.netstudy.multilevel_mean("sample")
     assert by_time.value.sel(time=T_END) == pytest.approx(float(at_end.value))
     assert by_time.stderr.sel(time=T_END) == pytest.approx(float(at_end.stderr))
+    some = dataset.isel(level=0, sample=slice(40)).netstudy.multilevel_mean("sample", variable="energy")
+    assert some.value.sel(time=T_END) == pytest.approx(float(dataset.energy[0, :40].mean()))
+    with pytest.raises(ns.NetstudyError, match=r"changed here.*dataset\['energy'\].netstudy.multilevel_mean"):
+        dataset.assign(energy=2 * dataset.energy).netstudy.multilevel_mean("sample", variable="energy")
     one_level = ns.open_fields(tmp_path / "s.zarr", level=7).netstudy.multilevel_mean("sample")
     assert one_level.samples == 50
     assert one_level.value.isel(time=-1, cell=5) == pytest.approx(float(dataset.s[:50].mean()))

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from netstudy.analysis.datasets.cells import cells_of
-from netstudy.analysis.datasets.lazy import SOURCE, field_if_run, source_of
+from netstudy.analysis.datasets.lazy import SOURCE, field_if_run, source_of, study_dataset
 from netstudy.analysis.datasets.meshes import places_among
 from netstudy.analysis.statistics.means import mean_dataset, multilevel_mean
 from netstudy.analysis.statistics.multilevel import Estimate, Level, estimate
@@ -36,6 +36,9 @@ def mean_of_fields(
     cases = xr.DataArray(np.zeros(status.shape), status.coords, status.dims, name)
     samples = Samples(cases, dim, by_level=True)
     fields = _fields_by_level(store, samples, name)
+    if name in dataset and not _is_as_stored(dataset[name], store):
+        advice = f"dataset[{name!r}].netstudy.multilevel_mean(), or change what open_fields returns"
+        raise InputError(name, f"it has been changed here, and its values by time are the store's; use {advice}")
     # The finest level that has a case gives the mesh.
     finest = next((field for field in reversed(fields) if field is not None), None)
     if finest is None:
@@ -53,6 +56,12 @@ def mean_of_fields(
     found = mean_dataset(samples, at_point, entries, error, cost, skipna).drop_vars("dx", errors="ignore")
     own = {key: each.variable for key, each in finest.coords.items() if each.dims and set(each.dims) <= entries.keys()}
     return found.assign_coords(own)
+
+
+def _is_as_stored(result: xr.DataArray, store: StoreReader) -> bool:
+    stored = study_dataset(store).get(str(result.name))
+    labels = {axis.name: result[axis.name].values for axis in store.axes}
+    return stored is not None and bool(((stored.sel(labels) == result) | result.isnull()).all())
 
 
 def _fields_by_level(store: StoreReader, samples: Samples, name: str) -> list[xr.DataArray | None]:
