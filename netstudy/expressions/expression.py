@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from netstudy.expressions.callables import Pointwise
 from netstudy.expressions.tracing import Term, Untraceable, as_term, trace_by_name
 from netstudy.expressions.trees import FLUX_CALLS, Tree, evaluate, expanded, names_in, substitute
 
@@ -19,13 +20,14 @@ class Expression:
     function: Callable[..., Any] | None = None
     arguments: tuple[str, ...] = ()
     untraced: str = ""
+    key: str = ""
 
     @classmethod
-    def of(cls, function: Callable[..., Any], arguments: Sequence[str]) -> "Expression":
+    def of(cls, function: Callable[..., Any], arguments: Sequence[str], key: str = "") -> "Expression":
         try:
             return cls(trace_by_name(function, arguments))
         except Untraceable as reason:
-            return cls(None, function, tuple(arguments), str(reason))
+            return cls(None, function, tuple(arguments), str(reason), key)
 
     @property
     def names(self) -> frozenset[str]:
@@ -34,7 +36,7 @@ class Expression:
     def __call__(self, **given: Any) -> Any:
         """Its values, for arrays; or its term, for terms. What it does not use may be given too."""
         if self.tree is None:
-            return self._call({name: given[name] for name in self.arguments})
+            return self._pointwise({name: given[name] for name in self.arguments})
         if not any(isinstance(value, Term) for value in given.values()):
             with np.errstate(all="ignore"):
                 return evaluate(self.tree, given)
@@ -42,14 +44,10 @@ class Expression:
         trees = {name: as_term(value).tree for name, value in given.items()}
         return Term(expanded(substitute(self.tree, trees, fold=False), calls))
 
-    def _call(self, given: dict[str, Any]) -> Any:
+    @functools.cached_property
+    def _pointwise(self) -> Pointwise:
         assert self.function is not None
-        copies = {name: value if callable(value) else np.array(value, dtype=float) for name, value in given.items()}
-        with np.errstate(all="ignore"):
-            try:
-                return np.asarray(self.function(**copies), dtype=float)
-            except (TypeError, ValueError):  # written for one number at a time
-                return np.vectorize(self.function, otypes=[float], excluded=FLUX_CALLS)(**given)
+        return Pointwise(self.function, self.key)
 
 
 def _on_tree(function: Callable[[Term], Any], argument: Tree) -> Tree:

@@ -68,7 +68,7 @@ def _applied(name: str, operands: tuple[Any, ...], options: dict[str, Any]) -> T
     if name in _ON_TESTS and all(_is_test(operand) for operand in operands):
         name = _ON_TESTS[name]
     if options or not (name in _REWRITTEN or name in _RENAMED or name in _TESTS):
-        raise Untraceable(f"it uses numpy.{name}{' with options' if options else ''}")
+        raise Untraceable(f"it uses {'numpy.' * hasattr(np, name)}{name}{' with options' if options else ''}")
     if name in _REWRITTEN:
         return as_term(_REWRITTEN[name](*operands))
     terms = [as_term(operand) for operand in operands]

@@ -1,5 +1,6 @@
 """Functions of one variable, with every parameter put in."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from netstudy.errors import InputError
 from netstudy.expressions import trees
+from netstudy.expressions.callables import Pointwise
 from netstudy.expressions.features import Pieces, pieces_of, rounding_inside
 from netstudy.expressions.tracing import Untraceable, trace
 from netstudy.expressions.trees import Floats, Tree
@@ -34,16 +35,13 @@ class Curve:
         return values if values.shape == points.shape else np.full(points.shape, values)
 
     def _call(self, points: Floats) -> Any:
-        """The callable gets a flat array of its own, which it may loop over or change."""
+        values = self._pointwise({"at": points.ravel()})
+        return values.reshape(points.shape) if values.ndim else values
+
+    @functools.cached_property
+    def _pointwise(self) -> Pointwise:
         assert self.function is not None
-        try:
-            values = np.asarray(self.function(points.flatten()), dtype=float)
-        except (TypeError, ValueError):  # written for one number at a time
-            return np.vectorize(self.function, otypes=[float])(points)
-        if values.size not in (1, points.size):
-            problem = f"a callable gave {values.size:,} values for {points.size:,} points; return one for each"
-            raise InputError("", problem)
-        return values.reshape(points.shape if values.size == points.size else ())
+        return Pointwise(functools.partial(_by_position, self.function))
 
     @property
     def may_have_poles(self) -> bool:
@@ -55,6 +53,10 @@ class Curve:
         with suppress(Untraceable):
             return pieces_of(trace(self.function, "x") if self.function else self.tree, start, stop)
         return rounding_inside(np.array([start, stop]))
+
+
+def _by_position(function: Callable[[Any], Any], at: Floats) -> Any:
+    return function(at)
 
 
 @dataclass(frozen=True)

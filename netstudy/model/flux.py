@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from netstudy.errors import InputError
 from netstudy.expressions import trees
 from netstudy.expressions.tracing import Untraceable, trace
 from netstudy.expressions.trees import Floats
@@ -28,6 +29,8 @@ class Flux:
         """f at points that the solution may never reach: NaN where a callable refuses them."""
         try:
             return self.value(v)
+        except InputError as error:
+            raise InputError("flux", error.problem) from None
         except (ArithmeticError, TypeError, ValueError):
             if v.size == 1:
                 return np.full(v.shape, np.nan)

@@ -120,7 +120,9 @@ class OpenFormula(Formula):
         if not callable(self.source):
             return Expression(trees.substitute(self.source, {name: values[name] for name in self.names}))
         function, renamed = self.with_keywords(values), dict(zip(self.variables, self.arguments, strict=True))
-        return Expression.of(lambda **given: function(**{renamed[name]: given[name] for name in given}), self.variables)
+        return Expression.of(
+            lambda **given: function(**{renamed[name]: given[name] for name in given}), self.variables, self.key
+        )
 
 
 def read_open(given: object, key: str, leading: Sequence[str], others: Sequence[str] = ()) -> OpenFormula:

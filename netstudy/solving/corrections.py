@@ -3,6 +3,7 @@
 A change that alters a stored number beyond rounding adds an entry here, under the next numerics version.
 """
 
+import contextlib
 import functools
 import itertools
 import math
@@ -16,6 +17,7 @@ from netstudy.expressions import trees
 from netstudy.expressions.features import pieces_of
 from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
+from netstudy.model.curves import Curve
 from netstudy.model.formula import Formula
 from netstudy.model.problem import Statement
 from netstudy.model.profile import Profile
@@ -153,6 +155,19 @@ def _has_new_jam_density(stored: Stored) -> bool:
     return False
 
 
+def _has_a_reduction(stored: Stored) -> bool:
+    """A callable that gives one number for many points, and yet is no constant."""
+    case = stored.case
+    profiles = [*(own for edge in case.edges for own in (edge.initial, edge.left, edge.right)), *(case.exact or ())]
+    curves = [*(edge.flux.value for edge in case.edges), *(own for each in profiles if each for own in each.values)]
+    points = np.linspace(0, max(1.0, case.t_end, *(edge.length for edge in case.edges)), 257)
+    for curve in {curve for curve in curves if isinstance(curve, Curve)}:
+        with contextlib.suppress(Exception), np.errstate(all="ignore"):
+            if curve.function and np.size(curve.function(points.copy())) == 1 and len(np.unique(curve(points))) > 1:
+                return True
+    return False
+
+
 CORRECTIONS = (
     Correction(
         2,
@@ -191,6 +206,12 @@ CORRECTIONS = (
         "front tracking now sees a flux turn between the values of two edges",
         lambda problem: _is_tracked(problem) and _has_general_flux(problem),
         lambda stored: not stored.result("monotone"),
+    ),
+    Correction(
+        2,
+        "a callable that reduces, as with numpy.min, is now called point by point and not taken for a constant",
+        lambda problem: any(callable(formula.source) for formula in problem.formulas()),
+        _has_a_reduction,
     ),
 )
 NUMERICS_VERSION = max(correction.version for correction in CORRECTIONS)

@@ -101,6 +101,68 @@ def test_a_callable_that_gives_too_few_values_is_refused():
         ns.solve(ns.Problem(flux="u", edges={"r": {}}, initial=lambda x: np.ones(3), t_end=1), 2)
 
 
+@pytest.mark.parametrize(
+    ("function", "mass"),
+    [
+        (lambda x: np.min([x, 1 - x]), 1 / 4),
+        (lambda x: np.sum([np.sin(k * np.pi * x) for k in (1, 2, 3)]), 8 / (3 * np.pi)),
+        (lambda x: np.linalg.norm(x - 0.5) ** 2, 1 / 12),
+        (lambda x: 0.7, 0.7),
+    ],
+)
+def test_a_callable_for_single_numbers_may_reduce(function, mass):
+    assert ns.solve(still(function), 2).mass == pytest.approx(mass, rel=1e-9)
+
+
+BUFFERS = {}
+
+
+def into_one_buffer(u):
+    return np.multiply(np.asarray(u), 1 - u, out=BUFFERS.setdefault(len(u), np.empty(len(u))))
+
+
+@pytest.mark.filterwarnings("ignore:.*only sampled")
+@pytest.mark.parametrize(
+    ("key", "function", "written"),
+    [
+        ("flux", lambda u: np.min([u, 1 - u]), "min(u, 1 - u)"),
+        ("flux", into_one_buffer, "u*(1 - u)"),
+        ("source", lambda u: -np.min([u, 1 - u]), "-min(u, 1 - u)"),
+    ],
+)
+def test_so_may_a_flux_or_a_source(key, function, written):
+    road = {"flux": "u", "edges": {"r": {}}, "initial": "0.1 + 0.7*x", "t_end": 0.2}
+    found, expected = (ns.solve(ns.Problem(**road | {key: own}), 3).u["r"] for own in (function, written))
+    assert found == pytest.approx(expected, abs=1e-4)
+
+
+def rusanov_of_numbers(ul, ur, f, df):
+    return (f(ul) + f(ur) - np.max([abs(df(ul)), abs(df(ur))]) * (ur - ul)) / 2
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"initial": lambda x: x * np.max([x, 1 - x])},
+        {"flux": lambda u: u * np.min([u, 1 - u])},
+        {"flux": np.vectorize(lambda u: 0 if u <= 0.15 else (u - 0.15) * (1 - u))},
+        {"schemes": {"mine": rusanov_of_numbers}, "scheme": "mine"},
+    ],
+)
+def test_a_callable_whose_value_depends_on_the_other_points_is_refused(keys):
+    road = {"flux": "u^2/2", "edges": {"r": {}}, "initial": "0.1 + 0.7*x", "t_end": 0.2}
+    with pytest.raises(
+        InputError, match=r"(initial.r|flux|schemes.mine.flux): a callable gave .* for it alone.*otypes"
+    ):
+        ns.solve(ns.Problem(**road | keys), 3)
+
+
+def test_noise_is_not_taken_for_that():
+    noisy = still(lambda x: 0.5 + 0.01 * np.random.default_rng(0).standard_normal(x.shape))
+    assert ns.solve(noisy, 4).mass == pytest.approx(0.5, abs=0.02)
+
+
 def test_a_callable_of_numpy_operations_is_known_as_well_as_an_expression():
     block = still(lambda x: np.where((x > 0.41) & (x < 0.41001), 1.0, 0.0))
     assert ns.solve(block, 2).mass == pytest.approx(1e-5, rel=1e-9)

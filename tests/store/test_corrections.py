@@ -46,6 +46,7 @@ CHANGED = {{
     "kink": road(flux="min((1 - u)/4, u)", initial="where(x < 0.5, 0.2, 0.9)"),
     "callable kink": road(flux=lambda u: np.minimum(u, (1 - u) / 3), initial="where(x < 0.5, 0.25, 0.9)"),
     "greenberg": road(flux="u*log(1/u)", initial="0.5 + x"),
+    "reduction": road(initial=lambda x: np.min([x, 1 - x])),
     "turn": ns.Problem(
         flux="u*(u - 0.5)^2 + 0.01*u",
         edges={{"in": {{"to": "v"}}, "out": {{"from": "v"}}}},
@@ -79,6 +80,7 @@ REASONS = {
     "kink": "on a kink of the flux",
     "callable kink": "on a kink of the flux",
     "greenberg": "physical was 1.*undefined at 0",
+    "reduction": "not taken for a constant",
     "turn": "l1_error was .*sees a flux turn",
     "network": "its network is now read otherwise",
 }
