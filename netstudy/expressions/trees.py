@@ -156,6 +156,8 @@ def chain_rule(tree: tuple[Any, ...], derivatives: Sequence[Tree]) -> Tree:
     operation, a, b, da, db = tree[0], tree[1], tree[-1], derivatives[0], derivatives[-1]
     if operation == "where":
         return ("where", a, *derivatives[1:])
+    if operation == "exp" and any(map(_may_overflow, subtrees(a))):  # as in exp(-1/u), where 0·∞ stands for 0
+        return ("where", ("==", tree, 0.0), 0.0, _times(tree, da))
     if len(tree) == 2:
         outer: dict[str, Tree] = {
             "abs": ("sign", a),
@@ -182,6 +184,11 @@ def chain_rule(tree: tuple[Any, ...], derivatives: Sequence[Tree]) -> Tree:
         "mod": ("-", da, _times(db, ("floor", ("/", a, b)))),
     }
     return rules.get(operation, 0.0)
+
+
+def _may_overflow(node: tuple[Any, ...]) -> bool:
+    is_pole = (node[0] == "/" and names_in(node[2])) or (node[0] == "^" and isinstance(node[2], float) and node[2] < 0)
+    return bool(is_pole) or node[0] == "exp"
 
 
 def _times(a: Tree, b: Tree) -> Tree:

@@ -54,8 +54,9 @@ class Flux:
             _, c1, c2 = self.quadratic
             curved: trees.Tree = "u" if c2 == 0.5 else ("*", 2 * c2, "u")
             return ("+", c1, curved) if c1 and c2 else curved if c2 else c1
-        tree = self.derivative.tree if self.derivative else None
-        if tree is None or not any(map(_may_be_singular, trees.subtrees(self.value.tree or 0.0))):
+        if self.derivative is None or (tree := self.derivative.tree) is None:
+            return None
+        if not (np.isnan(self.derivative(0.0)) or any(map(_may_be_singular, trees.subtrees(self.value.tree or 0.0)))):
             return tree
         nearby = trees.substitute(tree, {"u": ("+", ("*", 1 - NUDGE, "u"), LEAST_NUDGE)})
         return ("where", ("==", tree, tree), tree, nearby)

@@ -96,6 +96,8 @@ class Survey:
             reach = 2 * difference_step(turns, self.size)
             sharp = _zoom(lambda points: before * self.flux.sample(points), turns - reach, turns + reach)
             turns = np.where(before[:, 0] * after < 0, sharp, turns)
+        # Zooming never quite reaches 0, and the least flow there would take an empty road below it.
+        turns[np.abs(turns) < 1e-30 * self.size] = 0.0
         return tuple(turns.tolist()), (int(sign[kept[0]]), *after.astype(int).tolist())
 
     def _is_in_a_stretch(self, v: Floats, is_flat: Any) -> Any:

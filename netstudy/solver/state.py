@@ -154,6 +154,11 @@ class State:
             return self.not_finite(self.u, self.t)
         k = int(np.argmax(self.paces(lo, hi)))
         edge = self.case.edges[k]
+        for value in (v for v in (lo[k], hi[k]) if np.isnan(edge.flux.sample(np.array([v]))).all()):
+            return SolverError(
+                f"the flux of the edge {edge.name} has no value at u = {edge.alpha * value:g}, which is met by t = "
+                f"{self.t:g}; check the data, or continue the flux there with where(...){self._other_causes()}"
+            )
         return SolverError(
             f"the time step vanishes at t = {self.t:g}: waves are fastest on the edge {edge.name}, where u is in "
             f"[{edge.alpha * lo[k]:g}, {edge.alpha * hi[k]:g}]; the flux must be continuous with a bounded slope on "

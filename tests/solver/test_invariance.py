@@ -113,6 +113,25 @@ def test_a_flux_that_is_undefined_only_at_0_serves_on_an_empty_road(backend):
     assert solution.physical
 
 
+@pytest.mark.parametrize("scheme", ["godunov", "muscl"])
+@pytest.mark.parametrize("speed", ["1 - exp(-0.5*(1/u - 1))", "1 - exp(1 - exp(0.3*(1/u - 1)))", "tanh(1/u - 1)"])
+def test_so_does_one_whose_slope_overflows_there(speed, scheme):
+    """Newell's, del Castillo's and a third. All have the free speed 1, so light traffic moves as it is."""
+    road = {"edges": {"r": {}}, "initial": "0.01*(0.2 < x < 0.4)", "t_end": 0.3, "scheme": scheme}
+    linear = ns.solve(ns.Problem(flux="u", **road), 5).u["r"]
+    for backend in ("numba", "numpy"):
+        found = ns.solve(ns.Problem(flux=f"u*({speed})", **road), 5, backend=backend).u["r"]
+        assert found == pytest.approx(linear, abs=1e-14)
+
+
+@pytest.mark.parametrize("backend", ["numba", "numpy"])
+def test_a_flux_without_a_value_on_the_data_is_named_for_that(backend):
+    with pytest.raises(ns.NetstudyError, match="flux of the edge r has no value at u = -0.5"):
+        ns.solve(
+            ns.Problem(flux="u^2.5", edges={"r": {}}, initial="where(x < 0.5, -0.5, 1)", t_end=1), 3, backend=backend
+        )
+
+
 def test_a_block_that_begins_at_an_open_end_keeps_entering():
     """The solution is a step that upwind smears to an error of √(2/π) √(dx (1 - cfl) t)."""
     for block in ("0 < x < 0.25", "0 <= x < 0.25"):
