@@ -100,6 +100,14 @@ class Shape:
         inside = self.peak_slopes[bisect.bisect_left(self.peaks, lo) : bisect.bisect_right(self.peaks, hi)]
         return math.inf if math.isnan(ends) else max([ends, *inside])
 
+    def has_inflection(self, lo: float, hi: float) -> bool:
+        """Whether f' both rises and falls within [lo, hi], by more than a difference quotient's noise."""
+        # Between the samples, so that none is on a kink or an end.
+        v = np.union1d(np.linspace(lo, hi, 513), [peak for peak in self.peaks if lo < peak < hi])
+        slopes = self.flux.slope(v[:-1] + 0.618 * np.diff(v), self.size) if lo < hi else np.zeros(1)
+        rise, fall = slopes - np.fmin.accumulate(slopes), np.fmax.accumulate(slopes) - slopes
+        return bool(min(np.fmax.reduce(rise), np.fmax.reduce(fall)) > 1e-4 * np.fmax.reduce(np.abs(slopes)))
+
     def signs_on(self, lo: float, hi: float) -> tuple[int, ...]:
         """The signs of the branches that [lo, hi] lies in; none if it is just a turning point."""
         return self.signs[self._branches(lo, hi)]

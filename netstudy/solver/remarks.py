@@ -36,10 +36,25 @@ def remarks_on(state: State, start: Start, measures: Measures) -> Iterator[Remar
         yield Remark("unstable", f"|u| grew from {size:.4g} to {reached:.4g}, so your scheme is probably unstable here")
     elif not piles and not is_fed and (min(state.seen_lo) < lo or max(state.seen_hi) > hi):
         yield from _excursions(state, lo, hi)
+    if state.case.scheme.limiter:
+        yield from _inflections(state)
     if state.crossings:
         yield from _flooded(state, start, measures)
     if state.ghosts.count(None) < len(state.ghosts):
         yield from _queues(state, start, measures)
+
+
+def _inflections(state: State) -> Iterator[Remark]:
+    """Slopes can hold up a shock that should be a shock with a fan, and no finer level shows that."""
+    for flux, (lo, hi) in state.by_flux(state.seen_lo, state.seen_hi).items():
+        if not flux.quadratic and state.cover(flux, lo, hi).has_inflection(lo, hi):
+            yield Remark(
+                "inflection",
+                f"scheme: the flux is neither convex nor concave between {lo:.4g} and {hi:.4g}. Across a shock there, "
+                "a scheme with a limiter may converge to a solution that is not the entropy solution; compare with "
+                'scheme = "godunov", or measure against reference = "front-tracking"',
+            )
+            return
 
 
 def _waits(state: State) -> Iterator[Remark]:

@@ -89,6 +89,7 @@ def test_a_finer_level_as_reference_shows_the_order_too():
 
 @pytest.mark.parametrize("scheme", LIMITERS)
 @pytest.mark.parametrize("flux", ["u", "-u", "u^2/2", "u*(1 - u)", "u^3 - u"])
+@pytest.mark.filterwarnings("ignore:scheme. the flux is neither")
 def test_a_tvd_limiter_makes_no_new_extremum(flux, scheme):
     rng = np.random.default_rng(len(flux) + len(scheme))
     for edges in (RING, {"road": {}}):
@@ -122,3 +123,23 @@ def test_distances_of_ramps_agree_with_a_fine_sum():
     for second in (other, Steps(*other[:2])):
         assert l1_distance(one, second) == pytest.approx(np.abs(sampled(*one) - sampled(*second)).mean(), abs=1e-5)
     np.testing.assert_allclose(one.averages(np.linspace(0, 1, 5)), sampled(*one).reshape(4, -1).mean(axis=1), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("flux", "left", "right", "is_in_doubt"),
+    [
+        ("u^3", 1, -1, True),
+        ("u^3", 1, 0, False),
+        ("u^2/(u^2 + (1 - u)^2/2)", 1, 0, True),
+        ("u^2/(u^2 + (1 - u)^2/2)", 1, 0.5, False),
+        ("min(u, (1 - u)/2)", 1, 0, False),
+        ("max(0, min(u, 1))", 2, -1, True),
+    ],
+)
+def test_slopes_across_an_inflection_get_a_warning(flux, left, right, is_in_doubt, recwarn):
+    """For the first of these the error stalls at 2e-3, while Godunov's goes on falling."""
+    problem = ns.Problem(flux=flux, edges={"r": {}}, initial=f"where(x < 0.5, {left}, {right})", t_end=0.1)
+    ns.solve(problem, 4, backend="numpy")
+    assert not recwarn
+    ns.solve(problem, 4, backend="numpy", scheme="muscl")
+    assert ["not the entropy solution" in str(each.message) for each in recwarn] == [True] * is_in_doubt
