@@ -11,7 +11,10 @@ KEPT = 2
 
 
 class Arm:
-    """An edge where it meets a vertex that has a rule. A rule's own kind of arm adds what else it needs to know."""
+    """An edge where it meets a vertex that has a rule.
+
+    A rule's own kind of arm may add floats. `solver/arms.py` fills those that it knows by name; the others are NaN.
+    """
 
     node: Index
     inward: Index  # +1 if the edge leaves the vertex, and -1 if it arrives

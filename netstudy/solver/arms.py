@@ -1,16 +1,17 @@
 """What a state's crossings tell their rules, and what they have kept."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
 
 from netstudy.errors import SolverError, quoted
 from netstudy.expressions.trees import Floats
 from netstudy.junctions.demand_supply import WAITED, WAITING
-from netstudy.junctions.junction import KEPT, Junction
+from netstudy.junctions.junction import KEPT, Arm, Junction
 from netstudy.solver.crossings import Crossing, diagram_on
 from netstudy.solver.state import State
 
@@ -31,20 +32,35 @@ def groups_of(state: State) -> Iterator[Group]:
 
 
 def arm_columns(state: State, group: Group) -> dict[str, Any]:
-    """The fields of the group's arms, as far as they are known before a step. `edge` is for the steppers."""
+    """The fields of the group's arms, as far as they are known before a step. `edge` is for the steppers.
+
+    A field of the rule's own begins as NaN, so that reading it unset spoils the solution for all to see.
+    """
     # Not zip(*ends), whose iterator for each end would set off the garbage collector on a large network.
     ends = [end for crossing in group.crossings for end in crossing.ends]
-    edges = [end.edge for end in ends]
+    edges, fields = [end.edge for end in ends], _own_fields(group.junction.arm)
     columns = {"edge": edges, "node": [end.node for end in ends], "inward": [end.inward for end in ends]}
-    if not group.junction.has_value:
-        critical, capacity = np.zeros((2, len(state.case.edges)))
-        for k in dict.fromkeys(edges):
-            critical[k], capacity[k] = diagram_on(state.case.edges[k], needs_capacity=False)
-        return columns | {"critical": critical[edges].tolist(), "capacity": capacity[edges].tolist()}
+    offered = _windows(state, edges) if group.junction.has_value else _diagrams(state, edges)
+    return columns | {name: offered.get(name, np.full(len(ends), np.nan)) for name in fields}
+
+
+@functools.cache
+def _own_fields(arm: type) -> list[str]:
+    return [name for name in get_type_hints(arm) if name not in Arm.__annotations__]
+
+
+def _diagrams(state: State, edges: list[int]) -> dict[str, Any]:
+    critical, capacity = np.zeros((2, len(state.case.edges)))
+    for k in dict.fromkeys(edges):
+        critical[k], capacity[k] = diagram_on(state.case.edges[k], needs_capacity=False)
+    return {"critical": critical[edges].tolist(), "capacity": capacity[edges].tolist()}
+
+
+def _windows(state: State, edges: list[int]) -> dict[str, Any]:
     own = [state.case.edges[k] for k in edges]
     alphas, size = np.array([edge.alpha for edge in own]), max(-state.data_lo, state.data_hi) or 1.0
     least, most = (alphas * [state.shapes[edge.flux].panels[side] for edge in own] for side in (0, -1))
-    return columns | {"size": alphas * size, "least": least, "most": most}
+    return {"size": alphas * size, "least": least, "most": most}
 
 
 def cover_values(state: State, kept: Floats) -> None:

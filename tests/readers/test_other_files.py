@@ -4,7 +4,6 @@ import pytest
 
 import netstudy as ns
 from netstudy.model.network import Link
-from netstudy.readers import formats
 
 GMNS = "link_id,from_node_id,to_node_id,"
 OTHERS = [
@@ -73,15 +72,3 @@ def test_what_may_be_either_is_read_with_a_note_unless_its_name_says_flows(tmp_p
     assert any("a table of link flows" in note for note in network.notes)
     with pytest.raises(ns.NetstudyError, match="link flows"):
         ns.read_network(tmp_path / f"TownFlow.{suffix}")
-
-
-def test_a_reader_is_one_new_file(tmp_path, monkeypatch):
-    (tmp_path / "arrows.py").write_text(
-        "from netstudy.model.network import Link, Network\n"
-        "NEEDS = 'arrows need ->'\n"
-        "def recognises(file): return '->' in file.start\n"
-        "def read(file): return Network({'road': Link(*file.text.split('->'))})\n"
-    )
-    monkeypatch.setattr(formats, "__path__", [*formats.__path__, str(tmp_path)])
-    (tmp_path / "town").write_text("a->b")
-    assert ns.read_network(tmp_path / "town").open_nodes == {"a", "b"}

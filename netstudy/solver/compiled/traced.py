@@ -57,7 +57,7 @@ def _lifted(scheme: Scheme, flux: Flux) -> tuple[Traced, tuple[float, ...]]:
     face_flux, limiter = scheme.face_flux, scheme.limiter
     own_flux = per_lane(_tree(face_flux.expression)) if isinstance(face_flux, WrittenFlux) else ""
     own_limiter = _tree(limiter.expression) if isinstance(limiter, WrittenLimiter) else ""
-    slope = flux.slope_tree if limiter or own_flux else ""
+    slope = flux.slope_tree if limiter or own_flux or "df" in scheme.reads else ""
     template = template_of(("all", flux.value.tree, slope, own_flux, own_limiter))
     assert isinstance(template.tree, tuple)
     _, f, df, own_flux, own_limiter = template.tree
