@@ -156,7 +156,7 @@ def chain_rule(tree: tuple[Any, ...], derivatives: Sequence[Tree]) -> Tree:
     operation, a, b, da, db = tree[0], tree[1], tree[-1], derivatives[0], derivatives[-1]
     if operation == "where":
         return ("where", a, *derivatives[1:])
-    if operation == "exp" and any(map(_may_overflow, subtrees(a))):  # as in exp(-1/u), where 0·∞ stands for 0
+    if is_steep_exp(tree):  # 0·∞ stands for 0 there
         return ("where", ("==", tree, 0.0), 0.0, _times(tree, da))
     if len(tree) == 2:
         outer: dict[str, Tree] = {
@@ -186,9 +186,13 @@ def chain_rule(tree: tuple[Any, ...], derivatives: Sequence[Tree]) -> Tree:
     return rules.get(operation, 0.0)
 
 
-def _may_overflow(node: tuple[Any, ...]) -> bool:
-    is_pole = (node[0] == "/" and names_in(node[2])) or (node[0] == "^" and isinstance(node[2], float) and node[2] < 0)
-    return bool(is_pole) or node[0] == "exp"
+def is_steep_exp(tree: tuple[Any, ...]) -> bool:
+    """Whether it is like exp(-1/u), whose argument may overflow."""
+    for operation, *_, last in subtrees(tree[1]) if tree[0] == "exp" else ():
+        is_pole = names_in(last) if operation == "/" else operation == "^" and isinstance(last, float) and last < 0
+        if is_pole or operation == "exp":
+            return True
+    return False
 
 
 def _times(a: Tree, b: Tree) -> Tree:

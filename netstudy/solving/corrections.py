@@ -155,6 +155,11 @@ def _has_new_jam_density(stored: Stored) -> bool:
     return False
 
 
+def _has_an_overflowing_slope(stored: Stored) -> bool:
+    nodes = (node for flux in stored.coarse.shapes for node in trees.subtrees(flux.value.tree or 0.0))
+    return any(map(trees.is_steep_exp, nodes)) and stored.coarse.data_lo <= 0
+
+
 def _has_a_reduction(stored: Stored) -> bool:
     """A callable that gives one number for many points, and yet is no constant."""
     case = stored.case
@@ -200,6 +205,7 @@ CORRECTIONS = (
         _may_end_on_a_kink,
     ),
     Correction(2, "a flux that is undefined at 0 now has its limit there", _has_general_flux, _has_new_jam_density),
+    Correction(2, "a slope that overflows at 0 now has its limit there", _has_general_flux, _has_an_overflowing_slope),
     Correction(2, "front tracking now resolves a faint remainder of the data", _is_tracked, _is_faint),
     Correction(
         2,

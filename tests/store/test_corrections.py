@@ -47,6 +47,7 @@ CHANGED = {{
     "callable kink": road(flux=lambda u: np.minimum(u, (1 - u) / 3), initial="where(x < 0.5, 0.25, 0.9)"),
     "greenberg": road(flux="u*log(1/u)", initial="0.5 + x"),
     "reduction": road(initial=lambda x: np.min([x, 1 - x])),
+    "castillo": road(flux="u*(1 - exp(1 - exp(0.3*(1/u - 1))))", initial="0.4*(0.25 < x < 0.75)"),
     "turn": ns.Problem(
         flux="u*(u - 0.5)^2 + 0.01*u",
         edges={{"in": {{"to": "v"}}, "out": {{"from": "v"}}}},
@@ -81,6 +82,7 @@ REASONS = {
     "callable kink": "on a kink of the flux",
     "greenberg": "physical was 1.*undefined at 0",
     "reduction": "not taken for a constant",
+    "castillo": "overflows at 0",
     "turn": "l1_error was .*sees a flux turn",
     "network": "its network is now read otherwise",
 }
