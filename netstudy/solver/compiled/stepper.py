@@ -24,7 +24,8 @@ from netstudy.solver.state import SHORTEST_STEP, ByEdge, State
 # Values this far below the data are the dying tail of a wave. Left alone they turn subnormal, and slow.
 NEGLIGIBLE = 1e-100
 _GAUSS = np.append(GAUSS_POINTS, GAUSS_WEIGHTS)
-_NO_CALLS = memory.records(records.RuleCall, 0)
+# Shared, to spare a small case their set-up.
+_NO_CROSSINGS, _NO_PIECES = Crossings(memory.records(records.RuleCall, 0), np.empty(0), np.empty(0)), tabled([])
 
 
 class CompiledStepper:
@@ -53,7 +54,8 @@ class CompiledStepper:
         )
         histories = [ghost for ghost in state.ghosts if type(ghost) is History]
         histories += [history for term in terms for history in term.in_t]
-        first_pieces, pieces = tabled(histories)
+        first_pieces, pieces = tabled(histories) if histories else _NO_PIECES
+        crossings = Crossings(self._calls(), state.kept.copy(), state.kept.copy()) if state.crossings else _NO_CROSSINGS
         self.work = Work(
             clock=clock,
             edges=self._packed_edges(),
@@ -66,7 +68,7 @@ class CompiledStepper:
             nodes=nodes,
             tables=self.tables.packed,
             room=room,
-            crossings=Crossings(self._calls() if state.crossings else _NO_CALLS, state.kept.copy(), state.kept.copy()),
+            crossings=crossings,
         )
         self._packer = None if state.is_plain else Packer(state, layout)
         self.extras = self._packer.packed(self.work, first_pieces) if self._packer else None
