@@ -21,8 +21,7 @@ class Pointwise:
     def __init__(self, function: Callable[..., Any], key: str = "") -> None:
         self.function, self.key, self.checked = function, key, 0
 
-    @np.errstate(all="ignore")
-    def __call__(self, given: Mapping[str, Any]) -> Floats:
+    def __call__(self, /, **given: Any) -> Floats:
         """Of the points' shape, or one number for all."""
         arrays = {name: value for name, value in given.items() if np.ndim(value)}
         shape = np.broadcast_shapes(*map(np.shape, arrays.values()))
@@ -30,6 +29,8 @@ class Pointwise:
         count = int(np.prod(shape))
         try:
             values = self._at(given, points)
+        except InputError:  # about a flux that it calls
+            raise
         except (TypeError, ValueError):
             return self._one_by_one(given, points).reshape(shape)
         if values.size == 1 < count:  # as from numpy.min([x, 1 - x]), unless it is a constant

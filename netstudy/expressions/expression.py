@@ -20,14 +20,13 @@ class Expression:
     function: Callable[..., Any] | None = None
     arguments: tuple[str, ...] = ()
     untraced: str = ""
-    key: str = ""
 
     @classmethod
     def of(cls, function: Callable[..., Any], arguments: Sequence[str], key: str = "") -> "Expression":
         try:
             return cls(trace_by_name(function, arguments))
         except Untraceable as reason:
-            return cls(None, function, tuple(arguments), str(reason), key)
+            return cls(None, Pointwise(function, key), tuple(arguments), str(reason))
 
     @property
     def names(self) -> frozenset[str]:
@@ -36,18 +35,15 @@ class Expression:
     def __call__(self, **given: Any) -> Any:
         """Its values, for arrays; or its term, for terms. What it does not use may be given too."""
         if self.tree is None:
-            return self._pointwise({name: given[name] for name in self.arguments})
+            assert self.function is not None
+            with np.errstate(all="ignore"):
+                return self.function(**{name: given[name] for name in self.arguments})
         if not any(isinstance(value, Term) for value in given.values()):
             with np.errstate(all="ignore"):
                 return evaluate(self.tree, given)
         calls = {name: functools.partial(_on_tree, given.pop(name)) for name in FLUX_CALLS if name in given}
         trees = {name: as_term(value).tree for name, value in given.items()}
         return Term(expanded(substitute(self.tree, trees, fold=False), calls))
-
-    @functools.cached_property
-    def _pointwise(self) -> Pointwise:
-        assert self.function is not None
-        return Pointwise(self.function, self.key)
 
 
 def _on_tree(function: Callable[[Term], Any], argument: Tree) -> Tree:

@@ -35,7 +35,7 @@ class Curve:
         return values if values.shape == points.shape else np.full(points.shape, values)
 
     def _call(self, points: Floats) -> Any:
-        values = self._pointwise({"at": points.ravel()})
+        values = self._pointwise(at=points.ravel())
         return values.reshape(points.shape) if values.ndim else values
 
     @functools.cached_property

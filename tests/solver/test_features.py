@@ -127,6 +127,7 @@ def into_one_buffer(u):
     [
         ("flux", lambda u: np.min([u, 1 - u]), "min(u, 1 - u)"),
         ("flux", into_one_buffer, "u*(1 - u)"),
+        ("source", lambda u: np.float32(u * (1 - u)), "u*(1 - u)"),
         ("source", lambda u: -np.min([u, 1 - u]), "-min(u, 1 - u)"),
     ],
 )
@@ -146,6 +147,7 @@ def rusanov_of_numbers(ul, ur, f, df):
     [
         {"initial": lambda x: x * np.max([x, 1 - x])},
         {"flux": lambda u: u * np.min([u, 1 - u])},
+        {"source": lambda u: u * np.min([u, 1 - u])},
         {"flux": np.vectorize(lambda u: 0 if u <= 0.15 else (u - 0.15) * (1 - u))},
         {"schemes": {"mine": rusanov_of_numbers}, "scheme": "mine"},
     ],
@@ -153,7 +155,7 @@ def rusanov_of_numbers(ul, ur, f, df):
 def test_a_callable_whose_value_depends_on_the_other_points_is_refused(keys):
     road = {"flux": "u^2/2", "edges": {"r": {}}, "initial": "0.1 + 0.7*x", "t_end": 0.2}
     with pytest.raises(
-        InputError, match=r"(initial.r|flux|schemes.mine.flux): a callable gave .* for it alone.*otypes"
+        InputError, match=r"(initial.r|flux|source|schemes.mine.flux): a callable gave .* for it alone.*otypes"
     ):
         ns.solve(ns.Problem(**road | keys), 3)
 
