@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from netstudy.model.shape import shape_of
 from scipy import integrate
 
 import netstudy as ns
 from netstudy.model.binding import Binding
+from netstudy.model.shape import shape_of
 from netstudy.schemes.engquist_osher import engquist_osher
 from netstudy.schemes.godunov import godunov
 from tests.helpers import star
