@@ -12,6 +12,9 @@ from netstudy.model.curves import Curve
 
 # A point where the formula for f' is undefined, as for u·sqrt(abs(u)) at 0, is approached this closely.
 NUDGE, LEAST_NUDGE = 1e-13, 1e-100
+# Of a callable's difference quotient, relative to the value. Noise in it would pass for turns of the flux.
+STEPS, _MOST_NOISE = (1e-7, 1e-5, 1e-3), 1e-3
+_PROBES = np.linspace(0.031, 0.971, 32)
 
 
 class Flux:
@@ -24,6 +27,7 @@ class Flux:
         self.value, self.untraced, self.is_continued = curve, untraced, is_continued
         self.derivative = None if curve.tree is None else Curve(trees.derivative(curve.tree))
         self.quadratic = None if curve.tree is None else trees.quadratic_coefficients(curve.tree)
+        self._steps: dict[float, float] = {}
 
     def sample(self, v: Floats) -> Floats:
         """f at points that the solution may never reach: NaN where a callable refuses them."""
@@ -39,7 +43,7 @@ class Flux:
     def slope(self, v: Floats, size: float) -> Floats:
         """`size` is that of the values in use. It sets the step of a callable's difference quotient."""
         if self.derivative is None:
-            return self._difference_quotient(v, difference_step(v, size))
+            return self._difference_quotient(v, self.difference_step(v, size))
         slope = self.derivative(v)
         if np.isnan(slope).any():
             step = NUDGE * np.abs(v) + LEAST_NUDGE
@@ -61,6 +65,26 @@ class Flux:
         nearby = trees.substitute(tree, {"u": ("+", ("*", 1 - NUDGE, "u"), LEAST_NUDGE)})
         return ("where", ("==", tree, tree), tree, nearby)
 
+    def difference_step(self, v: Floats, size: float) -> Floats:
+        return self.relative_step(size) * (np.abs(v) + 1e-2 * size)
+
+    def relative_step(self, size: float) -> float:
+        """The finest of `STEPS`, unless rounding swamps it, as in single precision; then the steadiest."""
+        if size not in self._steps:
+            noise = [self._noise(STEPS[0], size)]
+            if noise[0] > _MOST_NOISE:
+                noise += [self._noise(step, size) for step in STEPS[1:]]
+            self._steps[size] = STEPS[int(np.argmin(noise))]
+        return self._steps[size]
+
+    def _noise(self, step: float, size: float) -> float:
+        """How much two quotients with nearly this step typically differ, for the size of the slopes."""
+        v = size * _PROBES
+        fine, coarse = (self._difference_quotient(v, factor * step * v) for factor in (1, 3.7))
+        is_known = np.isfinite(fine + coarse) & ((fine != 0) | (coarse != 0))
+        gaps, sizes = np.abs(fine - coarse)[is_known], np.maximum(np.abs(fine), np.abs(coarse))[is_known]
+        return float(np.median(gaps / sizes)) if len(gaps) else 0.0
+
     def _difference_quotient(self, v: Floats, step: Floats) -> Floats:
         below, at, above = self.sample(v - step), self.sample(v), self.sample(v + step)
         with np.errstate(all="ignore"):
@@ -71,10 +95,6 @@ class Flux:
 def _may_be_singular(node: tuple[trees.Tree, ...]) -> bool:
     is_root = node[0] == "^" and not (isinstance(node[2], float) and (node[2] >= 1 or node[2].is_integer()))
     return is_root or node[0] in ("sqrt", "log")
-
-
-def difference_step(v: Floats, size: float) -> Floats:
-    return 1e-7 * (np.abs(v) + 1e-2 * size)
 
 
 @functools.lru_cache(maxsize=256)

@@ -8,7 +8,7 @@ import numpy as np
 
 from netstudy.expressions.features import pieces_of
 from netstudy.expressions.trees import Floats
-from netstudy.model.flux import Flux, difference_step
+from netstudy.model.flux import Flux
 
 SAMPLES_PER_PANEL = 2048
 SAMPLES_PER_PIECE = 32
@@ -93,7 +93,7 @@ class Survey:
         turns = np.where(right - left > 1, v[(left + right) // 2], _zoom(last_unchanged, v[left], v[right]))
         if self.flux.derivative is None:
             # Difference quotients blur a kink; f's own extremum does not.
-            reach = 2 * difference_step(turns, self.size)
+            reach = 2 * self.flux.difference_step(turns, self.size)
             sharp = _zoom(lambda points: before * self.flux.sample(points), turns - reach, turns + reach)
             turns = np.where(before[:, 0] * after < 0, sharp, turns)
         # Zooming never quite reaches 0, and the least flow there would take an empty road below it.

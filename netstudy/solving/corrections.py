@@ -18,6 +18,7 @@ from netstudy.expressions.features import pieces_of
 from netstudy.expressions.trees import Floats
 from netstudy.model.case import Case
 from netstudy.model.curves import Curve
+from netstudy.model.flux import STEPS
 from netstudy.model.formula import Formula
 from netstudy.model.problem import Statement
 from netstudy.model.profile import Profile
@@ -160,6 +161,11 @@ def _has_an_overflowing_slope(stored: Stored) -> bool:
     return any(map(trees.is_steep_exp, nodes)) and stored.coarse.data_lo <= 0
 
 
+def _has_a_coarse_flux(stored: Stored) -> bool:
+    shapes = stored.coarse.shapes.items()
+    return any(flux.untraced and flux.relative_step(shape.size) > STEPS[0] for flux, shape in shapes)
+
+
 def _has_a_reduction(stored: Stored) -> bool:
     """A callable that gives one number for many points, and yet is no constant."""
     case = stored.case
@@ -206,6 +212,7 @@ CORRECTIONS = (
     ),
     Correction(2, "a flux that is undefined at 0 now has its limit there", _has_general_flux, _has_new_jam_density),
     Correction(2, "a slope that overflows at 0 now has its limit there", _has_general_flux, _has_an_overflowing_slope),
+    Correction(2, "a flux's rounding no longer shortens the time step", _has_general_flux, _has_a_coarse_flux),
     Correction(2, "front tracking now resolves a faint remainder of the data", _is_tracked, _is_faint),
     Correction(
         2,

@@ -137,6 +137,26 @@ def test_so_may_a_flux_or_a_source(key, function, written):
     assert found == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.*only sampled")
+@pytest.mark.parametrize(
+    "flux",
+    [
+        lambda u: np.float32(u * (1 - u)),
+        lambda u: np.float32(u) * np.float32(1 - u),
+        lambda u: np.round(u * (1 - u), 8),
+    ],
+)
+def test_a_flux_in_single_precision_releases_a_queue_at_its_capacity(flux):
+    """The flow at the fan's centre is 1/4, and the fastest wave has the speed 0.8."""
+    edges, initial = {"in": {"to": "v"}, "out": {"from": "v"}}, {"in": 0.9, "out": 0.1}
+    rough, exact = (
+        ns.solve(ns.Problem(flux=f, edges=edges, initial=initial, t_end=0.2), 6) for f in (flux, "u*(1 - u)")
+    )
+    assert rough.edge_mass["out"] == pytest.approx(0.1 + 0.2 * (0.25 - 0.09), abs=rough.dx / 2)
+    assert rough.steps == math.ceil(0.2 * 0.8 / (rough.dx / 2))
+    assert rough.u["out"] == pytest.approx(exact.u["out"], abs=1e-4)
+
+
 def rusanov_of_numbers(ul, ur, f, df):
     return (f(ul) + f(ur) - np.max([abs(df(ul)), abs(df(ur))]) * (ur - ul)) / 2
 

@@ -48,6 +48,7 @@ CHANGED = {{
     "greenberg": road(flux="u*log(1/u)", initial="0.5 + x"),
     "reduction": road(initial=lambda x: np.min([x, 1 - x])),
     "castillo": road(flux="u*(1 - exp(1 - exp(0.3*(1/u - 1))))", initial="0.4*(0.25 < x < 0.75)"),
+    "single": road(flux=lambda u: np.float32(u * (1 - u)), initial="0.1 + 0.7*x"),
     "turn": ns.Problem(
         flux="u*(u - 0.5)^2 + 0.01*u",
         edges={{"in": {{"to": "v"}}, "out": {{"from": "v"}}}},
@@ -83,6 +84,7 @@ REASONS = {
     "greenberg": "physical was 1.*undefined at 0",
     "reduction": "not taken for a constant",
     "castillo": "overflows at 0",
+    "single": "rounding no longer shortens",
     "turn": "l1_error was .*sees a flux turn",
     "network": "its network is now read otherwise",
 }
